@@ -1,0 +1,130 @@
+import { isUtf8 } from 'node:buffer'
+import { OkvsError } from './errors.js'
+import { asBuffer, Code, ESCAPE, invert, MAX_DEPTH, type TupleItem } from './tuple.js'
+
+/**
+ * Integers come back as numbers when they are safe, else as bigints. The result shares no memory with
+ * `bytes`. With `limit`, only that many elements are read and the rest is not looked at.
+ */
+export function unpack(bytes: Uint8Array, { limit = Infinity }: { limit?: number } = {}): TupleItem[] {
+  const reader = new Reader(asBuffer(bytes))
+  const tuple: TupleItem[] = []
+  while (reader.at < bytes.length && tuple.length < limit) tuple.push(reader.item(0))
+  return tuple
+}
+
+class Reader {
+  readonly #bytes: Buffer
+  at = 0
+
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes
+  }
+
+  item(depth: number): TupleItem {
+    const code = this.#byte()
+    switch (code) {
+      case Code.NULL:
+        return null
+      case Code.BYTES:
+        return new Uint8Array(this.#unescaped())
+      case Code.STRING:
+        return this.#string()
+      case Code.NESTED:
+        return this.#nested(depth + 1)
+      case Code.LONG_NEGATIVE:
+        return this.#integer(255 - this.#byte(), true)
+      case Code.LONG_POSITIVE:
+        return this.#integer(this.#byte(), false)
+      case Code.FLOAT:
+        return this.#float(4).readFloatBE()
+      case Code.DOUBLE:
+        return this.#float(8).readDoubleBE()
+      case Code.FALSE:
+        return false
+      case Code.TRUE:
+        return true
+      default:
+        if (Math.abs(code - Code.ZERO) > 8) throw this.#malformed(`unknown type code ${code}`)
+        return this.#integer(Math.abs(code - Code.ZERO), code < Code.ZERO)
+    }
+  }
+
+  #malformed(reason: string): OkvsError {
+    return new OkvsError('BAD_TUPLE', `Malformed tuple at byte ${this.at}: ${reason}`)
+  }
+
+  /** Steps over `size` bytes and returns where they start. */
+  #skip(size: number): number {
+    if (this.at + size > this.#bytes.length) throw this.#malformed('it is cut short')
+    this.at += size
+    return this.at - size
+  }
+
+  #byte(): number {
+    return this.#bytes.readUInt8(this.#skip(1))
+  }
+
+  #copy(size: number): Buffer {
+    return Buffer.from(this.#bytes.subarray(this.#skip(size), this.at))
+  }
+
+  #unescaped(): Buffer {
+    const bytes = this.#bytes
+    const start = this.at
+    let end = bytes.indexOf(0, start)
+    let escapes = 0
+    while (end !== -1 && bytes[end + 1] === ESCAPE) {
+      escapes++
+      end = bytes[end + 2] === 0 ? end + 2 : bytes.indexOf(0, end + 2)
+    }
+    if (end === -1) throw this.#malformed('a string has no end')
+    this.at = end + 1
+    if (escapes === 0) return bytes.subarray(start, end)
+
+    const plain = Buffer.allocUnsafe(end - start - escapes)
+    for (let from = start, to = 0; from < end; from++) {
+      if ((plain[to++] = bytes[from] ?? 0) === 0) from++
+    }
+    return plain
+  }
+
+  #string(): string {
+    const body = this.#unescaped()
+    if (!isUtf8(body)) throw this.#malformed('a string is not UTF-8')
+    return body.toString()
+  }
+
+  #integer(size: number, negative: boolean): number | bigint {
+    if (size === 0) return 0
+    if (this.#bytes[this.at] === (negative ? 0xff : 0)) throw this.#malformed('an integer is padded')
+    if (size <= 6) {
+      const value = this.#bytes.readUIntBE(this.#skip(size), size)
+      return negative ? value + 1 - 256 ** size : value
+    }
+    const body = this.#copy(size)
+    if (negative) invert(body)
+    const value = BigInt(`0x${body.toString('hex')}`) * (negative ? -1n : 1n)
+    return Number.isSafeInteger(Number(value)) ? Number(value) : value
+  }
+
+  #float(size: number): Buffer {
+    const body = this.#copy(size)
+    if (body.readInt8() < 0) body.writeUInt8(body.readUInt8() & 0x7f)
+    else invert(body)
+    return body
+  }
+
+  #nested(depth: number): TupleItem[] {
+    if (depth > MAX_DEPTH) throw this.#malformed(`it nests more than ${MAX_DEPTH} deep`)
+    const tuple: TupleItem[] = []
+    for (;;) {
+      const item = this.item(depth)
+      if (item === null) {
+        if (this.#bytes[this.at] !== ESCAPE) return tuple
+        this.at++
+      }
+      tuple.push(item)
+    }
+  }
+}
