@@ -1,0 +1,51 @@
+export type ErrorCode =
+  | 'NOT_FOUND'
+  | 'UNREACHABLE'
+  | 'GONE'
+  | 'DENIED'
+  | 'INVALID_UID'
+  | 'INVALID_TEXT'
+  | 'INVALID_TOKEN'
+  | 'INVALID_ADDRESS'
+  | 'INVALID_OPTION'
+  | 'TOO_LARGE'
+  | 'STORE_FULL'
+  | 'STORE_LOCKED'
+  | 'STORE_VERSION'
+  | 'STORE_FAILED'
+  | 'LISTEN_FAILED'
+  | 'STOPPED'
+
+/** Every failure that a caller can act on. `code` is for programs, `message` for people. */
+export class PassTechError extends Error {
+  override readonly name = 'PassTechError'
+  readonly code: ErrorCode
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+/** The `code` of a system or library error, such as `ENOENT`. */
+export function codeOf(error: unknown): unknown {
+  return error instanceof Error && 'code' in error ? error.code : undefined
+}
+
+/** Untrusted input, made short and harmless enough to stand in a one-line message. */
+export function quote(input: unknown): string {
+  const text = String(input)
+  return `"${printable(text.length > 120 ? `${text.slice(0, 120)}…` : text)}"`
+}
+
+/** Spells out the characters that could move a terminal's cursor or reorder a line. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}

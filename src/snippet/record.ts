@@ -1,0 +1,84 @@
+import { equals } from 'uint8arrays/equals'
+import { PassTechError, quote } from '../errors.js'
+import { OkvsError } from '../okvs/errors.js'
+import { pack } from '../okvs/pack.js'
+import { unpack } from '../okvs/unpack.js'
+import { shortHash } from './hash.js'
+import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
+
+export interface Content {
+  /** Unix seconds. */
+  created: number
+  /** Unix seconds, or null for never. */
+  expires: number | null
+  name: string | null
+  text: string
+}
+
+/** A record with what it says. Only the two functions below make one, so its uid is always its hash. */
+export interface Snippet extends Content {
+  uid: Uint8Array
+  record: Uint8Array
+  salt: Uint8Array
+}
+
+export function createSnippet(token: Uint8Array, { created, expires, name, text }: Content): Snippet {
+  if (typeof text !== 'string') {
+    throw new PassTechError(
+      'INVALID_TEXT',
+      `The text must be a string, not ${typeof text}. Decode bytes first.`,
+    )
+  }
+  if (!fits(text, MAX_TEXT_BYTES)) throw tooLarge()
+  if (!text.isWellFormed()) {
+    throw new PassTechError('INVALID_TEXT', 'The text has a lone surrogate, which UTF-8 cannot hold.')
+  }
+  if (!isName(name)) {
+    throw new PassTechError(
+      'INVALID_OPTION',
+      `The name ${quote(name)} must be text of ${MAX_NAME_BYTES} bytes at most.`,
+    )
+  }
+  const salt = shortHash(token)
+  const record = pack([salt, created, expires, name, text])
+  return { uid: shortHash(record), record, salt, created, expires, name, text }
+}
+
+/** The snippet, if these bytes hash to `uid` and are a valid record. Elements after the text stay unread. */
+export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | undefined {
+  if (record.length > MAX_RECORD_BYTES || !equals(shortHash(record), uid)) return undefined
+  try {
+    const [salt, created, expires, name, text] = unpack(record, { limit: 5 })
+    const valid =
+      salt instanceof Uint8Array &&
+      salt.length === 16 &&
+      isTime(created) &&
+      (expires === null || isTime(expires)) &&
+      isName(name) &&
+      typeof text === 'string' &&
+      fits(text, MAX_TEXT_BYTES)
+    return valid ? { uid, record, salt, created, expires, name, text } : undefined
+  } catch (error) {
+    if (error instanceof OkvsError) return undefined
+    throw error
+  }
+}
+
+export function hasExpired({ expires }: { expires: number | null }): boolean {
+  return expires !== null && expires * 1000 <= Date.now()
+}
+
+function fits(text: string, bytes: number): boolean {
+  return text.length * 3 <= bytes || Buffer.byteLength(text) <= bytes
+}
+
+/** The last second that a `Date` can hold. */
+const MAX_TIME = 8.64e12
+
+function isTime(value: unknown): value is number {
+  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_TIME
+}
+
+function isName(value: unknown): value is string | null {
+  return value === null || (typeof value === 'string' && value.isWellFormed() && fits(value, MAX_NAME_BYTES))
+}
