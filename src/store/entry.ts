@@ -1,0 +1,69 @@
+import { pack, unpack, type Codec } from '../okvs/index.js'
+
+/** Why a snippet is here. A spare is a copy that enough nearer peers also hold. */
+export type Role = 'own' | 'copy' | 'spare' | 'cache'
+
+/**
+ * Only a `held` entry has a record. `withdrawn` and `expired` are tombstones. `dropped` keeps an own
+ * snippet's token while its record is absent.
+ */
+export type State = 'held' | 'withdrawn' | 'expired' | 'dropped'
+
+/** What the node knows about a snippet besides its record. */
+export interface Entry {
+  role: Role
+  state: State
+  /** Whose share it counts against: a peer id, `gateway`, or nobody's (empty). */
+  from: string
+  position: number
+  /** Rises with the time of arrival. */
+  order: number
+  /** Bytes counted against the quota. */
+  charge: number
+  /** Bytes of text. */
+  size: number
+  created: number
+  expires: number | null
+  name: string | null
+  /** Known for snippets added here, and for withdrawn ones. */
+  token: Uint8Array | null
+  /** Copies found at the last count. */
+  copies: number
+  /** Set, to a rising number, while copies or a withdrawal are still owed to peers. */
+  owed: number | null
+  /** When peers last confirmed it was not withdrawn, in Unix milliseconds. */
+  checked: number
+}
+
+/** The stored order of the fields. New ones go at the end. */
+const FIELDS = [
+  'role',
+  'state',
+  'from',
+  'position',
+  'order',
+  'charge',
+  'size',
+  'created',
+  'expires',
+  'name',
+  'token',
+  'copies',
+  'owed',
+  'checked',
+] as const satisfies readonly (keyof Entry)[]
+
+export const entryCodec: Codec<Entry> = {
+  encode: (entry) => pack(FIELDS.map((field) => entry[field])),
+  decode(bytes) {
+    const values = unpack(bytes)
+    const entry: Partial<Record<keyof Entry, unknown>> = {}
+    FIELDS.forEach((field, index) => (entry[field] = values[index]))
+    return entry as Entry
+  },
+}
+
+/** Whether this node answers for the snippet in the DHT. */
+export function isProvided({ state, role }: Entry): boolean {
+  return state === 'held' && (role === 'own' || role === 'copy')
+}

@@ -1,0 +1,61 @@
+import {
+  chmodSync,
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs'
+import { dirname } from 'node:path'
+import { tryLock } from 'fs-native-extensions'
+import { codeOf, PassTechError } from '../errors.js'
+import { pathsOf } from './paths.js'
+
+/**
+ * Creates the data folder if need be, and takes its lock. The lock is the operating system's, on an open
+ * file, so it ends with the process however that dies. Returns the function that releases it.
+ */
+export function claimFolder(data: string): () => void {
+  const paths = pathsOf(data)
+  for (const folder of [paths.run, paths.store]) {
+    mkdirSync(folder, { recursive: true, mode: 0o700 })
+    // These two guard the control socket and the tokens, whatever the mode of the folder around them.
+    chmodSync(folder, 0o700)
+  }
+  const file = openSync(paths.lock, 'a', 0o600)
+  if (tryLock(file)) return () => closeSync(file)
+  closeSync(file)
+  throw new PassTechError(
+    'STORE_LOCKED',
+    `The data folder ${paths.root} is in use by another pass-tech node. Stop that one, or choose another folder.`,
+  )
+}
+
+/** Reads a secret file. A missing one is made, readable by its owner only, whole or not at all. */
+export async function readOrCreateSecret(
+  path: string,
+  create: () => Promise<Uint8Array>,
+): Promise<Uint8Array> {
+  try {
+    return readFileSync(path)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error
+  }
+  const secret = await create()
+  writeFileSync(`${path}.new`, secret, { mode: 0o600, flush: true })
+  renameSync(`${path}.new`, path)
+  syncFolder(dirname(path))
+  return secret
+}
+
+/** A new file survives a power cut only once its folder is flushed too. */
+export function syncFolder(path: string): void {
+  const folder = openSync(path, 'r')
+  try {
+    fsyncSync(folder)
+  } finally {
+    closeSync(folder)
+  }
+}

@@ -1,0 +1,248 @@
+import { equals } from 'uint8arrays/equals'
+import { positionOf } from '../snippet/key.js'
+import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
+import { isProvided, type Entry, type Role } from './entry.js'
+import { chargeFor, ENTRY_CHARGE, nextToEvict, usedBytes } from './quota.js'
+import type { Tables } from './tables.js'
+import type { Writer } from './writer.js'
+
+/** What this node can say of a uid without asking anyone. */
+export type Holding =
+  | { state: 'held'; entry: Entry }
+  | { state: 'withdrawn'; token: Uint8Array }
+  | { state: 'expired' | 'denied' | 'absent' }
+
+export type Reading = Exclude<Holding, { state: 'held' }> | { state: 'held'; entry: Entry; snippet: Snippet }
+
+export type Kept = 'kept' | 'full' | 'withdrawn' | 'expired' | 'denied'
+
+export interface Claim {
+  role: Exclude<Role, 'spare'>
+  from?: string
+  token?: Uint8Array
+}
+
+/** A snippet never moves down this list because it arrives again. */
+const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
+
+/** Thrown to undo the evictions made for a snippet that does not fit after all. */
+class NoRoom extends Error {}
+
+/** Every change to the snippet tables. Each method is one transaction, and resolves when that is on disk. */
+export class Snippets {
+  readonly quota: number
+  readonly #tables: Tables
+  readonly #writer: Writer
+  #lastOrder = 0
+
+  constructor(tables: Tables, writer: Writer, quota: number) {
+    this.#tables = tables
+    this.#writer = writer
+    this.quota = quota
+  }
+
+  holding(uid: Uint8Array): Holding {
+    const entry = this.#tables.entries.get(uid)
+    if (entry?.state === 'held') return hasExpired(entry) ? { state: 'expired' } : { state: 'held', entry }
+    if (this.#tables.denied.has(uid)) return { state: 'denied' }
+    if (entry?.state === 'withdrawn' && entry.token) return { state: 'withdrawn', token: entry.token }
+    return { state: entry?.state === 'expired' ? 'expired' : 'absent' }
+  }
+
+  /** Hashes the record on every read, so that a damaged one counts as absent and is fetched again. */
+  read(uid: Uint8Array): Reading {
+    const holding = this.holding(uid)
+    if (holding.state !== 'held') return holding
+    const record = this.#tables.records.get(uid)
+    const snippet = record && verifyRecord(uid, record)
+    return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
+  }
+
+  /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
+  list(limit: number, before?: number): { uid: Uint8Array; entry: Entry }[] {
+    const found = []
+    const lt = before === undefined ? undefined : ['own', '', before]
+    for (const { key, value } of this.#tables.byAge.entries({ prefix: ['own'], lt, reverse: true })) {
+      if (value.state === 'held' && !hasExpired(value) && found.push({ uid: key, entry: value }) === limit)
+        break
+    }
+    return found
+  }
+
+  /** Whether a small copy from this peer would be accepted. */
+  hasRoomFor(from: string): boolean {
+    const charge = 2 * ENTRY_CHARGE
+    return (
+      usedBytes(this.#tables) + charge <= this.quota ||
+      nextToEvict(this.#tables, 'copy', from, charge) !== undefined
+    )
+  }
+
+  /** Stores a snippet, or raises its role, together with the work that this makes the node owe. */
+  async keep(snippet: Snippet, claim: Claim): Promise<Kept> {
+    if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
+    const fresh = describe(snippet, claim)
+    try {
+      return await this.#writer.commit(() => this.#keep(snippet, fresh))
+    } catch (error) {
+      if (error instanceof NoRoom) return 'full'
+      throw error
+    }
+  }
+
+  /** Replaces the record by a tombstone, and owes the news to peers. The caller has checked the token. */
+  async withdraw(uid: Uint8Array, token: Uint8Array): Promise<void> {
+    await this.#writer.commit(() => {
+      const entry = this.#tables.entries.get(uid)
+      if (entry && entry.state !== 'withdrawn') {
+        this.#bury(uid, { ...entry, state: 'withdrawn', token, owed: this.#nextOrder() })
+      }
+    })
+  }
+
+  /** Replaces up to `limit` expired records by tombstones, and returns how many. */
+  async sweepExpired(limit: number): Promise<number> {
+    const due = (): { key: Uint8Array; value: Entry }[] => [
+      ...this.#tables.byExpiry.entries({ lt: [Math.floor(Date.now() / 1000) + 1], limit }),
+    ]
+    if (due().length === 0) return 0
+    return this.#writer.commit(() => {
+      const expired = due()
+      for (const { key, value } of expired) this.#bury(key, { ...value, state: 'expired', owed: null })
+      return expired.length
+    })
+  }
+
+  /** Evicts up to `limit` entries while the store is over a lowered quota, and returns how many. */
+  async trim(limit: number): Promise<number> {
+    if (usedBytes(this.#tables) <= this.quota) return 0
+    return this.#writer.commit(() => {
+      let evicted = 0
+      while (evicted < limit && usedBytes(this.#tables) > this.quota && this.#evict('copy', '', 0)) evicted++
+      return evicted
+    })
+  }
+
+  /** Makes an own snippet one that may be evicted. Returns whether it was own. */
+  unpin(uid: Uint8Array): Promise<boolean> {
+    return this.#writer.commit(() => {
+      const entry = this.#tables.entries.get(uid)
+      if (entry?.role !== 'own' || entry.state !== 'held') return false
+      this.#tables.entries.set(uid, { ...entry, role: 'spare', from: '', owed: this.#nextOrder() })
+      return true
+    })
+  }
+
+  async deny(uids: Uint8Array[]): Promise<void> {
+    await this.#writer.commit(() => {
+      for (const uid of uids) {
+        this.#tables.denied.set(uid, new Uint8Array())
+        const entry = this.#tables.entries.get(uid)
+        if (entry?.state !== 'held') continue
+        if (entry.token) this.#bury(uid, { ...entry, state: 'dropped', owed: null })
+        else this.#remove(uid)
+      }
+    })
+  }
+
+  async allow(uids: Uint8Array[]): Promise<void> {
+    await this.#writer.commit(() => {
+      for (const uid of uids) this.#tables.denied.delete(uid)
+    })
+  }
+
+  /**
+   * Records, with the next batch of writes, what peers said about a snippet. Nothing is recorded if its
+   * role or state has changed since `asked` was read, because the answer is then to another question.
+   */
+  note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, news: News): void {
+    this.#writer.later(() => {
+      const entry = this.#tables.entries.get(uid)
+      if (entry?.role !== asked.role || entry.state !== asked.state) return
+      const { settled, ...changes } = news
+      const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? this.#nextOrder())
+      // An unpinned snippet that turns out to be needed has no sender, so it gets a share of its own.
+      const from = changes.role === 'copy' && entry.from === '' ? 'unpinned' : entry.from
+      this.#save(uid, entry, { ...entry, ...changes, from, owed })
+    })
+  }
+
+  #keep({ uid, record }: Snippet, fresh: Entry): Kept {
+    const { entries, records, denied } = this.#tables
+    if (denied.has(uid)) return 'denied'
+    const before = entries.get(uid)
+    if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
+
+    if (before?.state === 'held') {
+      const stored = records.get(uid)
+      if (!stored || !equals(stored, record)) records.set(uid, record)
+      if (RANK[before.role] >= RANK[fresh.role]) return 'kept'
+    } else {
+      if (fresh.role !== 'own' && before?.role !== 'own') this.#makeRoom(fresh)
+      records.set(uid, record)
+    }
+    const { role, from } = before && RANK[before.role] > RANK[fresh.role] ? before : fresh
+    const order = this.#nextOrder()
+    const token = before?.token ?? fresh.token
+    this.#save(uid, before, { ...fresh, role, from, token, order, owed: role === 'cache' ? null : order })
+    return 'kept'
+  }
+
+  #save(uid: Uint8Array, before: Entry | undefined, after: Entry): void {
+    this.#tables.entries.set(uid, after)
+    if (isProvided(after) && !(before && isProvided(before))) this.#tables.unannounced.append(uid)
+  }
+
+  #makeRoom({ role, from, charge }: Entry): void {
+    while (usedBytes(this.#tables) + charge > this.quota) {
+      if (charge > this.quota || !this.#evict(role, from, charge)) throw new NoRoom()
+    }
+  }
+
+  #evict(role: Role, from: string, charge: number): boolean {
+    const uid = nextToEvict(this.#tables, role, from, charge)
+    if (uid) this.#remove(uid)
+    return uid !== undefined
+  }
+
+  #remove(uid: Uint8Array): void {
+    this.#tables.records.delete(uid)
+    this.#tables.entries.delete(uid)
+  }
+
+  /** The name goes with the record: it is part of what was taken back. */
+  #bury(uid: Uint8Array, entry: Entry): void {
+    this.#tables.records.delete(uid)
+    this.#tables.entries.set(uid, { ...entry, name: null, copies: 0, charge: ENTRY_CHARGE })
+  }
+
+  /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
+  #nextOrder(): number {
+    return (this.#lastOrder = Math.max(Date.now() * 100, this.#lastOrder + 1))
+  }
+}
+
+export interface News extends Partial<Pick<Entry, 'copies' | 'checked'>> {
+  role?: 'copy' | 'spare'
+  /** Whether nothing more is owed to peers. */
+  settled?: boolean
+}
+
+function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Entry {
+  return {
+    role: claim.role,
+    state: 'held',
+    from: claim.from ?? '',
+    position: positionOf(uid),
+    order: 0,
+    charge: chargeFor(record),
+    size: Buffer.byteLength(text),
+    created,
+    expires,
+    name,
+    token: claim.token ?? null,
+    copies: 0,
+    owed: null,
+    checked: Date.now(),
+  }
+}

@@ -1,0 +1,57 @@
+import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
+import { entryCodec, type Entry } from './entry.js'
+import { Usage } from './usage.js'
+
+type Index = SecondaryIndex<Uint8Array, Entry>
+
+/** The snippet tables, all keyed by uid. Indexes and totals follow from `entries` by themselves. */
+export interface Tables {
+  records: Database<Uint8Array, Uint8Array>
+  entries: Database<Uint8Array, Entry>
+  denied: Database<Uint8Array, Uint8Array>
+  /** [role, peer for a copy, order]: for listing and eviction. */
+  byAge: Index
+  /** [expires], of records still held. */
+  byExpiry: Index
+  /** [position], of all that this node keeps in step with its peers. */
+  byPosition: Index
+  /** [owed]. */
+  owed: Index
+  /** Uids that wait for their first announcement. */
+  unannounced: Queue<Uint8Array>
+  usage: Usage
+}
+
+export function openTables(environment: Environment): Tables {
+  const { bytes } = codecs
+  const entries = environment.database('entries', { key: bytes, value: entryCodec })
+  const usage = new Usage(environment)
+  const count = (entry: Entry | undefined, sign: 1 | -1): void => {
+    if (entry) usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
+  }
+  entries.onWrite((_uid, before, after) => {
+    if ((['role', 'state', 'from', 'charge'] as const).every((field) => before?.[field] === after?.[field]))
+      return
+    count(before, -1)
+    count(after, 1)
+  })
+  return {
+    records: environment.database('records', { key: bytes, value: bytes }),
+    entries,
+    denied: environment.database('denied', { key: bytes, value: bytes }),
+    byAge: environment.index('entries-by-age', entries, ({ role, from, order }) => [
+      role,
+      role === 'copy' ? from : '',
+      order,
+    ]),
+    byExpiry: environment.index('entries-by-expiry', entries, ({ state, expires }) =>
+      state === 'held' && expires !== null ? [expires] : undefined,
+    ),
+    byPosition: environment.index('entries-by-position', entries, ({ role, state, position }) =>
+      role !== 'cache' && (state === 'held' || state === 'withdrawn') ? [position] : undefined,
+    ),
+    owed: environment.index('entries-owed', entries, ({ owed }) => (owed === null ? undefined : [owed])),
+    unannounced: environment.queue('unannounced', bytes),
+    usage,
+  }
+}

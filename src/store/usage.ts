@@ -1,0 +1,46 @@
+import { codecs, type Database, type Environment, type SecondaryIndex } from '../okvs/index.js'
+import type { Role } from './entry.js'
+
+export type Kind = Role | 'provider'
+
+export interface Amount {
+  count: number
+  bytes: number
+}
+
+type Key = [kind: Kind, who: string]
+type Value = [count: number, bytes: number]
+
+/** Running totals of what is stored, by kind and by who asked for it, so that nothing needs a scan. */
+export class Usage {
+  readonly #totals: Database<Key, Value>
+  readonly #copiesByBytes: SecondaryIndex<Key, Value>
+
+  constructor(environment: Environment) {
+    this.#totals = environment.database('usage', { key: codecs.tuple<Key>(), value: codecs.tuple<Value>() })
+    this.#copiesByBytes = environment.index('usage-by-bytes', this.#totals, ([, bytes], [kind, who]) =>
+      kind === 'copy' && who !== '' ? [bytes] : undefined,
+    )
+  }
+
+  /** One party's share, or without `who` everyone's. */
+  of(kind: Kind, who = ''): Amount {
+    const [count, bytes] = this.#totals.get([kind, who]) ?? [0, 0]
+    return { count, bytes }
+  }
+
+  add(kind: Kind, who: string, count: number, bytes: number): void {
+    for (const party of who === '' ? [''] : ['', who]) {
+      const before = this.of(kind, party)
+      const after: Value = [before.count + count, before.bytes + bytes]
+      if (after[0] === 0 && after[1] === 0) this.#totals.delete([kind, party])
+      else this.#totals.set([kind, party], after)
+    }
+  }
+
+  /** The peer whose copies take the most room. */
+  heaviest(): { who: string; bytes: number } | undefined {
+    const [top] = this.#copiesByBytes.entries({ reverse: true, limit: 1 })
+    return top && { who: top.key[1], bytes: top.value[1] }
+  }
+}

@@ -1,0 +1,67 @@
+import { PassTechError } from '../errors.js'
+import type { Logger } from '../log.js'
+import { OkvsError, type Environment } from '../okvs/index.js'
+
+/** How long a write that can be lost waits for company, and how much company is enough. */
+const BATCH_MS = 1000
+const BATCH_SIZE = 512
+
+/** The store's two ways to write: at once and durably, or later, in a batch that a crash may lose. */
+export class Writer {
+  readonly #environment: Environment
+  readonly #log: Logger
+  #batch: (() => void)[] = []
+  #timer: NodeJS.Timeout | undefined
+  #flushing: Promise<void> = Promise.resolve()
+  readonly #afterBatch: (() => void)[] = []
+  #closed = false
+
+  constructor(environment: Environment, log: Logger) {
+    this.#environment = environment
+    this.#log = log
+  }
+
+  async commit<T>(work: () => T): Promise<T> {
+    try {
+      return await this.#environment.transaction(work)
+    } catch (error) {
+      throw error instanceof OkvsError ? explain(error) : error
+    }
+  }
+
+  /** For what the node can learn again. `done` runs once the batch is on disk, or has failed. */
+  later(work: () => void, done?: () => void): void {
+    if (this.#closed) return
+    if (done) this.#afterBatch.push(done)
+    if (this.#batch.push(work) >= BATCH_SIZE) void this.flush()
+    else this.#timer ??= setTimeout(() => void this.flush(), BATCH_MS).unref()
+  }
+
+  /** Resolves once all that was put off is written. It never rejects. */
+  flush(): Promise<void> {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    if (this.#batch.length === 0) return this.#flushing
+    const batch = this.#batch
+    const callbacks = this.#afterBatch.splice(0)
+    this.#batch = []
+    this.#flushing = this.commit(() => batch.forEach((work) => work()))
+      .catch((error: unknown) => this.#log.warn({ err: error }, 'could not save background state'))
+      .then(() => callbacks.forEach((done) => done()))
+    return this.#flushing
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true
+    await this.flush()
+  }
+}
+
+function explain(cause: OkvsError): PassTechError {
+  if (cause.code === 'CLOSED') return new PassTechError('STOPPED', 'The node has stopped.', { cause })
+  return cause.code === 'DISK_FULL'
+    ? new PassTechError('STORE_FULL', 'The disk of the data folder is full. Free some space and try again.', {
+        cause,
+      })
+    : new PassTechError('STORE_FAILED', `Could not write to the store: ${cause.message}`, { cause })
+}
