@@ -1,0 +1,79 @@
+import type { PeerId } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Logger } from '../log.js'
+import { withoutId } from './addresses.js'
+import { ignore } from './async.js'
+import type { Host } from './host.js'
+import { Job } from './job.js'
+import type { Roster } from './roster.js'
+import type { Tuning } from './tuning.js'
+
+/**
+ * Keeps libp2p's peer store true and bounded. Left alone, it drops an address a fixed time after first seeing
+ * it, even while the peer is connected, and the DHT then leaves that peer out of its replies.
+ */
+export class AddressBook {
+  readonly #host: Host
+  readonly #roster: Roster
+  readonly #tuning: Tuning
+  readonly #job: Job
+  #newcomers = 0
+
+  constructor(host: Host, roster: Roster, tuning: Tuning, log: Logger) {
+    this.#host = host
+    this.#roster = roster
+    this.#tuning = tuning
+    this.#job = new Job('refreshing the peer store', log, () => this.#refresh())
+    roster.on('identified', (id, addresses) => void this.#rewrite(id, addresses).catch(ignore))
+    this.#answerFromMemory()
+    host.addEventListener('peer:discovery', () => {
+      if (++this.#newcomers >= tuning.maxPeerEntries / 8) this.#job.wake()
+    })
+  }
+
+  /** libp2p takes a second to note its own addresses, and until then cannot name this node as a provider. */
+  async start(): Promise<void> {
+    await this.#rewrite(this.#host.peerId, this.#host.getMultiaddrs().map(withoutId))
+    this.#job.wake(Math.min(60_000, this.#tuning.peerAge / 4))
+  }
+
+  stop(): Promise<void> {
+    return this.#job.stop()
+  }
+
+  /** Every DHT reply reads twenty entries, and each read takes a lock and parses a record. */
+  #answerFromMemory(): void {
+    const { peerStore } = this.#host
+    const getInfo = peerStore.getInfo.bind(peerStore)
+    peerStore.getInfo = (id, options) => {
+      const multiaddrs = this.#roster.identified.get(id.toString())?.addresses
+      return multiaddrs ? Promise.resolve({ id, multiaddrs }) : getInfo(id, options)
+    }
+  }
+
+  /** `save` is the one call that dates an address anew, and it replaces the whole entry. */
+  async #rewrite(id: PeerId, multiaddrs: Multiaddr[]): Promise<void> {
+    const { peerStore } = this.#host
+    const { protocols = [], metadata, tags } = (await peerStore.get(id).catch(ignore)) ?? {}
+    await peerStore.save(id, { multiaddrs, protocols, metadata, tags })
+  }
+
+  async #refresh(): Promise<number> {
+    const { maxPeerEntries, peerAge } = this.#tuning
+    this.#newcomers = 0
+    for (const { id, addresses } of [...this.#roster.identified.values()]) await this.#rewrite(id, addresses)
+
+    // Room is left for the newcomers that will start the next round. Peers known only by hearsay go first.
+    const entries = await this.#host.peerStore.all()
+    const surplus = entries
+      .filter(({ id }) => this.#host.getConnections(id).length === 0)
+      .sort(
+        (a, b) =>
+          Number(a.addresses.length * a.protocols.length > 0) -
+          Number(b.addresses.length * b.protocols.length > 0),
+      )
+      .slice(0, Math.max(0, entries.length - (maxPeerEntries * 7) / 8))
+    for (const { id } of surplus) await this.#host.peerStore.delete(id)
+    return Math.min(3_600_000, peerAge / 4)
+  }
+}

@@ -1,0 +1,195 @@
+import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Snippet } from '../snippet/record.js'
+import type { Entry } from '../store/entry.js'
+import { Announcer } from './announcer.js'
+import { ignore, sharedController, Slots, withDeadline, within } from './async.js'
+import { Handlers } from './handlers.js'
+import { Job, Pace } from './job.js'
+import { Limits } from './limits.js'
+import { Lookup, type Outcome } from './lookup.js'
+import { Membership, type MembershipOptions } from './membership.js'
+import { SNIPPETS_PROTOCOL } from './messages.js'
+import { Placement } from './placement.js'
+import { Repair } from './repair.js'
+import { obeyWithdrawal } from './restore.js'
+import { serve } from './server.js'
+import { survey, tokensIn } from './survey.js'
+import { spreadWithdrawal } from './withdrawal.js'
+
+export interface FederationOptions extends MembershipOptions {
+  peers: Multiaddr[]
+  /** Copies that each snippet should have. */
+  copies: number
+  offline: boolean
+}
+
+/** Provider searches at a time. Each asks up to twenty peers, on a stream of its own. */
+const SEARCHES = 8
+const RECHECK_WIDTH = 6
+const RECHECK_WAIT_MS = 1000
+/** Entries that one transaction expires or evicts. */
+const UPKEEP_BATCH = 256
+
+const keyOf = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
+
+/** All that a node does with its peers, and the owner of its background work. */
+export class Federation {
+  readonly membership: Membership
+  readonly announcer: Announcer | undefined
+  readonly pace = new Pace()
+  readonly #options: FederationOptions
+  readonly #repair: Repair
+  readonly #upkeep: Job
+  readonly #searches = new Slots(SEARCHES)
+  readonly #placing = new Set<string>()
+  readonly #stopping = sharedController()
+  readonly #startedAt = Date.now()
+
+  static async start(options: FederationOptions): Promise<Federation> {
+    const federation = new Federation(await Membership.create(options), options)
+    try {
+      if (!options.offline) await federation.#start()
+      return federation
+    } catch (error) {
+      await federation.stop()
+      throw error
+    }
+  }
+
+  private constructor(membership: Membership, options: FederationOptions) {
+    const { store, tuning, log, copies } = options
+    const { host, dht, roster, serving, position } = membership
+    const { pace } = this
+    this.membership = membership
+    this.#options = options
+    this.announcer = serving ? new Announcer({ host, dht, store, roster, pace, tuning, log }) : undefined
+    const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
+    const self = serving ? position : undefined
+    this.#repair = new Repair({ store, roster, pace, wanted: copies, self, isPlacing, tuning, log })
+    this.#upkeep = new Job('upkeep', log, async () => {
+      const removed =
+        (await store.snippets.sweepExpired(UPKEEP_BATCH)) + (await store.snippets.trim(UPKEEP_BATCH))
+      return removed > 0 ? 10 : tuning.expiryPeriod
+    })
+  }
+
+  /** Whether this node has no peer to ask, and knows of none. */
+  get isAlone(): boolean {
+    return this.membership.roster.identified.size === 0 && this.membership.dialer.targets.length === 0
+  }
+
+  /** Has the background work look at what the store now owes. */
+  wake(): void {
+    this.#repair.wake()
+    this.announcer?.wake()
+  }
+
+  /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
+  async place(snippet: Snippet, signal?: AbortSignal): Promise<number> {
+    const { store, copies: wanted, tuning } = this.#options
+    const { roster } = this.membership
+    const note = (copies: number): void =>
+      store.snippets.note(snippet.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
+    this.wake()
+    if (wanted === 0) {
+      note(0)
+      this.announcer?.wake({ urgent: true })
+    }
+    if (wanted === 0 || roster.peers.size === 0) return 0
+
+    const key = keyOf(snippet.uid)
+    const placement = new Placement(snippet, wanted, roster)
+    this.#placing.add(key)
+    const done = placement.done.then(() => {
+      note(placement.copies)
+      this.#placing.delete(key)
+    })
+    await within(tuning.copyWait, done, signal)
+    return placement.copies
+  }
+
+  /** Searches the federation, until it has the record, has asked all it can, or `cancelled` resolves. */
+  async fetch(uid: Uint8Array, cancelled: Promise<unknown>): Promise<Outcome> {
+    const { roster, dht, shunned } = this.membership
+    const { requestTimeout: timeout, joinWait } = this.#options.tuning
+    if (roster.peers.size === 0) {
+      await within(
+        joinWait,
+        Promise.race([Promise.all([this.membership.connect(), roster.settled()]), cancelled]),
+      )
+    }
+    const lookup = new Lookup(uid, { roster, dht, shunned, searches: this.#searches, timeout })
+    void cancelled.then(() => lookup.finish())
+    return lookup.outcome
+  }
+
+  /** Whether a snippet held here may have been withdrawn without this node hearing of it. */
+  isInDoubt({ role, checked }: Entry): boolean {
+    if (this.membership.roster.peers.size === 0) return false
+    if (role === 'cache') return Date.now() - checked > this.#options.tuning.recheckAge
+    return !this.#repair.caughtUp && checked < this.#startedAt
+  }
+
+  /** Asks the nearest peers whether a snippet was withdrawn, and buries it if one shows its token. */
+  async recheck(uid: Uint8Array, entry: Entry): Promise<void> {
+    const { snippets, writer } = this.#options.store
+    const { answers, done } = survey(
+      this.membership.roster,
+      [{ uid, position: entry.position }],
+      RECHECK_WIDTH,
+    )
+    await within(RECHECK_WAIT_MS, done, this.#stopping.signal)
+    if (await obeyWithdrawal(snippets, uid, answers.flatMap(tokensIn))) this.wake()
+    else if (answers.some(({ size }) => size > 0)) {
+      snippets.note(uid, entry, { checked: Date.now() })
+      await writer.flush()
+    }
+  }
+
+  /** Tells the holders now, waiting as long as an add would. Repair reaches those that this misses. */
+  async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<void> {
+    const { requestTimeout, copyWait } = this.#options.tuning
+    this.wake()
+    const spreading = withDeadline(requestTimeout, this.#stopping.signal, (signal) =>
+      spreadWithdrawal(uid, token, { ...this.membership, signal }),
+    )
+    await within(copyWait, spreading.catch(ignore), caller)
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await Promise.all([
+      this.#repair.stop(),
+      this.announcer?.stop(),
+      this.#upkeep.stop(),
+      this.membership.stop(),
+    ])
+  }
+
+  async #start(): Promise<void> {
+    const { store, tuning, log, peers } = this.#options
+    const { host, roster, shunned, position, serving } = this.membership
+    if (serving) {
+      const limits = new Limits(tuning)
+      const { snippets } = store
+      const onChange = (): void => this.wake()
+      const handlers = new Handlers({
+        snippets,
+        roster,
+        limits,
+        shunned,
+        position,
+        recheckAge: tuning.recheckAge,
+        onChange,
+      })
+      const options = { handlers, limits, timeout: tuning.requestTimeout, log }
+      await host.handle(SNIPPETS_PROTOCOL, (stream, { remotePeer }) =>
+        serve(stream, remotePeer.toString(), options),
+      )
+    }
+    await this.membership.start(peers)
+    this.#repair.start()
+    this.announcer?.wake({ urgent: true })
+    this.#upkeep.wake()
+  }
+}

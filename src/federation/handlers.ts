@@ -1,0 +1,151 @@
+import { distance, positionOf } from '../snippet/key.js'
+import { verifyRecord } from '../snippet/record.js'
+import { opens } from '../snippet/token.js'
+import type { Entry } from '../store/entry.js'
+import type { Holding, Snippets } from '../store/snippets.js'
+import type { Limits } from './limits.js'
+import { MAX_HINTS, type Hint, type Reply, type Request, type Stock } from './messages.js'
+import type { Peer } from './peer.js'
+import type { Roster } from './roster.js'
+import type { Shunned } from './shunned.js'
+
+export interface Response {
+  reply: Reply
+  payload?: Uint8Array
+  /** Runs when the payload has left. */
+  sent?: () => void
+}
+
+export interface HandlerOptions {
+  snippets: Snippets
+  roster: Roster
+  limits: Limits
+  shunned: Shunned
+  /** This node's place in the key space. */
+  position: number
+  recheckAge: number
+  /** Called when the store has taken on work. */
+  onChange: () => void
+}
+
+/** Peers named for one key: enough to find the three nearest in one step. */
+const HINTS = 3
+/** Keeps a reply's hints well inside the size limit of its fields. */
+const HINT_ADDRESSES = 6
+
+/** What this node answers to each request of the snippets protocol. */
+export class Handlers {
+  readonly #options: HandlerOptions
+
+  constructor(options: HandlerOptions) {
+    this.#options = options
+  }
+
+  async handle(peer: string, request: Request, payload: Uint8Array): Promise<Response> {
+    switch (request[0]) {
+      case 'ping':
+        return { reply: ['ok'] }
+      case 'fetch':
+        return this.#fetch(peer, request[1], request[2] ?? Infinity)
+      case 'offer':
+        return { reply: await this.#offer(peer, request[1], payload) }
+      case 'have':
+        return { reply: this.#have(peer, request[1]) }
+      case 'withdraw':
+        return { reply: await this.#withdraw(peer, request[1], request[2]) }
+    }
+  }
+
+  #fetch(peer: string, uid: Uint8Array, limit: number): Response {
+    const { snippets, limits } = this.#options
+    const holding = snippets.holding(uid)
+    if (holding.state !== 'held' || this.#isStale(holding.entry))
+      return { reply: this.#lack(peer, uid, holding) }
+    if (holding.entry.size > limit) return { reply: ['large', holding.entry.size] }
+
+    const sent = limits.take(peer, holding.entry.charge)
+    if (!sent) return { reply: ['busy'] }
+    const reading = snippets.read(uid)
+    if (reading.state !== 'held') return { reply: this.#lack(peer, uid, reading), sent }
+    const { record } = reading.snippet
+    return record.length > limit
+      ? { reply: ['large', record.length], sent }
+      : { reply: ['record'], payload: record, sent }
+  }
+
+  /** With no payload, the offer is of a record that this node already has as cache or as a spare. */
+  async #offer(peer: string, uid: Uint8Array, record: Uint8Array): Promise<Reply> {
+    const { snippets, shunned, onChange } = this.#options
+    const reading = record.length === 0 ? snippets.read(uid) : undefined
+    if (reading && reading.state !== 'held') return this.#lack(peer, uid, reading)
+    const snippet = reading?.snippet ?? verifyRecord(uid, record)
+    if (!snippet) {
+      shunned.ban(peer)
+      return ['refused', 'invalid', []]
+    }
+    const kept = await snippets.keep(snippet, { role: 'copy', from: peer })
+    if (kept === 'withdrawn') return this.#lack(peer, uid, snippets.holding(uid))
+    if (kept === 'expired') return ['gone', null]
+    if (kept !== 'kept') return ['refused', kept, this.#hints(peer, [uid])]
+    onChange()
+    return ['stored', this.#hints(peer, [uid])]
+  }
+
+  #have(peer: string, uids: Uint8Array[]): Reply {
+    const { snippets } = this.#options
+    // Saying now that there is no room spares the asker sending texts in vain.
+    const absent = snippets.hasRoomFor(peer) ? 'none' : 'refused'
+    const stock = uids.map((uid): Stock => {
+      const holding = snippets.holding(uid)
+      if (holding.state === 'held') return holding.entry.role === 'cache' ? 'spare' : holding.entry.role
+      if (holding.state === 'withdrawn') return holding.token
+      return holding.state === 'absent' ? absent : 'refused'
+    })
+    return [
+      'holdings',
+      stock,
+      this.#hints(
+        peer,
+        uids.filter((_, index) => stock[index] !== 'copy'),
+        true,
+      ),
+    ]
+  }
+
+  /** Only a node that has the record can check a token, so no other keeps a tombstone. */
+  async #withdraw(peer: string, uid: Uint8Array, token: Uint8Array): Promise<Reply> {
+    const { snippets, onChange } = this.#options
+    const reading = snippets.read(uid)
+    if (reading.state !== 'held') return this.#lack(peer, uid, reading)
+    if (!opens(token, reading.snippet)) return ['refused', 'token', []]
+    await snippets.withdraw(uid, token)
+    onChange()
+    return ['gone', token]
+  }
+
+  /** A cache hears of no withdrawal, so past its age it is not passed on. */
+  #isStale({ role, checked }: Entry): boolean {
+    return role === 'cache' && Date.now() - checked > this.#options.recheckAge
+  }
+
+  #lack(peer: string, uid: Uint8Array, holding: Holding): Reply {
+    if (holding.state === 'withdrawn') return ['gone', holding.token]
+    return holding.state === 'expired' ? ['gone', null] : ['missing', this.#hints(peer, [uid])]
+  }
+
+  #hints(asker: string, uids: Uint8Array[], nearerOnly = false): Hint[] {
+    const { roster, position: self } = this.#options
+    const named = new Set<Peer>()
+    for (const uid of uids) {
+      const position = positionOf(uid)
+      const near = roster.nearest(position, HINTS + 1).filter(({ name }) => name !== asker)
+      for (const peer of near.slice(0, HINTS)) {
+        if (!nearerOnly || distance(peer.position, position) < distance(self, position)) named.add(peer)
+      }
+      if (named.size >= MAX_HINTS) break
+    }
+    return [...named]
+      .slice(0, MAX_HINTS)
+      .map(({ hint: [id, ...addresses] }) => [id, ...addresses.slice(-HINT_ADDRESSES)])
+  }
+}

@@ -1,0 +1,53 @@
+import { distance } from '../snippet/key.js'
+import type { Contact } from './roster.js'
+
+/** Replies may add this many peers to one search, and each reply this many, so that none can swamp it. */
+const MAX_NAMED = 48
+const MAX_NAMED_AT_ONCE = 4
+
+/** The peers that one search knows of, nearest its key first. */
+export class Shortlist {
+  readonly #position: number
+  #contacts: Contact[]
+  #named = 0
+  readonly #seen: Set<string>
+  readonly #asked = new Set<string>()
+
+  /** `contacts` are in order already. */
+  constructor(position: number, contacts: Contact[]) {
+    this.#position = position
+    this.#contacts = contacts
+    this.#seen = new Set(contacts.map(({ name }) => name))
+  }
+
+  add(named: Contact[]): void {
+    const fresh = named
+      .slice(0, Math.min(MAX_NAMED_AT_ONCE, MAX_NAMED - this.#named))
+      .filter(({ name }) => !this.#seen.has(name) && this.#seen.add(name))
+    if (fresh.length === 0) return
+    this.#named += fresh.length
+    const away = ({ position }: Contact): number => distance(position, this.#position)
+    this.#contacts = [...this.#contacts, ...fresh].sort((a, b) => away(a) - away(b))
+  }
+
+  /** Takes a peer that failed, refused or is slow out of the ranking, so that the next nearest moves up. */
+  drop({ name }: Contact): void {
+    this.#contacts = this.#contacts.filter((contact) => contact.name !== name)
+  }
+
+  top(count: number): Contact[] {
+    return this.#contacts.slice(0, count)
+  }
+
+  /** The nearest peer not yet asked, if one is among the nearest `count`. It counts as asked from now on. */
+  next(count: number): Contact | undefined {
+    const contact = this.top(count).find(({ name }) => !this.#asked.has(name))
+    if (contact) this.#asked.add(contact.name)
+    return contact
+  }
+
+  /** Counts a peer as asked whatever its rank. Returns false if it already was. */
+  claim({ name }: Contact): boolean {
+    return !this.#asked.has(name) && Boolean(this.#asked.add(name))
+  }
+}
