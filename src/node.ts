@@ -1,0 +1,171 @@
+import { equals } from 'uint8arrays/equals'
+import type {
+  NodeStatus,
+  PassTechNode,
+  PeerStatus,
+  Published,
+  PublishOptions,
+  UidInput,
+  WaitOptions,
+  WithdrawOptions,
+} from './api.js'
+import { PassTechError } from './errors.js'
+import { parseAddress } from './federation/addresses.js'
+import { within } from './federation/async.js'
+import type { Federation } from './federation/federation.js'
+import { farthestFirst } from './federation/trust.js'
+import { absent, Reader } from './reader.js'
+import { peersOf, statusOf } from './report.js'
+import { parseExpiry } from './snippet/expiry.js'
+import { createSnippet, type Snippet } from './snippet/record.js'
+import { createToken, formatToken, opens, parseToken } from './snippet/token.js'
+import { formatUid, parseUid } from './snippet/uid.js'
+import type { Store } from './store/store.js'
+
+/** A running node. `api.ts` documents its promised part; the rest is for the daemon and the gateway. */
+export class Node implements PassTechNode {
+  readonly store: Store
+  readonly federation: Federation
+  readonly #reader: Reader
+  #stopping: Promise<void> | undefined
+
+  constructor(store: Store, federation: Federation) {
+    this.store = store
+    this.federation = federation
+    this.#reader = new Reader(store, federation)
+  }
+
+  get peerId(): string {
+    return this.federation.membership.host.peerId.toString()
+  }
+
+  get addresses(): string[] {
+    return farthestFirst(this.federation.membership.host.getMultiaddrs()).map(String)
+  }
+
+  async add(text: string, options?: PublishOptions): Promise<Uint8Array> {
+    return (await this.publish(text, options)).uid
+  }
+
+  /** `from` is whose share the snippet counts against. */
+  async publish(text: string, { name, expires, signal }: PublishOptions = {}, from = ''): Promise<Published> {
+    this.#begin(signal)
+    this.federation.pace.use()
+    const token = createToken()
+    const created = Math.floor(Date.now() / 1000)
+    const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
+
+    await this.store.snippets.keep(snippet, { role: 'own', token, from })
+    // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
+    const copies = await this.federation.place(snippet, signal)
+    return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }
+  }
+
+  async ref(uid: UidInput, options?: WaitOptions): Promise<string> {
+    return (await this.read(uid, options)).text
+  }
+
+  async read(input: UidInput, { signal }: WaitOptions = {}): Promise<Snippet> {
+    this.#begin(signal)
+    this.federation.pace.use()
+    const uid = parseUid(input)
+    const local = this.store.snippets.read(uid)
+    if (local.state === 'held' && !this.federation.isInDoubt(local.entry)) return local.snippet
+    if (local.state === 'held' || local.state === 'absent') return this.#reader.ask(uid, signal)
+    throw absent(uid, local.state)
+  }
+
+  async has(input: UidInput): Promise<boolean> {
+    const uid = parseUid(input)
+    await this.#reader.cached(uid)
+    this.#begin()
+    return this.store.snippets.holding(uid).state === 'held'
+  }
+
+  async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<void> {
+    this.#begin(signal)
+    const uid = parseUid(input)
+    const stored = this.store.tables.entries.get(uid)?.token
+    const token = given === undefined ? stored : parseToken(given)
+    if (!token) {
+      throw new PassTechError(
+        'INVALID_TOKEN',
+        `Snippet ${formatUid(uid)} was not added on this node. Give its token to withdraw it.`,
+      )
+    }
+    const snippet = stored ? undefined : await this.read(uid, { signal })
+    if (snippet ? !opens(token, snippet) : !stored || !equals(token, stored)) {
+      throw new PassTechError(
+        'INVALID_TOKEN',
+        `That is not the token of snippet ${formatUid(uid)}. Nothing was changed.`,
+      )
+    }
+    await this.#reader.cached(uid)
+    await this.store.snippets.withdraw(uid, token)
+    await this.federation.withdraw(uid, token, signal)
+  }
+
+  async pin(uid: UidInput, options?: WaitOptions): Promise<void> {
+    const snippet = await this.read(uid, options)
+    const kept = await this.store.snippets.keep(snippet, { role: 'own' })
+    if (kept !== 'kept' && kept !== 'full') throw absent(snippet.uid, kept)
+    this.federation.wake()
+  }
+
+  async unpin(input: UidInput): Promise<void> {
+    this.#begin()
+    const uid = parseUid(input)
+    if (!(await this.store.snippets.unpin(uid))) {
+      throw new PassTechError(
+        'NOT_FOUND',
+        `Snippet ${formatUid(uid)} is not one of this node's own. "list" shows those.`,
+      )
+    }
+    this.federation.wake()
+  }
+
+  async deny(uid: UidInput): Promise<void> {
+    await this.store.snippets.deny([parseUid(uid)])
+  }
+
+  async allow(uid: UidInput): Promise<void> {
+    await this.store.snippets.allow([parseUid(uid)])
+  }
+
+  async join(address: string, { signal }: WaitOptions = {}): Promise<string> {
+    this.#begin(signal)
+    const id = await within(Infinity, this.federation.membership.join(parseAddress(address, 'peer')), signal)
+    if (id === undefined) throw signal?.reason
+    return id
+  }
+
+  async leave(peer: string): Promise<void> {
+    this.#begin()
+    await this.federation.membership.dialer.leave(peer)
+  }
+
+  async peers(): Promise<PeerStatus[]> {
+    this.#begin()
+    return Promise.resolve(peersOf(this.federation.membership))
+  }
+
+  async status(): Promise<NodeStatus> {
+    await this.store.writer.flush()
+    this.#begin()
+    return {
+      peerId: this.peerId,
+      addresses: this.addresses,
+      ...statusOf(this.store, this.federation.membership),
+    }
+  }
+
+  stop(): Promise<void> {
+    this.#reader.stop()
+    return (this.#stopping ??= this.federation.stop().finally(() => this.store.close()))
+  }
+
+  #begin(signal?: AbortSignal): void {
+    if (this.#stopping) throw new PassTechError('STOPPED', 'The node has stopped.')
+    signal?.throwIfAborted()
+  }
+}

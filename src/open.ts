@@ -1,0 +1,66 @@
+import type { Multiaddr } from '@multiformats/multiaddr'
+import type { NodeOptions } from './api.js'
+import { PassTechError } from './errors.js'
+import { parseAddress } from './federation/addresses.js'
+import { Federation } from './federation/federation.js'
+import { DEFAULT_TUNING, type Tuning } from './federation/tuning.js'
+import { silent } from './log.js'
+import { Node } from './node.js'
+import { openStore } from './store/store.js'
+
+/** More copies than this would outnumber the peers that a DHT walk finds. */
+const MAX_COPIES = 20
+
+export interface InnerOptions extends Partial<Tuning> {
+  /** Leaves the network alone, for a command that only looks at the store or changes it. */
+  offline?: boolean
+}
+
+/** `createNode`, with the options that only the project itself uses. */
+export async function openNode(
+  options: NodeOptions,
+  { offline = false, ...tuned }: InnerOptions = {},
+): Promise<Node> {
+  const {
+    data,
+    listen,
+    peers,
+    announce,
+    copies = 3,
+    quota = 2 ** 30,
+    logger: log = silent,
+    ...unknown
+  } = { ...options }
+  const [mistyped] = Object.keys(unknown)
+  demand(mistyped === undefined, `"${mistyped}" is not an option of createNode.`)
+  demand(typeof data === 'string' && data !== '', '"data" must be the path of a folder.')
+  demand(
+    Number.isInteger(copies) && copies >= 0 && copies <= MAX_COPIES,
+    `"copies" must be a whole number from 0 to ${MAX_COPIES}.`,
+  )
+  demand(Number.isSafeInteger(quota) && quota >= 0, '"quota" must be a whole number of bytes.')
+  const addresses = {
+    listen: parseAll(listen, 'listen'),
+    peers: parseAll(peers, 'peer'),
+    announce: parseAll(announce, 'announce'),
+  }
+
+  const tuning = { ...DEFAULT_TUNING, ...tuned }
+  const providerLimits = { total: tuning.maxProviderRecords, perPeer: tuning.maxProviderRecordsPerPeer }
+  const store = await openStore({ data, quota, providerLimits, log })
+  try {
+    return new Node(store, await Federation.start({ ...addresses, store, copies, offline, tuning, log }))
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+}
+
+function demand(condition: boolean, message: string): void {
+  if (!condition) throw new PassTechError('INVALID_OPTION', message)
+}
+
+function parseAll(texts: readonly string[] = [], use: Parameters<typeof parseAddress>[1]): Multiaddr[] {
+  demand(Array.isArray(texts), `The ${use} addresses must be an array of multiaddrs.`)
+  return texts.map((text) => parseAddress(text, use))
+}
