@@ -1,0 +1,17 @@
+import { withSession, type Session } from '../daemon/session.js'
+import { codeOf, messageOf, printable } from '../errors.js'
+import { note } from './output.js'
+import type { Options } from './program.js'
+
+/** A session for a command that needs the federation. `--peer` means the same with and without a daemon. */
+export function withFederation<T>(options: Options, use: (session: Session) => Promise<T>): Promise<T> {
+  return withSession(options, 'network', async (session) => {
+    const join = (address: string): Promise<unknown> =>
+      session.call('join', { address }).catch((error: unknown) => {
+        if (codeOf(error) !== 'UNREACHABLE') throw error
+        note(printable(messageOf(error)))
+      })
+    if (session.daemon) await Promise.all((options.peer ?? []).map(join))
+    return use(session)
+  })
+}

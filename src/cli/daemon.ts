@@ -1,0 +1,30 @@
+import { note, print, printJson } from './output.js'
+import type { Options } from './program.js'
+
+export async function daemon(options: Options): Promise<void> {
+  // Before the slow imports, so that a signal during start-up is no crash.
+  const signalled = new Promise<undefined>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve(undefined))
+  })
+  const { loadSettings } = await import('../daemon/settings.js')
+  const settings = loadSettings(options)
+  const { startDaemon } = await import('../daemon/daemon.js')
+  const running = await Promise.race([startDaemon(settings), signalled])
+  if (!running) return
+
+  const { node, http } = running
+  const { peerId, addresses } = node
+  if (options.json) printJson({ event: 'ready', peerId, addresses, http })
+  else {
+    const { connected, known } = (await node.status()).peers
+    print(`pass-tech is running${http ? ` at ${http}` : ''}`)
+    print(`Data: ${node.store.root}`)
+    print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
+    const [address] = addresses
+    if (address) print(`\nTo join it, run on another node:\n\n  pass-tech daemon --peer ${address}\n`)
+  }
+
+  await signalled
+  if (!options.json) note('Stopping.')
+  await running.stop()
+}

@@ -1,0 +1,107 @@
+/** The command line's grammar. Each command's code is loaded when it runs. */
+import { createRequire } from 'node:module'
+import { Command, InvalidArgumentError } from 'commander'
+import type { Flags } from '../daemon/locate.js'
+
+/** The options that commands share. */
+export type Options = Flags & { json?: boolean; peer?: string[] }
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+function positive(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('It must be a whole number above 0.')
+}
+
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
+  const program = new Command('pass-tech')
+    .description('Share public text snippets across a peer-to-peer federation.')
+    .version(version)
+    .option('--data <dir>', "the data folder (default: the platform's usual one)")
+    .option('--config <file>', 'a TOML file of settings')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          `pass-tech: ${text
+            .replace(/^error: /, '')
+            .trim()
+            .replaceAll('\n', ' ')}\n`,
+        ),
+    })
+    .exitOverride()
+
+  /** A command whose action gets the global options too, and after them its operands. */
+  function command<Given extends Options, Operands extends unknown[]>(
+    usage: string,
+    summary: string,
+    load: () => Promise<(options: Given, ...operands: Operands) => Promise<void>>,
+  ): Command {
+    const created = program.command(usage).description(summary).option('--json', 'print JSON')
+    return created.action(async () =>
+      (await load())(created.optsWithGlobals<Given>(), ...(created.processedArgs as Operands)),
+    )
+  }
+  const peer = ['--peer <multiaddr>', 'join this peer, and remember it (repeatable)', collect] as const
+  const snippets = (): Promise<typeof import('./snippets.js')> => import('./snippets.js')
+  const peers = (): Promise<typeof import('./peers.js')> => import('./peers.js')
+  const denyList = (): Promise<typeof import('./deny.js')> => import('./deny.js')
+
+  command('daemon', 'run a node until it is stopped', async () => (await import('./daemon.js')).daemon)
+    .option(
+      '--listen <multiaddr>',
+      'serve peers here, or "off" (repeatable; default: TCP 4747 on all interfaces)',
+      collect,
+    )
+    .option(...peer)
+    .option(
+      '--announce <multiaddr>',
+      'tell peers this address in place of the listen addresses (repeatable)',
+      collect,
+    )
+    .option('--http <host:port>', 'serve HTTP here, or "off" (default: 127.0.0.1:4748)')
+    .option('--copies <count>', 'copies of each snippet to keep on peers (default: 3)')
+    .option('--quota <size>', 'room for copies and cache (default: 1GiB)')
+    .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
+
+  command(
+    'add [file...]',
+    'publish files, or standard input, and print their uids',
+    async () => (await import('./add.js')).add,
+  )
+    .option('--name <name>', "the snippet's file name (default: the file's own)")
+    .option('--expires <when>', 'a duration such as 10m, 1h or 7d, or a date (default: never)')
+    .option('--encoding <label>', 'the encoding of the input, if it is not UTF-8')
+    .option(...peer)
+  command('ref <uid>', "print a snippet's text", async () => (await snippets()).ref).option(...peer)
+  command('list', "list this node's own snippets, newest first", async () => (await snippets()).list).option(
+    '--limit <count>',
+    'list this many at most',
+    positive,
+  )
+  command('withdraw <uid>', 'take a snippet back', async () => (await snippets()).withdraw)
+    .option('--token <hex>', 'its token, if it was added on another node')
+    .option(...peer)
+  command('pin <uid>', 'keep a snippet on this node for good', async () => (await snippets()).pin).option(
+    ...peer,
+  )
+  command('unpin <uid>', 'let a snippet be evicted when space is short', async () => (await snippets()).unpin)
+  const file = ['--file <file>', 'a list of uids or links, one a line ("-" for standard input)'] as const
+  command(
+    'deny [uid...]',
+    'neither store nor serve these snippets',
+    async () => (await denyList()).deny,
+  ).option(...file)
+  command('allow [uid...]', 'undo deny', async () => (await denyList()).allow).option(...file)
+
+  command('join <multiaddr>', 'connect to a peer, and remember it', async () => (await peers()).join)
+  command(
+    'leave <peer>',
+    'forget a peer, given by id or address, and stay away from it',
+    async () => (await peers()).leave,
+  )
+  command('peers', 'list the known peers', async () => (await peers()).peers)
+  command('status', 'say how the node is doing', async () => (await import('./status.js')).status)
+  return program
+}

@@ -1,0 +1,34 @@
+import { once } from 'node:events'
+import { connect, type Socket } from 'node:net'
+import { codeOf, messageOf, PassTechError } from '../errors.js'
+import { pathsOf } from '../store/paths.js'
+import { readMessage, withSocketPath, type Response } from './socket.js'
+
+/** A connection to the folder's daemon, or undefined if none is running. */
+export async function connectToDaemon(data: string): Promise<Socket | undefined> {
+  try {
+    return await withSocketPath(data, async (path) => {
+      const socket = connect(path)
+      await once(socket, 'connect')
+      return socket
+    })
+  } catch (cause) {
+    if (['ENOENT', 'ECONNREFUSED', 'ENOTDIR'].includes(String(codeOf(cause)))) return undefined
+    const reason = codeOf(cause) === 'EACCES' ? 'only its owner may use it' : messageOf(cause)
+    throw new PassTechError(
+      'STORE_FAILED',
+      `Could not reach the data folder ${pathsOf(data).root}: ${reason}.`,
+      { cause },
+    )
+  }
+}
+
+export async function askDaemon(socket: Socket | undefined, request: unknown): Promise<unknown> {
+  socket?.write(`${JSON.stringify(request)}\n`)
+  const response =
+    socket && ((await readMessage(socket).finally(() => socket.destroy())) as Response | undefined)
+  if (!response) throw new PassTechError('STOPPED', 'The daemon stopped before it answered.')
+  if ('result' in response) return response.result
+  const { code, message } = response.error
+  throw code ? new PassTechError(code, message) : new Error(message)
+}

@@ -1,0 +1,45 @@
+import { once } from 'node:events'
+import { chmodSync, rmSync } from 'node:fs'
+import { createServer, type Socket } from 'node:net'
+import { messageOf, PassTechError } from '../errors.js'
+import type { Logger } from '../log.js'
+import { perform, type Context } from './operations.js'
+import { readMessage, socketFile, withSocketPath, type Response } from './socket.js'
+
+export interface ControlServer {
+  /** Stops taking commands. Those under way get their answers once the node has stopped. */
+  close(): Promise<void>
+}
+
+/** The caller holds the data folder's lock, so a socket file that is there already is a dead daemon's. */
+export async function startControlServer(context: Context, log: Logger): Promise<ControlServer> {
+  const { root } = context.node.store
+
+  async function answer(socket: Socket): Promise<void> {
+    const gaveUp = new AbortController()
+    socket.on('close', () => gaveUp.abort())
+    let response: Response
+    try {
+      const request = await readMessage(socket)
+      if (request === undefined) return
+      response = { result: (await perform(request, { ...context, signal: gaveUp.signal })) ?? null }
+    } catch (error) {
+      const code = error instanceof PassTechError ? error.code : undefined
+      if (!code && !gaveUp.signal.aborted) log.error({ err: error }, 'a command failed')
+      response = { error: { code, message: messageOf(error) } }
+    }
+    socket.end(`${JSON.stringify(response)}\n`)
+  }
+
+  const server = createServer((socket) => void answer(socket))
+  rmSync(socketFile(root), { force: true })
+  await withSocketPath(root, (path) => once(server.listen({ path, backlog: 4096 }), 'listening'))
+  chmodSync(socketFile(root), 0o600)
+  server.on('error', (error) => log.error({ err: error }, 'the control socket failed'))
+  return {
+    close() {
+      rmSync(socketFile(root), { force: true })
+      return new Promise((resolve) => server.close(() => resolve()))
+    },
+  }
+}

@@ -1,0 +1,72 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { destination, pino, stdTimeFunctions } from 'pino'
+import { codeOf } from '../errors.js'
+import { within } from '../federation/async.js'
+import { startGateway, type Gateway } from '../gateway/gateway.js'
+import type { Logger } from '../log.js'
+import type { Node } from '../node.js'
+import { openNode } from '../open.js'
+import { connectToDaemon } from './control-client.js'
+import { startControlServer, type ControlServer } from './control-server.js'
+import { unknownVariables, type Settings } from './settings.js'
+
+export interface Daemon {
+  node: Node
+  /** The gateway's link. */
+  http: string | null
+  stop(): Promise<void>
+}
+
+/** A command that runs without a daemon has the folder for about this long. */
+const LOCK_WAIT_MS = 3000
+/** How long answers that are ready may take to leave, once the node has stopped. */
+const FAREWELL_MS = 300
+
+export async function startDaemon(settings: Settings): Promise<Daemon> {
+  const stderr = destination({ fd: 2, sync: true })
+  // A log that cannot be written, as on a full disk, must not end the daemon.
+  stderr.on('error', () => undefined)
+  const log = pino(
+    {
+      level: settings['log-level'],
+      base: null,
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    stderr,
+  )
+  for (const name of unknownVariables()) log.warn({}, `${name} is not a setting, and is ignored`)
+
+  const node = await openWhenFree(settings, log)
+  let gateway: Gateway | undefined
+  let control: ControlServer | undefined
+  const stop = async (): Promise<void> => {
+    const closing = Promise.all([gateway?.close(), control?.close()])
+    await node.stop()
+    await within(FAREWELL_MS, closing)
+  }
+  try {
+    if (settings.http !== 'off') gateway = await startGateway(node, { ...settings.http, log })
+    const http = gateway?.url ?? null
+    control = await startControlServer({ node, daemon: true, http }, log)
+    return { node, http, stop }
+  } catch (error) {
+    await stop()
+    throw error
+  }
+}
+
+async function openWhenFree(
+  { data, listen, peer, announce, copies, quota }: Settings,
+  logger: Logger,
+): Promise<Node> {
+  for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(100)) {
+    try {
+      return await openNode({ data, listen, peers: peer, announce, copies, quota, logger })
+    } catch (error) {
+      const daemon = codeOf(error) === 'STORE_LOCKED' ? await connectToDaemon(data) : undefined
+      daemon?.destroy()
+      if (daemon || codeOf(error) !== 'STORE_LOCKED' || Date.now() > deadline) throw error
+    }
+  }
+}

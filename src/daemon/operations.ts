@@ -1,0 +1,126 @@
+/** What a command can ask of a node, whether the daemon runs that node or the command opened it itself. */
+import { z } from 'zod'
+import { PassTechError, quote } from '../errors.js'
+import type { Node } from '../node.js'
+import { formatUid, parseUid } from '../snippet/uid.js'
+
+export interface Context {
+  node: Node
+  /** Whether a daemon runs the node. */
+  daemon: boolean
+  /** The gateway's link, if there is one. */
+  http: string | null
+  signal?: AbortSignal
+}
+
+interface Operation<Args, Result> {
+  args: z.ZodType<Args>
+  run(args: Args, context: Context): Promise<Result>
+}
+
+function operation<Args, Result>(
+  args: z.ZodType<Args>,
+  run: Operation<Args, Result>['run'],
+): Operation<Args, Result> {
+  return { args, run }
+}
+
+/** An operation on one uid, which answers with the uid's plain text form. */
+function onUid<Args extends { uid: string }>(
+  args: z.ZodType<Args>,
+  run: (args: Args, context: Context) => Promise<void>,
+): Operation<Args, { uid: string }> {
+  return operation(args, async (given, context) => {
+    await run(given, context)
+    return { uid: formatUid(parseUid(given.uid)) }
+  })
+}
+
+const none = z.object({})
+const uid = z.object({ uid: z.string() })
+const uids = z.object({ uids: z.array(z.string()) })
+const iso = (seconds: number): string => new Date(seconds * 1000).toISOString().replace('.000', '')
+const times = ({
+  created,
+  expires,
+}: {
+  created: number
+  expires: number | null
+}): { created: string; expires: string | null } => ({
+  created: iso(created),
+  expires: expires === null ? null : iso(expires),
+})
+
+const OPERATIONS = {
+  add: operation(
+    z.object({ text: z.string(), name: z.string().optional(), expires: z.string().optional() }),
+    async ({ text, ...options }, { node, http, signal }) => {
+      const published = await node.publish(text, { ...options, signal })
+      const uid = formatUid(published.uid)
+      return { uid, url: http && `${http}/${uid}`, copies: published.copies, token: published.token }
+    },
+  ),
+  ref: operation(uid, async (args, { node, signal }) => {
+    const snippet = await node.read(args.uid, { signal })
+    return { uid: formatUid(snippet.uid), name: snippet.name, ...times(snippet), text: snippet.text }
+  }),
+  list: operation(
+    z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
+    async (args, { node }) => {
+      await node.store.writer.flush()
+      const page = node.store.snippets.list(args.limit, args.before)
+      const snippets = page.map(({ uid, entry }) => {
+        return {
+          uid: formatUid(uid),
+          name: entry.name,
+          bytes: entry.size,
+          ...times(entry),
+          copies: entry.copies,
+        }
+      })
+      return { snippets, next: page.at(-1)?.entry.order }
+    },
+  ),
+
+  withdraw: onUid(uid.extend({ token: z.string().optional() }), ({ uid, token }, { node, signal }) =>
+    node.withdraw(uid, { token, signal }),
+  ),
+  pin: onUid(uid, ({ uid }, { node, signal }) => node.pin(uid, { signal })),
+  unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),
+  deny: operation(uids, (args, { node }) => node.store.snippets.deny(args.uids.map(parseUid))),
+  allow: operation(uids, (args, { node }) => node.store.snippets.allow(args.uids.map(parseUid))),
+
+  join: operation(z.object({ address: z.string() }), async ({ address }, { node, signal }) => ({
+    peerId: await node.join(address, { signal }),
+  })),
+  leave: operation(z.object({ peer: z.string() }), ({ peer }, { node }) => node.leave(peer)),
+  peers: operation(none, (_, { node }) => node.peers()),
+  status: operation(none, async (_, { node, daemon, http }) => ({
+    daemon,
+    data: node.store.root,
+    http,
+    ...(await node.status()),
+  })),
+}
+
+type Operations = typeof OPERATIONS
+export type OperationName = keyof Operations
+export type ArgsOf<Name extends OperationName> = Parameters<Operations[Name]['run']>[0]
+export type ResultOf<Name extends OperationName> = Awaited<ReturnType<Operations[Name]['run']>>
+
+const REQUEST = z.object({ operation: z.string(), args: z.unknown() })
+
+export async function perform(request: unknown, context: Context): Promise<unknown> {
+  const { operation: name = '', args } = REQUEST.safeParse(request).data ?? {}
+  if (!Object.hasOwn(OPERATIONS, name)) {
+    throw new PassTechError(
+      'INVALID_OPTION',
+      `The daemon does not know ${quote(name)}. If pass-tech was upgraded, restart it.`,
+    )
+  }
+  const chosen: Operation<unknown, unknown> = OPERATIONS[name as OperationName]
+  const checked = chosen.args.safeParse(args)
+  if (!checked.success)
+    throw new PassTechError('INVALID_OPTION', `The arguments of ${name} are not of the right form.`)
+  return chosen.run(checked.data, context)
+}

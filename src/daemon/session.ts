@@ -1,0 +1,52 @@
+/** A command's way to a node: the daemon if one runs, else a node of its own. Only the second loads libp2p. */
+import { setTimeout as sleep } from 'node:timers/promises'
+import { codeOf } from '../errors.js'
+import { askDaemon, connectToDaemon } from './control-client.js'
+import { dataFolder, type Flags } from './locate.js'
+import type { ArgsOf, OperationName, ResultOf } from './operations.js'
+
+export interface Session {
+  daemon: boolean
+  call<Name extends OperationName>(operation: Name, args: ArgsOf<Name>): Promise<ResultOf<Name>>
+}
+
+/** Whether a command that runs without a daemon needs its peers. */
+export type Reach = 'network' | 'store'
+
+/** Another command may have the folder for a moment, or a daemon may be starting. */
+const LOCK_WAIT_MS = 60_000
+
+export async function withSession<T>(
+  flags: Flags,
+  reach: Reach,
+  use: (session: Session) => Promise<T>,
+): Promise<T> {
+  const data = await dataFolder(flags)
+  const deadline = Date.now() + LOCK_WAIT_MS
+  for (;;) {
+    let socket = await connectToDaemon(data)
+    if (socket) {
+      return use(
+        sessionOf(true, async (request) => {
+          const connection = socket
+          socket = undefined
+          return askDaemon(connection ?? (await connectToDaemon(data)), request)
+        }),
+      ).finally(() => socket?.destroy())
+    }
+
+    const { openClient, perform } = await import('./client-node.js')
+    const node = await openClient(flags, reach).catch((error: unknown) => {
+      if (codeOf(error) !== 'STORE_LOCKED' || Date.now() > deadline) throw error
+    })
+    if (node) {
+      const context = { node, daemon: false, http: null }
+      return use(sessionOf(false, (request) => perform(request, context))).finally(() => node.stop())
+    }
+    await sleep(50)
+  }
+}
+
+function sessionOf(daemon: boolean, send: (request: unknown) => Promise<unknown>): Session {
+  return { daemon, call: (operation, args) => send({ operation, args }) as Promise<never> }
+}

@@ -1,0 +1,128 @@
+/** The settings, from flags, then `PASS_TECH_*` variables, then the config file. One name serves all three. */
+import { readFileSync } from 'node:fs'
+import { homedir } from 'node:os'
+import { dirname, resolve } from 'node:path'
+import { parse, TomlError } from 'smol-toml'
+import { z } from 'zod'
+import { codeOf, messageOf, PassTechError, quote } from '../errors.js'
+import { configFile, DEFAULT_DATA, variable, type Flags } from './locate.js'
+
+/** Flags and variables are text, so each type also has a written form. */
+const addresses = z
+  .union([z.array(z.string()), z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean))])
+  .describe('a list of multiaddrs')
+
+const whole = z.union([z.int().nonnegative(), z.string().regex(/^\d+$/).transform(Number)])
+
+const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i
+
+function bytesOf(text: string): number {
+  const [, amount, unit, binary] = SIZE.exec(text) ?? []
+  return Math.floor(
+    Number(amount) * (binary ? 1024 : 1000) ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0),
+  )
+}
+
+const size = z
+  .union([z.int().nonnegative(), z.string().regex(SIZE).transform(bytesOf)])
+  .describe('a size such as 500MB or 2GiB')
+
+const hostAndPort = z
+  .string()
+  .regex(/^([\w.-]+|\[[\da-f:.]+\]):\d+$/i)
+  .transform((text) => ({
+    host: text.slice(0, text.lastIndexOf(':')).replace(/^\[|\]$/g, ''),
+    port: Number(text.slice(text.lastIndexOf(':') + 1)),
+  }))
+  .refine(({ port }) => port <= 65535)
+
+const SCHEMA = z.object({
+  data: z.string().min(1).describe('the path of a folder'),
+  listen: addresses
+    .transform((list) => (list.join() === 'off' ? [] : list))
+    .describe('a list of multiaddrs, or "off"'),
+  peer: addresses,
+  announce: addresses,
+  http: z.union([z.literal('off'), hostAndPort]).describe('HOST:PORT or "off"'),
+  copies: whole.refine((copies) => copies <= 20).describe('a whole number from 0 to 20'),
+  quota: size,
+  'log-level': z
+    .enum(['debug', 'info', 'warn', 'error', 'silent'])
+    .describe('debug, info, warn, error or silent'),
+})
+
+export type Settings = z.output<typeof SCHEMA>
+type Name = keyof Settings
+
+const DEFAULTS: Settings = {
+  data: DEFAULT_DATA,
+  listen: ['/ip4/0.0.0.0/tcp/4747', '/ip6/::/tcp/4747'],
+  peer: [],
+  announce: [],
+  http: { host: '127.0.0.1', port: 4748 },
+  copies: 3,
+  quota: 2 ** 30,
+  'log-level': 'info',
+}
+
+const NAMES = Object.keys(SCHEMA.shape) as Name[]
+const variableOf = (name: string): string => `PASS_TECH_${name.toUpperCase().replaceAll('-', '_')}`
+const flagOf = (name: Name): string => name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())
+
+export function loadSettings(flags: Flags): Settings {
+  const file = configFile(flags)
+  const settings: Record<Name, unknown> = { ...DEFAULTS, ...(file === undefined ? {} : readConfig(file)) }
+  for (const name of NAMES) {
+    const [fromFlag, fromVariable] = [flags[flagOf(name)], variable(variableOf(name))]
+    if (fromFlag !== undefined) settings[name] = check(name, fromFlag, `--${name}`)
+    else if (fromVariable !== undefined) settings[name] = check(name, fromVariable, variableOf(name))
+  }
+  return settings as Settings
+}
+
+/** These only get a warning: container platforms set variables of their own that start with a service's name. */
+export function unknownVariables(): string[] {
+  const known = [...NAMES, 'config'].map(variableOf)
+  return Object.keys(process.env).filter((name) => name.startsWith('PASS_TECH_') && !known.includes(name))
+}
+
+function check(name: Name, value: unknown, where: string): unknown {
+  const schema = SCHEMA.shape[name]
+  const result = schema.safeParse(value)
+  if (result.success) return result.data
+  throw invalid(
+    `${where} must be ${schema.description}, not ${typeof value === 'string' ? quote(value) : JSON.stringify(value)}.`,
+  )
+}
+
+function readConfig(file: string): Partial<Record<Name, unknown>> {
+  const settings: Partial<Record<Name, unknown>> = {}
+  for (const [key, value] of Object.entries(readToml(file))) {
+    const name = NAMES.find((each) => each === key)
+    if (!name) throw invalid(`${file}: ${quote(key)} is not a setting. The settings are ${NAMES.join(', ')}.`)
+    settings[name] = check(name, value, `${file}: ${name}`)
+  }
+  // No shell stands between this file and the program, and the working folder has nothing to do with it.
+  if (typeof settings.data === 'string')
+    settings.data = resolve(dirname(file), settings.data.replace(/^~(?=\/|$)/, homedir()))
+  return settings
+}
+
+function readToml(file: string): Record<string, unknown> {
+  try {
+    const bytes = readFileSync(file)
+    // Windows editors save UTF-16, or UTF-8 with a byte-order mark. TextDecoder drops the mark.
+    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)]
+    return parse(new TextDecoder(encoding).decode(bytes))
+  } catch (error) {
+    if (error instanceof TomlError)
+      throw invalid(`${file}, line ${error.line}: ${error.message.split('\n', 1).join()}.`)
+    throw invalid(
+      `Could not read the config file ${file}: ${codeOf(error) === 'ENOENT' ? 'it does not exist' : messageOf(error)}.`,
+    )
+  }
+}
+
+function invalid(message: string): PassTechError {
+  return new PassTechError('INVALID_OPTION', message)
+}
