@@ -1,0 +1,61 @@
+import assert from 'node:assert/strict'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { loadSettings } from '../../dist/daemon/settings.js'
+import { ROOT } from '../helpers/processes.js'
+import { cleanUp, temporaryFolder } from '../helpers/scope.js'
+
+function configWith(content) {
+  const config = join(temporaryFolder(), 'config.toml')
+  writeFileSync(config, content)
+  return config
+}
+
+function setVariables(variables) {
+  Object.assign(process.env, variables)
+  cleanUp(() => Object.keys(variables).forEach((name) => delete process.env[name]))
+}
+
+describe('settings', () => {
+  it('come from flags, then variables, then the file', () => {
+    const config = configWith('copies = 1\nquota = "1MB"\nlog-level = "warn"\ndata = "here"\n')
+    setVariables({ PASS_TECH_COPIES: '2', PASS_TECH_QUOTA: '2KiB', PASS_TECH_PEER: '/a, /b' })
+    const settings = loadSettings({ config, copies: '5' })
+    assert.deepEqual(
+      [settings.copies, settings.quota, settings['log-level'], settings.peer],
+      [5, 2048, 'warn', ['/a', '/b']],
+    )
+    assert.equal(settings.data, join(dirname(config), 'here'))
+  })
+
+  it('are all shown in the example file', () => {
+    const example = readFileSync(join(ROOT, 'config/config.example.toml'), 'utf8')
+    const defaults = loadSettings({ config: configWith(example) })
+    assert.deepEqual(defaults.http, { host: '127.0.0.1', port: 4748 })
+    const lines = example.match(/(?<=^# )[\w-]+ = .*/gm)
+    assert.deepEqual(lines.map((line) => line.split(' ')[0]).sort(), Object.keys(defaults).sort())
+    assert.notDeepEqual(loadSettings({ config: configWith(lines.join('\n')) }), defaults)
+  })
+
+  it('are read from a file that a Windows editor saved', () => {
+    for (const encoding of ['utf8', 'utf16le']) {
+      assert.equal(
+        loadSettings({ config: configWith(Buffer.from('\ufeffcopies = 7\r\n', encoding)) }).copies,
+        7,
+      )
+    }
+  })
+
+  it('name the cause when one is unknown, mistyped or malformed', () => {
+    const faults = {
+      'peers = []': /"peers" is not a setting/,
+      'copies = "many"': /copies must be a whole number/,
+      '\nhttp = ': /line 2/,
+      'http = "4748"': /HOST:PORT/,
+    }
+    for (const [content, message] of Object.entries(faults)) {
+      assert.throws(() => loadSettings({ config: configWith(content) }), { code: 'INVALID_OPTION', message })
+    }
+    assert.throws(() => loadSettings({ config: join(temporaryFolder(), 'absent.toml') }), /does not exist/)
+  })
+})

@@ -1,0 +1,114 @@
+import assert from 'node:assert/strict'
+import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { addMany, isPlaced, readEverywhere, replaceAll } from '../helpers/durability.js'
+import {
+  BRISK,
+  copyHolders,
+  freePort,
+  isSettled,
+  makeSnippet,
+  nearestNodes,
+  roleOn,
+  startNetwork,
+  startNode,
+} from '../helpers/nodes.js'
+import { plainClient, scriptedPeer } from '../helpers/strangers.js'
+
+describe('copies', function () {
+  this.timeout(120_000)
+
+  it('are on the three nearest peers when add returns, though the author knew only one', async () => {
+    const { nodes } = await startNetwork(12)
+    for (const index of range(3)) {
+      const client = await startNode({ listen: [], peers: nodes[index].addresses })
+      const { uid, copies } = await client.publish(`from client ${index}`)
+      await client.stop()
+      assert.equal(copies, 3)
+      assert.ok(isPlaced(nodes, [{ uid }]))
+      assert.equal(await nodes[11].ref(uid), `from client ${index}`)
+    }
+  })
+
+  it('keep every snippet readable when its author and two others go at once', async () => {
+    const { nodes } = await startNetwork(8)
+    const snippets = await addMany(nodes[0], 100)
+    assert.ok(snippets.every(({ copies }) => copies === 3))
+    await Promise.all(nodes.slice(0, 3).map((node) => node.stop()))
+    await readEverywhere(nodes.slice(3), snippets)
+  })
+
+  it('follow the federation until none of its first nodes is left', async () => {
+    const network = await startNetwork(6, {}, BRISK)
+    const snippets = await addMany(network.nodes[0], 60)
+    await readEverywhere(await replaceAll(network, snippets), snippets)
+  })
+
+  it('pass over a peer that is full, one that is silent, a client and one that nobody can dial', async () => {
+    const network = await startNetwork(4)
+    const [author, ...willing] = network.nodes
+    const full = await network.addNode({ quota: 0 })
+    const client = await network.addNode({ listen: [] })
+    const hidden = await network.addNode({ announce: [`/ip4/127.0.0.1/tcp/${await freePort()}`] })
+    await author.join((await scriptedPeer(() => undefined)).address)
+    for (const { uid, copies } of await addMany(author, 20)) {
+      assert.equal(copies, 3)
+      assert.deepEqual(
+        copyHolders([...willing, full, client, hidden], uid).map(({ peerId }) => peerId),
+        willing.map(({ peerId }) => peerId),
+      )
+    }
+    assert.equal(await client.ref(await hidden.add('from behind a wall')), 'from behind a wall')
+  })
+
+  it('move to a nearer node that joins, which is sent each text once, and the farthest become spares', async () => {
+    const network = await startNetwork(4, {}, { ...BRISK, repairDelay: 600 })
+    const snippets = await addMany(network.nodes[0], 40)
+    await network.nodes[0].stop()
+    const newcomer = await network.addNode()
+    const { snippets: table } = newcomer.store
+    const keep = table.keep.bind(table)
+    let received = 0
+    table.keep = (...args) => (received++, keep(...args))
+
+    const running = network.nodes.slice(1)
+    const moved = snippets.filter(({ uid }) => nearestNodes(running, uid, 3).includes(newcomer))
+    await until(
+      () =>
+        isPlaced(running, snippets) && snippets.every(({ uid }) => copyHolders(running, uid).length === 3),
+    )
+    assert.equal(received, moved.length)
+    for (const { uid } of moved) assert.equal(roleOn(nearestNodes(running, uid, 4)[3], uid), 'spare')
+  })
+
+  it('that were owed at a restart are made after it', async () => {
+    const network = await startNetwork(1, {}, BRISK)
+    const snippets = await addMany(network.nodes[0], 5)
+    assert.equal((await network.nodes[0].status()).backlog.lackingCopies, 5)
+    await network.restart(0)
+    while (network.nodes.length < 4) await network.addNode()
+    await until(() => isSettled(network.nodes))
+    assert.ok(isPlaced(network.nodes, snippets))
+  })
+
+  it('from a peer that pushes ten times the quota displace nobody else', async () => {
+    const quota = 200_000
+    const [node, neighbour] = (await startNetwork(2, { quota, copies: 1 })).nodes
+    const [own, theirs] = [await addMany(node, 10), await addMany(neighbour, 10)]
+    const flooder = await plainClient(node.addresses[0])
+    const replies = await mapConcurrently(range(200), 8, async (index) => {
+      const { uid, record } = makeSnippet(String(index).padEnd(quota / 20))
+      return (await flooder.ask(['offer', uid], record))
+        .slice(0, 2)
+        .filter((field) => typeof field === 'string')
+        .join(' ')
+    })
+    assert.deepEqual(new Set(replies), new Set(['stored', 'refused full']))
+    assert.ok((await node.status()).quota.used <= quota)
+    assert.ok(
+      own.every(({ uid }) => roleOn(node, uid) === 'own') &&
+        theirs.every(({ uid }) => roleOn(node, uid) === 'copy'),
+    )
+    assert.ok((await addMany(neighbour, 10)).every(({ copies }) => copies === 1))
+    await readEverywhere([node], [...own, ...theirs])
+  })
+})

@@ -1,0 +1,61 @@
+import { once } from 'node:events'
+import { createServer } from 'node:net'
+import { LocalNetwork } from '../../dist/local-network.js'
+import { openNode } from '../../dist/open.js'
+import { nearest, positionOf } from '../../dist/snippet/key.js'
+import { createSnippet } from '../../dist/snippet/record.js'
+import { createToken } from '../../dist/snippet/token.js'
+import { cleanUp, temporaryFolder } from './scope.js'
+
+export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
+export const UNKNOWN_UID = 'a'.repeat(26)
+/** Background work that starts within a moment. */
+export const BRISK = { repairDelay: 150, announceDelay: 100, maxRedialDelay: 300 }
+
+export async function startNode(options = {}, tuning = {}) {
+  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], ...options }, tuning)
+  cleanUp(() => node.stop())
+  return node
+}
+
+export async function startNetwork(size, options, tuning) {
+  const network = await LocalNetwork.create(size, options, tuning)
+  cleanUp(() => network.stop())
+  return network
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await once(server.close(), 'close')
+  return port
+}
+
+export function makeSnippet(text, content = {}) {
+  const token = createToken()
+  return {
+    ...createSnippet(token, { created: 1_766_275_200, expires: null, name: null, text, ...content }),
+    token,
+  }
+}
+
+/** The role in which a node holds a snippet's record, if it does. */
+export function roleOn(node, uid) {
+  return node.store.snippets.holding(uid).entry?.role
+}
+
+export const copyHolders = (nodes, uid) => nodes.filter((node) => roleOn(node, uid) === 'copy')
+
+export function nearestNodes(nodes, uid, count) {
+  const located = nodes.map((node) => ({ node, position: node.federation.membership.position }))
+  return nearest(located, positionOf(uid), count).map(({ node }) => node)
+}
+
+export const knows = (node, peerId) => node.federation.membership.roster.peers.has(peerId)
+
+/** Whether these nodes owe their peers nothing. */
+export async function isSettled(nodes) {
+  const reports = await Promise.all(nodes.map((node) => node.status()))
+  return reports.every(({ backlog }) => backlog.unannounced + backlog.lackingCopies === 0)
+}

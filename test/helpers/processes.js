@@ -1,0 +1,80 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { LOOPBACK } from './nodes.js'
+import { cleanUp, temporaryFolder } from './scope.js'
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
+export const CLI = join(ROOT, 'dist/cli/main.js')
+
+/** Starts a program that sees none of this user's settings. `exited` gives its status and output. */
+export function start([command, ...args], { env, cwd, input } = {}) {
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(PASS_TECH_|XDG_|.*_proxy$)/i.test(name),
+  )
+  const home = env?.HOME ?? temporaryFolder()
+  const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), HOME: home, ...env } })
+  const output = { stdout: [], stderr: [] }
+  for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => output[name].push(chunk))
+  child.stdin.on('error', () => undefined)
+  if (input !== null) child.stdin.end(input)
+  const read = (name) => Buffer.concat(output[name])
+  const exited = once(child, 'close').then(([status, signal]) => {
+    const bytes = read('stdout')
+    return { status, signal, bytes, stdout: bytes.toString(), stderr: read('stderr').toString() }
+  })
+  const stop = (signal = 'SIGTERM') => {
+    child.kill(signal)
+    return exited
+  }
+  cleanUp(() => stop('SIGKILL').catch(() => undefined))
+  return {
+    child,
+    exited,
+    stop,
+    stdout: () => read('stdout').toString(),
+    stderr: () => read('stderr').toString(),
+  }
+}
+
+export const run = (command, options) => start(command, options).exited
+
+export const cli = (args, options) => run([process.execPath, CLI, ...args], options)
+
+/** Resolves once a process has printed something that matches, and fails if it ends first. */
+export function printed(running, pattern) {
+  return new Promise((resolve, reject) => {
+    const look = () => pattern.test(running.stdout()) && resolve(running.stdout())
+    running.child.stdout.on('data', look)
+    running.exited.then(
+      ({ status, stderr }) => reject(new Error(`It exited with ${status}: ${stderr}`)),
+      reject,
+    )
+    look()
+  })
+}
+
+/** A daemon on loopback. `prefix` is a command that runs it, such as `prlimit`. */
+export async function startDaemon(
+  flags = [],
+  {
+    data = temporaryFolder(),
+    listen = LOOPBACK,
+    http = '127.0.0.1:0',
+    prefix = [],
+    node = [],
+    ...options
+  } = {},
+) {
+  const args = ['daemon', '--json', '--data', data, '--listen', listen, '--http', http, ...flags]
+  const running = start([...prefix, process.execPath, ...node, CLI, ...args], options)
+  const ready = JSON.parse(await printed(running, /\n/))
+  const command = (given, more) => cli([...given, '--data', data], more)
+  const json = async (given, more) => {
+    const { stdout, stderr } = await command([...given, '--json'], more)
+    if (stdout === '') throw new Error(stderr)
+    return JSON.parse(stdout)
+  }
+  return { ...running, ...ready, ready, data, address: ready.addresses[0], cli: command, json }
+}

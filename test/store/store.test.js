@@ -1,0 +1,68 @@
+import assert from 'node:assert/strict'
+import { readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { Key } from 'interface-datastore'
+import { range } from '../helpers/checks.js'
+import { makeSnippet, startNode } from '../helpers/nodes.js'
+import { temporaryFolder } from '../helpers/scope.js'
+
+describe('the store', () => {
+  it('keeps the key, and the tokens, from all but its owner', async () => {
+    const { store } = await startNode()
+    const modeOf = (name) => statSync(join(store.root, name)).mode & 0o777
+    assert.deepEqual(['key', 'store', 'run'].map(modeOf), [0o600, 0o700, 0o700])
+  })
+
+  it('is open to one node at a time, also within a process', async () => {
+    const data = temporaryFolder()
+    const first = await startNode({ data })
+    await assert.rejects(startNode({ data }), { code: 'STORE_LOCKED' })
+    const uid = await first.add('still mine')
+    await first.stop()
+    assert.equal(await (await startNode({ data })).ref(uid), 'still mine')
+  })
+
+  it('refuses a newer format, and leaves it untouched', async () => {
+    const data = temporaryFolder()
+    const node = await startNode({ data })
+    await node.store.writer.commit(() => node.store.meta.set('format', [2]))
+    await node.stop()
+    const before = readFileSync(join(data, 'store/data.mdb'))
+    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 2.*Upgrade/ })
+    assert.ok(before.equals(readFileSync(join(data, 'store/data.mdb'))))
+  })
+
+  it('writes the work owed for a snippet in the transaction of its record', async () => {
+    const data = temporaryFolder()
+    const node = await startNode({ data })
+    await node.add('owed')
+    await node.stop()
+    assert.deepEqual((await (await startNode({ data })).status()).backlog, {
+      unannounced: 1,
+      lackingCopies: 1,
+    })
+  })
+
+  it('never gives out a damaged record', async () => {
+    const node = await startNode()
+    const uid = await node.add('sound')
+    await node.store.writer.commit(() => node.store.tables.records.set(uid, makeSnippet('other').record))
+    await assert.rejects(node.ref(uid), { code: 'NOT_FOUND' })
+  })
+
+  it("keeps libp2p's datastore across a restart, and reads it by prefix", async () => {
+    const data = temporaryFolder()
+    const query = async ({ datastore }, prefix) => {
+      const keys = []
+      for await (const key of datastore.queryKeys({ prefix })) keys.push(key.toString())
+      return keys.sort()
+    }
+    const keys = range(600).map((index) => `/a/${String(index).padStart(3, '0')}`)
+    const node = await startNode({ data })
+    for (const key of [...keys, '/a/gone', '/b/1']) node.store.datastore.put(new Key(key), Uint8Array.of(1))
+    node.store.datastore.delete(new Key('/a/gone'))
+    assert.deepEqual(await query(node.store, '/a/'), keys)
+    await node.stop()
+    assert.deepEqual(await query((await startNode({ data })).store, '/a/'), keys)
+  })
+})
