@@ -1,0 +1,63 @@
+// Installs the package outside the checkout, from a tarball and from a git URL, and runs the main job from each.
+// The git URL gives the last commit, so commit first.
+import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { LOOPBACK } from '../test/helpers/nodes.js'
+import { printed, ROOT, run, start } from '../test/helpers/processes.js'
+import { temporaryFolder } from '../test/helpers/scope.js'
+import { trial } from './trials/trial.js'
+
+const PROGRAM = `
+import { createNode, formatUid, PassTechError, type PassTechNode } from 'pass-tech'
+import { createTestnet } from 'pass-tech/testnet'
+
+const network = await createTestnet(2)
+const author: PassTechNode = network.nodes[0]!
+const uid: Uint8Array = await author.add('hello, people!')
+const reader = await createNode({ data: 'reader', peers: author.addresses })
+const text: string = await reader.ref(formatUid(uid))
+// @ts-expect-error The types are real ones: a number is not a text.
+const refusal = await reader.add(42).catch((error: unknown) => error instanceof PassTechError && error.code)
+console.log(text, refusal)
+await Promise.all([reader.stop(), network.stop()])
+`
+
+const exec = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] })
+
+async function useInstalled(source) {
+  const project = temporaryFolder()
+  writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }')
+  exec(project, 'npm', 'install', '--loglevel=error', '--no-audit', source)
+
+  writeFileSync(join(project, 'program.ts'), PROGRAM)
+  exec(
+    project,
+    join(ROOT, 'node_modules/.bin/tsc'),
+    '--strict',
+    '--module',
+    'nodenext',
+    '--target',
+    'es2022',
+    'program.ts',
+  )
+  assert.equal(exec(project, process.execPath, 'program.js'), 'hello, people! INVALID_TEXT\n')
+
+  const command = join(project, 'node_modules/.bin/pass-tech')
+  const daemon = start([command, 'daemon', '--json', '--listen', LOOPBACK, '--http', '127.0.0.1:0'])
+  const { addresses, http } = JSON.parse(await printed(daemon, /\n/))
+  const { stdout: uid } = await run([command, 'add', '--peer', addresses[0]], { input: 'installed' })
+  assert.equal((await run([command, 'ref', uid, '--peer', addresses[0]])).stdout, 'installed')
+  assert.equal(await (await fetch(`${http}/raw/${uid.trim()}`)).text(), 'installed')
+  console.log(`The library, its types and the command work when installed from ${source}`)
+}
+
+await trial({}, async () => {
+  const folder = temporaryFolder()
+  const tarball = exec(ROOT, 'npm', 'pack', '--silent', '--pack-destination', folder).trim()
+  await useInstalled(join(folder, tarball))
+  await useInstalled(`git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`)
+})

@@ -1,0 +1,26 @@
+import { parseArgs } from 'node:util'
+import { openScope } from '../../test/helpers/scope.js'
+
+/** No script runs longer than this, whatever goes wrong. */
+const LIMIT_MS = 60 * 60_000
+
+/** Runs a script's body with its numeric flags, then cleans up all that it started, also on a signal. */
+export async function trial(defaults, body) {
+  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]))
+  const { values, positionals } = parseArgs({ options, allowPositionals: true })
+  const given = Object.entries(values).map(([name, value]) => [name, Number(value)])
+  const close = openScope()
+  const interrupted = new Promise((_, reject) => {
+    for (const signal of ['SIGINT', 'SIGTERM'])
+      process.once(signal, () => reject(new Error(`Stopped by ${signal}`)))
+    setTimeout(() => reject(new Error('The time is up')), LIMIT_MS).unref()
+  })
+  try {
+    await Promise.race([body({ ...defaults, ...Object.fromEntries(given) }, positionals), interrupted])
+  } catch (error) {
+    console.error(error)
+    process.exitCode = 1
+  }
+  await close()
+  process.exit()
+}
