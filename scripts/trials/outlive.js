@@ -18,8 +18,8 @@ async function killThree(size, count) {
 
   // The two that hold the most copies go with the author.
   const reports = await mapConcurrently(daemons.slice(1), 2, async (daemon) => ({
-    daemon,
     ...(await daemon.json(['status'])),
+    daemon,
   }))
   const [first, second, ...survivors] = reports
     .sort((a, b) => b.snippets.copies - a.snippets.copies)
