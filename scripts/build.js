@@ -1,9 +1,14 @@
 // Compiles src/ into dist/. The compiler's output goes to stderr, to leave stdout to `npm start` and `npm pack`.
 import { spawnSync } from 'node:child_process'
-import { chmodSync } from 'node:fs'
+import { chmodSync, cpSync } from 'node:fs'
 import { createRequire } from 'node:module'
 
+const BROWSER = 'gateway/browser'
+
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
-const { status } = spawnSync(process.execPath, [tsc], { stdio: ['ignore', 2, 2] })
+const { status } = spawnSync(process.execPath, [tsc, '--build', '.', `src/${BROWSER}`], {
+  stdio: ['ignore', 2, 2],
+})
 if (status !== 0) process.exit(status ?? 1)
+cpSync(`src/${BROWSER}`, `dist/${BROWSER}`, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) })
 chmodSync('dist/cli/main.js', 0o755)

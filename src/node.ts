@@ -20,6 +20,7 @@ import { parseExpiry } from './snippet/expiry.js'
 import { createSnippet, type Snippet } from './snippet/record.js'
 import { createToken, formatToken, opens, parseToken } from './snippet/token.js'
 import { formatUid, parseUid } from './snippet/uid.js'
+import type { Claim } from './store/snippets.js'
 import type { Store } from './store/store.js'
 
 /** A running node. `api.ts` documents its promised part; the rest is for the daemon and the gateway. */
@@ -47,15 +48,24 @@ export class Node implements PassTechNode {
     return (await this.publish(text, options)).uid
   }
 
-  /** `from` is whose share the snippet counts against. */
-  async publish(text: string, { name, expires, signal }: PublishOptions = {}, from = ''): Promise<Published> {
+  /** `share` is whom the snippet is charged to, and their limit. */
+  async publish(
+    text: string,
+    { name, expires, signal }: PublishOptions = {},
+    share?: Pick<Claim, 'from' | 'limit'>,
+  ): Promise<Published> {
     this.#begin(signal)
     this.federation.pace.use()
     const token = createToken()
     const created = Math.floor(Date.now() / 1000)
     const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
 
-    await this.store.snippets.keep(snippet, { role: 'own', token, from })
+    if ((await this.store.snippets.keep(snippet, { role: 'own', token, ...share })) === 'full') {
+      throw new PassTechError(
+        'STORE_FULL',
+        'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
+      )
+    }
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
     const copies = await this.federation.place(snippet, signal)
     return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }

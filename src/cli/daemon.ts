@@ -18,6 +18,7 @@ export async function daemon(options: Options): Promise<void> {
   else {
     const { connected, known } = (await node.status()).peers
     print(`pass-tech is running${http ? ` at ${http}` : ''}`)
+    if (http && settings['public-url']) print(`Public link: ${settings['public-url']}`)
     print(`Data: ${node.store.root}`)
     print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
     const [address] = addresses

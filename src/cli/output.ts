@@ -24,11 +24,6 @@ export function printTable(rows: string[][]): void {
     )
 }
 
-export function formatSize(bytes: number): string {
-  const power = Math.min(4, Math.floor(Math.log2(bytes || 1) / 10))
-  return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`
-}
-
 export function plural(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`
 }

@@ -61,6 +61,15 @@ export function createProgram(): Command {
       collect,
     )
     .option('--http <host:port>', 'serve HTTP here, or "off" (default: 127.0.0.1:4748)')
+    .option('--public-url <url>', "the gateway's link as people use it, with any sub-path")
+    .option('--read-only', 'publish and withdraw nothing over HTTP')
+    .option('--rate-limit <count>', 'HTTP writes a minute from one client, or "off" (default: 60)')
+    .option(
+      '--trust-proxy <address>',
+      'believe forwarded headers from this address, range or "loopback" (repeatable)',
+      collect,
+    )
+    .option('--http-quota <size>', 'room for texts published over HTTP (default: 256MiB)')
     .option('--copies <count>', 'copies of each snippet to keep on peers (default: 3)')
     .option('--quota <size>', 'room for copies and cache (default: 1GiB)')
     .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')

@@ -1,7 +1,8 @@
 import { withSession } from '../daemon/session.js'
 import { printable } from '../errors.js'
 import { withFederation } from './connect.js'
-import { formatSize, note, print, printJson, report } from './output.js'
+import { formatSize } from '../format.js'
+import { note, print, printJson, report } from './output.js'
 import type { Options } from './program.js'
 
 const PAGE = 1000

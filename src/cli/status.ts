@@ -1,5 +1,6 @@
 import { withSession } from '../daemon/session.js'
-import { formatSize, plural, printJson, printTable } from './output.js'
+import { formatSize } from '../format.js'
+import { plural, printJson, printTable } from './output.js'
 import type { Options } from './program.js'
 
 export async function status(options: Options): Promise<void> {

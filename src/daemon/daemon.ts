@@ -12,7 +12,7 @@ import { unknownVariables, type Settings } from './settings.js'
 
 export interface Daemon {
   node: Node
-  /** The gateway's link. */
+  /** Where the gateway listens. */
   http: string | null
   stop(): Promise<void>
 }
@@ -46,9 +46,23 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
     await within(FAREWELL_MS, closing)
   }
   try {
-    if (settings.http !== 'off') gateway = await startGateway(node, { ...settings.http, log })
+    if (settings.http !== 'off') {
+      gateway = await startGateway({
+        ...settings.http,
+        node,
+        log,
+        publicUrl: settings['public-url'],
+        readOnly: settings['read-only'],
+        rateLimit: settings['rate-limit'] === 'off' ? null : settings['rate-limit'],
+        proxies: settings['trust-proxy'],
+        quota: settings['http-quota'],
+      })
+    }
     const http = gateway?.url ?? null
-    control = await startControlServer({ node, daemon: true, http }, log)
+    control = await startControlServer(
+      { node, daemon: true, http: http && (settings['public-url'] ?? http) },
+      log,
+    )
     return { node, http, stop }
   } catch (error) {
     await stop()

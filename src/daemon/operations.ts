@@ -1,6 +1,7 @@
 /** What a command can ask of a node, whether the daemon runs that node or the command opened it itself. */
 import { z } from 'zod'
 import { PassTechError, quote } from '../errors.js'
+import { formatTime } from '../format.js'
 import type { Node } from '../node.js'
 import { formatUid, parseUid } from '../snippet/uid.js'
 
@@ -8,7 +9,7 @@ export interface Context {
   node: Node
   /** Whether a daemon runs the node. */
   daemon: boolean
-  /** The gateway's link, if there is one. */
+  /** The link that people use for the gateway, if there is one. */
   http: string | null
   signal?: AbortSignal
 }
@@ -39,7 +40,6 @@ function onUid<Args extends { uid: string }>(
 const none = z.object({})
 const uid = z.object({ uid: z.string() })
 const uids = z.object({ uids: z.array(z.string()) })
-const iso = (seconds: number): string => new Date(seconds * 1000).toISOString().replace('.000', '')
 const times = ({
   created,
   expires,
@@ -47,8 +47,8 @@ const times = ({
   created: number
   expires: number | null
 }): { created: string; expires: string | null } => ({
-  created: iso(created),
-  expires: expires === null ? null : iso(expires),
+  created: formatTime(created),
+  expires: expires === null ? null : formatTime(expires),
 })
 
 const OPERATIONS = {

@@ -8,9 +8,11 @@ import { codeOf, messageOf, PassTechError, quote } from '../errors.js'
 import { configFile, DEFAULT_DATA, variable, type Flags } from './locate.js'
 
 /** Flags and variables are text, so each type also has a written form. */
-const addresses = z
-  .union([z.array(z.string()), z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean))])
-  .describe('a list of multiaddrs')
+const list = z.union([
+  z.array(z.string()),
+  z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean)),
+])
+const addresses = list.describe('a list of multiaddrs')
 
 const whole = z.union([z.int().nonnegative(), z.string().regex(/^\d+$/).transform(Number)])
 
@@ -36,6 +38,14 @@ const hostAndPort = z
   }))
   .refine(({ port }) => port <= 65535)
 
+const publicUrl = z
+  .url({ protocol: /^https?$/ })
+  .refine((text) => !/[?#@]/.test(text))
+  .transform((text) => new URL(text).href.replace(/\/+$/, ''))
+
+const isProxy = (text: string): boolean =>
+  text === 'loopback' || z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]).safeParse(text).success
+
 const SCHEMA = z.object({
   data: z.string().min(1).describe('the path of a folder'),
   listen: addresses
@@ -44,6 +54,15 @@ const SCHEMA = z.object({
   peer: addresses,
   announce: addresses,
   http: z.union([z.literal('off'), hostAndPort]).describe('HOST:PORT or "off"'),
+  'public-url': publicUrl.nullable().describe('a link such as https://example.org/paste'),
+  'read-only': z.union([z.boolean(), z.stringbool()]).describe('true or false'),
+  'rate-limit': z
+    .union([z.literal('off'), whole.refine((count) => count > 0)])
+    .describe('a number of writes a minute, or "off"'),
+  'trust-proxy': list
+    .refine((proxies) => proxies.every(isProxy))
+    .describe('a list of IP addresses, ranges or "loopback"'),
+  'http-quota': size,
   copies: whole.refine((copies) => copies <= 20).describe('a whole number from 0 to 20'),
   quota: size,
   'log-level': z
@@ -60,6 +79,11 @@ const DEFAULTS: Settings = {
   peer: [],
   announce: [],
   http: { host: '127.0.0.1', port: 4748 },
+  'public-url': null,
+  'read-only': false,
+  'rate-limit': 60,
+  'trust-proxy': [],
+  'http-quota': 256 * 2 ** 20,
   copies: 3,
   quota: 2 ** 30,
   'log-level': 'info',

@@ -1,69 +1,62 @@
+import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import { fastify, type FastifyReply, type FastifyRequest } from 'fastify'
+import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import { z } from 'zod'
 import { codeOf, messageOf, PassTechError } from '../errors.js'
-import type { Logger } from '../log.js'
-import type { Node } from '../node.js'
-import { formatUid } from '../snippet/uid.js'
+import { STALL_MS } from './allowance.js'
 import { HttpError, toHttpError } from './errors.js'
-import { readUpload } from './upload.js'
-
-export interface GatewayOptions {
-  host: string
-  port: number
-  log: Logger
-}
+import { installGuards } from './guards.js'
+import { describeApi } from './openapi.js'
+import type { Site } from './options.js'
+import { sendPage } from './page/layout.js'
+import { errorPage } from './page/notices.js'
+import { Renderer } from './render/renderer.js'
+import { accepts, check, linkOf, route, TEXT, type Exchange, type Route } from './route.js'
+import { assetRoutes } from './routes/assets.js'
+import { readRoutes } from './routes/reads.js'
+import { writeRoutes } from './routes/writes.js'
 
 export interface Gateway {
+  /** Where it listens, as a link. */
   url: string
   close(): Promise<void>
 }
 
-const TEXT = 'text/plain; charset=utf-8'
-const QUERY = z.object({ name: z.string().optional(), expires: z.string().optional() })
+const MAX_CONNECTIONS = 4096
+/** A refused upload is discarded for this long, since most clients read no answer until they have sent it all. */
+const LINGER_MS = 5000
 
-type WithUid = FastifyRequest<{ Params: { uid: string } }>
-
-const wantsJson = (request: FastifyRequest): boolean =>
-  request.headers.accept?.includes('application/json') ?? false
-
-export async function startGateway(node: Node, { host, port, log }: GatewayOptions): Promise<Gateway> {
-  const app = fastify({ requestTimeout: 300_000 })
-  app.removeAllContentTypeParsers()
-  app.addContentTypeParser('*', (_request, _body, done) => done(null))
-  app.addHook('onRequest', (_request, reply, done) => {
+export async function startGateway(site: Site): Promise<Gateway> {
+  const { host, port, proxies, publicUrl } = site
+  const prefix = publicUrl === null ? '/' : new URL(`${publicUrl}/`).pathname
+  const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
+    sendError(site, error, request, reply)
+  const app = fastify({
+    requestTimeout: 600_000,
+    connectionTimeout: STALL_MS,
+    trustProxy: proxies.length > 0 && proxies,
+    routerOptions: { maxParamLength: 512 },
+    frameworkErrors: fail,
+    // A proxy may pass the sub-path on, or take it off.
+    rewriteUrl: ({ url = '' }: IncomingMessage) =>
+      url.startsWith(prefix) ? url.slice(prefix.length - 1) : url,
+  })
+  app.server.maxConnections = MAX_CONNECTIONS
+  app.addHook('onRequest', (request, reply, done) => {
     void reply.header('x-content-type-options', 'nosniff')
+    // Routes read the body themselves, whatever its type. Fastify would parse some types and refuse others.
+    if (request.method !== 'GET') request.headers = { 'content-type': 'application/octet-stream' }
     done()
   })
-
-  app.setErrorHandler((error, request, reply) => {
-    const { status, code, message } = toHttpError(error)
-    if (status === 500 && !request.raw.readableAborted) log.error({ err: error }, 'an HTTP request failed')
-    request.raw.unpipe().resume()
-    return wantsJson(request)
-      ? reply.code(status).send({ code, message })
-      : reply.code(status).type(TEXT).send(`${message}\n`)
+  app.addContentTypeParser('application/octet-stream', (_request, _body, done) => done(null))
+  await installGuards(app, site)
+  app.setErrorHandler(fail)
+  app.setNotFoundHandler(() => {
+    throw new HttpError(404, 'NO_ROUTE', 'There is nothing at this address.')
   })
 
-  app.post('/', async (request, reply) => {
-    const query = QUERY.safeParse(request.query).data
-    if (!query) throw new HttpError(400, 'INVALID_OPTION', 'Give "name" and "expires" once each.')
-    const { text, name } = await readUpload(request.raw)
-    const { copies, token, ...published } = await node.publish(text, { name, ...query }, 'gateway')
-    const uid = formatUid(published.uid)
-    const url = `http://${request.host}/${uid}`
-    void reply.code(201).headers({ location: url, 'withdraw-token': token })
-    return wantsJson(request) ? { uid, url, copies, token } : reply.type(TEXT).send(`${url}\n`)
-  })
-  const raw = async ({ params }: WithUid, reply: FastifyReply): Promise<FastifyReply> =>
-    reply.type(TEXT).send(await node.ref(params.uid))
-  app.get('/raw/:uid', raw)
-  app.get('/:uid', raw)
-  app.get('/record/:uid', async ({ params }: WithUid, reply) =>
-    reply.type('application/octet-stream').send((await node.read(params.uid)).record),
-  )
-  app.get('/healthz', (_request, reply) => reply.type(TEXT).send('ok\n'))
-
+  const renderer = new Renderer(site.log)
+  mount(app, allRoutes(site, renderer))
   try {
     await app.listen({ host, port })
   } catch (cause) {
@@ -77,6 +70,89 @@ export async function startGateway(node: Node, { host, port, log }: GatewayOptio
   const shown = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host
   return {
     url: `http://${shown.includes(':') ? `[${shown}]` : shown}:${(app.server.address() as AddressInfo).port}`,
-    close: () => app.close(),
+    close: async () => void (await Promise.all([app.close(), renderer.stop()])),
   }
+}
+
+function allRoutes(site: Site, renderer: Renderer): Route[] {
+  const routes: Route[] = [
+    ...readRoutes(site, renderer),
+    ...writeRoutes(site),
+    ...assetRoutes(),
+    route({
+      method: 'GET',
+      path: '/healthz',
+      summary: 'Whether the daemon answers',
+      success: [200, 'It does', { 'text/plain': z.literal('ok\n') }],
+      handle: ({ reply }) => reply.type(TEXT).send('ok\n'),
+    }),
+    route({
+      method: 'GET',
+      path: '/metrics',
+      summary: 'Prometheus metrics',
+      success: [200, "The node's figures", { 'text/plain': z.string() }],
+      async handle({ reply }) {
+        const { metricsOf } = await import('../metrics.js')
+        return reply.type('text/plain; version=0.0.4; charset=utf-8').send(await metricsOf(site.node))
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/openapi.json',
+      summary: 'This description',
+      success: [200, 'An OpenAPI 3.1 document', { 'application/json': z.looseObject({}) }],
+      handle: ({ request, reply }) =>
+        reply.header('access-control-allow-origin', '*').send(describeApi(routes, linkOf(site, request))),
+    }),
+    route({
+      method: 'GET',
+      path: '/robots.txt',
+      success: [200, 'Texts are public, but nobody asked for them to be indexed'],
+      handle: ({ reply }) => reply.type(TEXT).send('User-agent: *\nDisallow: /\n'),
+    }),
+  ]
+  return routes
+}
+
+function mount(app: FastifyInstance, routes: Route[]): void {
+  for (const each of routes) {
+    const { method, path: url, query: schema } = each
+    const blank = schema?.parse({})
+    app.route({
+      method,
+      url,
+      handler(request: Exchange<unknown>['request'], reply) {
+        return each.handle({
+          request,
+          reply,
+          query: schema && request.url.includes('?') ? check(schema, request.query) : blank,
+        })
+      },
+    })
+  }
+  app.options('*', (_request, reply) => {
+    const allowed = { origin: '*', methods: 'GET, HEAD', headers: 'If-None-Match, Cache-Control' }
+    for (const [name, value] of Object.entries(allowed))
+      void reply.header(`access-control-allow-${name}`, value)
+    return reply.code(204).send()
+  })
+}
+
+function sendError(site: Site, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+  const failure = toHttpError(error)
+  const { status, code, message } = failure
+  const { raw } = request
+  if (status === 500 && !raw.socket.destroyed) site.log.error({ err: error }, 'an HTTP request failed')
+  if (!raw.complete) {
+    raw.resume()
+    setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref()
+  }
+
+  void reply.code(status).headers({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
+  const path = request.url.replace(/\?.*/, '')
+  if (path.startsWith('/documents')) void reply.code(status === 413 ? 400 : status).send({ code, message })
+  else if (accepts(request, 'application/json')) void reply.send({ code, message })
+  else if (accepts(request, 'text/html') && !path.startsWith('/raw/'))
+    void sendPage(reply, errorPage(failure, request.method, path))
+  else void reply.type(TEXT).send(`${message}\n`)
 }

@@ -1,54 +1,39 @@
 /** Reads the text out of a request's body, as it streams in. */
-import type { IncomingMessage } from 'node:http'
-import { finished } from 'node:stream/promises'
-import { Busboy } from '@fastify/busboy'
+import type { IncomingHttpHeaders } from 'node:http'
 import { PassTechError } from '../errors.js'
 import { readText } from '../snippet/decode.js'
 
 export interface Upload {
   text: string
-  /** The name that a multipart file came with. */
-  name?: string | undefined
+  /** The small fields that came with it, and under `name` a multipart file's own name. */
+  fields: Record<string, string>
 }
 
-const declareWith = '"; charset=" in the Content-Type header'
-
-function charsetOf(contentType: string | undefined): string | undefined {
-  return /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType ?? '')?.[1]
+export interface Body {
+  headers: IncomingHttpHeaders
+  chunks: AsyncIterable<Uint8Array>
+  /** The encoding that the query declares. */
+  charset: string | undefined
 }
 
-/** The body is the text, whatever its content type says, except multipart. */
-export async function readUpload(request: IncomingMessage): Promise<Upload> {
-  const { 'content-type': type = '', 'content-encoding': packing = 'identity' } = request.headers
-  if (packing !== 'identity') throw invalid('The body has a Content-Encoding. Send the text uncompressed.')
-  if (/^multipart\/form-data/i.test(type)) return readMultipart(request, type)
-  return readText(request.iterator({ destroyOnReturn: false }), { encoding: charsetOf(type), declareWith })
+/** The fields of a form that are about the text. */
+export const OPTION_FIELDS = ['name', 'expires']
+export const MAX_FIELD_BYTES = 1024
+
+export function parameterOf(header: string | undefined, name: string): string | undefined {
+  const [, quoted, plain] =
+    new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^\\s;]+))`, 'i').exec(header ?? '') ?? []
+  return quoted ?? plain
 }
 
-function readMultipart(request: IncomingMessage, type: string): Promise<Upload> {
-  return new Promise((resolve, reject) => {
-    const malformed = (): void => reject(invalid('The multipart body is malformed or cut short.'))
-    let upload: Promise<Upload> | undefined
-    try {
-      // Every part is taken as a file, since the parser would decode a field by its own rules.
-      const parser = new Busboy({ headers: { 'content-type': type }, isPartAFile: () => true })
-      parser.on('file', (_field, part, name) => {
-        part.on('error', malformed)
-        if (upload) return reject(invalid('The body has more than one part. Send one text at a time.'))
-        upload = readText(part, { declareWith }).then(({ text }) => ({ text, name: name || undefined }))
-        upload.catch(reject)
-      })
-      parser.on('error', malformed)
-      Promise.all([finished(request), finished(request.pipe(parser))]).then(
-        () => resolve(upload ?? Promise.reject(invalid('The multipart body is empty.'))),
-        malformed,
-      )
-    } catch {
-      malformed()
-    }
-  })
+/** A body, or a part of one, as text. The query outranks the content type, which clients often set unasked. */
+export async function decode({ headers, chunks, charset }: Body): Promise<string> {
+  const encoding = charset ?? parameterOf(headers['content-type'], 'charset')
+  return (
+    await readText(chunks, { encoding, declareWith: '"?charset=" or "; charset=" in the Content-Type' })
+  ).text
 }
 
-function invalid(message: string): PassTechError {
+export function badBody(message: string): PassTechError {
   return new PassTechError('INVALID_TEXT', message)
 }

@@ -61,14 +61,25 @@ function inputLimit(encoding: string): number {
 const loadDecoders = (): Promise<typeof import('@exodus/bytes/encoding.js')> =>
   import('@exodus/bytes/encoding.js')
 
+/** For the code pages that browsers never took up, such as those of DOS. */
+const loadRareDecoders = async (): Promise<typeof import('iconv-lite')> =>
+  (await import('iconv-lite')).default
+
 async function canonical(label: string): Promise<string> {
   const name = label.trim().toLowerCase().replaceAll('_', '-')
-  if (/^utf-?8$/.test(name)) return 'utf-8'
+  // Browsers read ASCII as windows-1252, which is a guess about any byte that is not ASCII.
+  if (/^(utf-?8(-sig|-bom)?|(us-)?ascii)$/.test(name)) return 'utf-8'
   const wide = /^utf-?(16|32)-?(le|be)?$/.exec(name)
   if (wide) return `utf-${wide[1]}${wide[2] ?? 'le'}`
   const { normalizeEncoding } = await loadDecoders()
   const known = normalizeEncoding(label) ?? normalizeEncoding(name.replace(/^latin-/, 'latin'))
   if (known !== null && known !== 'replacement' && known !== 'x-user-defined') return known
+  if (
+    !/^(hex|base64|binary)$/.test(name) &&
+    known === null &&
+    (await loadRareDecoders()).encodingExists(name)
+  )
+    return label.trim().toLowerCase()
   throw new PassTechError(
     'INVALID_OPTION',
     `${quote(label)} is not a known encoding. Use a label such as utf-16le, windows-1252 or shift_jis.`,
@@ -88,11 +99,15 @@ async function convert(
       `The input is not UTF-8: the first bad byte is at offset ${firstBadByte(bytes)}. If it is text in another encoding, declare that with ${options.declareWith}.`,
     )
   }
-  const { TextDecoder } = await loadDecoders()
+  const { TextDecoder, normalizeEncoding } = await loadDecoders()
   const body = bytes.subarray(skip)
   try {
     if (encoding.startsWith('utf-32')) return decodeUtf32(body, encoding === 'utf-32le')
-    return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(body)
+    if (normalizeEncoding(encoding) === encoding)
+      return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(body)
+    const text = (await loadRareDecoders()).decode(body, encoding)
+    if (text.includes('\ufffd') || !text.isWellFormed()) throw new RangeError('A byte has no character')
+    return text
   } catch {
     throw invalid(
       `The input is not valid ${encoding}. Check that it is whole, and that this is its encoding.`,

@@ -19,6 +19,8 @@ export type Kept = 'kept' | 'full' | 'withdrawn' | 'expired' | 'denied'
 export interface Claim {
   role: Exclude<Role, 'spare'>
   from?: string
+  /** The bytes that own snippets from this source may take. Nothing is evicted to stay under it. */
+  limit?: number
   token?: Uint8Array
 }
 
@@ -83,7 +85,12 @@ export class Snippets {
     if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
     const fresh = describe(snippet, claim)
     try {
-      return await this.#writer.commit(() => this.#keep(snippet, fresh))
+      return await this.#writer.commit(() => {
+        const { limit } = claim
+        const over =
+          limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
+        return over ? 'full' : this.#keep(snippet, fresh)
+      })
     } catch (error) {
       if (error instanceof NoRoom) return 'full'
       throw error
@@ -210,10 +217,14 @@ export class Snippets {
     this.#tables.entries.delete(uid)
   }
 
-  /** The name goes with the record: it is part of what was taken back. */
+  /**
+   * The name goes with the record: it is part of what was taken back. The tombstone of a stranger's upload
+   * becomes a spare, so that it frees the gateway's quota and can be evicted.
+   */
   #bury(uid: Uint8Array, entry: Entry): void {
     this.#tables.records.delete(uid)
-    this.#tables.entries.set(uid, { ...entry, name: null, copies: 0, charge: ENTRY_CHARGE })
+    const share = entry.from === 'gateway' ? ({ role: 'spare', from: '' } as const) : {}
+    this.#tables.entries.set(uid, { ...entry, ...share, name: null, copies: 0, charge: ENTRY_CHARGE })
   }
 
   /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */

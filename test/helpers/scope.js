@@ -21,9 +21,9 @@ export function openScope() {
 export function shared(create) {
   const fixtures = {}
   let close
-  before(async () => {
+  before(async function () {
     close = openScope()
-    Object.assign(fixtures, await create())
+    Object.assign(fixtures, await create(this))
   })
   after(() => close())
   return fixtures

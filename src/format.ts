@@ -1,0 +1,11 @@
+/** Figures as people read them, on the command line and on the page. */
+
+export function formatSize(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(bytes || 1) / 10))
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`
+}
+
+/** Unix seconds in ISO 8601. */
+export function formatTime(seconds: number): string {
+  return new Date(seconds * 1000).toISOString().replace('.000', '')
+}

@@ -1,0 +1,56 @@
+import type { ServerResponse } from 'node:http'
+import { HttpError } from './errors.js'
+
+/** A text of this size or less never waits. */
+export const SMALL_BYTES = 64 * 1024
+/** A connection that moves nothing for this long is closed. */
+export const STALL_MS = 30_000
+/** The slowest transfer that is waited for, in bytes a millisecond. */
+const MIN_RATE = 32
+
+/** Bounds the memory of large texts on their way in or out. Those that do not fit wait their turn. */
+export class Allowance {
+  #free: number
+  readonly #waiting = new Map<() => void, number>()
+
+  constructor(bytes: number) {
+    this.#free = bytes
+  }
+
+  /** Resolves when `bytes` are lent to an exchange. They come back when it ends, which it then must in time. */
+  take(bytes: number, response: ServerResponse): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const gone = (): void => reject(new HttpError(400, 'BAD_REQUEST', 'The client has gone.'))
+      if (response.closed || response.req.socket.destroyed) return gone()
+      const { socket } = response.req
+      let deadline: NodeJS.Timeout | undefined
+      const grant = (): void => {
+        socket.setTimeout(STALL_MS)
+        deadline = setTimeout(() => socket.destroy(), STALL_MS + bytes / MIN_RATE).unref()
+        resolve()
+      }
+      const end = (): void => {
+        // A response that waits behind another on its connection hears nothing when that closes.
+        response.off('close', end)
+        socket.off('close', end)
+        clearTimeout(deadline)
+        if (this.#waiting.delete(grant)) gone()
+        else this.#free += bytes
+        this.#lend()
+      }
+      response.on('close', end)
+      socket.on('close', end).setTimeout(0)
+      this.#waiting.set(grant, bytes)
+      this.#lend()
+    })
+  }
+
+  #lend(): void {
+    for (const [grant, bytes] of this.#waiting) {
+      if (bytes > this.#free) return
+      this.#free -= bytes
+      this.#waiting.delete(grant)
+      grant()
+    }
+  }
+}

@@ -1,0 +1,99 @@
+/** Multipart bodies. The usual parsers hide a part's charset, or decode a field by rules of their own. */
+import {
+  badBody,
+  decode,
+  MAX_FIELD_BYTES,
+  OPTION_FIELDS,
+  parameterOf,
+  type Body,
+  type Upload,
+} from './upload.js'
+
+const MAX_HEADER_BYTES = 8 * 1024
+const MAX_PARTS = 8
+
+const malformed = (): Error => badBody('The multipart body is malformed or cut short.')
+
+class Scanner {
+  readonly #chunks: AsyncIterator<Uint8Array>
+  /** The first delimiter may lack the line end that comes before the others. */
+  #buffer = Buffer.from('\r\n')
+
+  constructor(chunks: AsyncIterable<Uint8Array>) {
+    this.#chunks = chunks[Symbol.asyncIterator]()
+  }
+
+  /** The bytes before the next `mark`, as they arrive. The mark is stepped over. */
+  async *until(mark: Buffer): AsyncGenerator<Uint8Array> {
+    for (;;) {
+      const found = this.#buffer.indexOf(mark)
+      const end = found === -1 ? Math.max(0, this.#buffer.length - mark.length) : found
+      yield this.#buffer.subarray(0, end)
+      this.#buffer = this.#buffer.subarray(found === -1 ? end : end + mark.length)
+      if (found !== -1) return
+      if (!(await this.#fill())) throw malformed()
+    }
+  }
+
+  async shortText(mark: Buffer, limit: number): Promise<string> {
+    let bytes = Buffer.alloc(0)
+    for await (const piece of this.until(mark)) {
+      if ((bytes = Buffer.concat([bytes, piece])).length > limit) throw malformed()
+    }
+    return bytes.toString()
+  }
+
+  /** Whether the delimiter just read was the last. If so the rest is read too, since the upload may yet break off. */
+  async isAtEnd(): Promise<boolean> {
+    while (this.#buffer.length < 2) if (!(await this.#fill())) throw malformed()
+    if (this.#buffer.toString('latin1', 0, 2) !== '--') return false
+    while (await this.#fill()) this.#buffer = Buffer.alloc(0)
+    return true
+  }
+
+  async #fill(): Promise<boolean> {
+    const next = await this.#chunks.next()
+    if (!next.done) this.#buffer = Buffer.concat([this.#buffer, next.value])
+    return !next.done
+  }
+}
+
+/** Any one part is the text, besides the option fields. */
+export async function readMultipart({ headers, chunks, charset }: Body): Promise<Upload> {
+  const boundary = parameterOf(headers['content-type'], 'boundary')
+  if (!boundary || boundary.length > 70) throw badBody('The multipart body has no valid boundary.')
+  const delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1')
+  const scanner = new Scanner(chunks)
+  const fields: Record<string, string> = {}
+  let found: { text: string; file: string } | undefined
+
+  await scanner.shortText(delimiter, MAX_HEADER_BYTES)
+  for (let parts = 0; !(await scanner.isAtEnd()); parts++) {
+    if (parts === MAX_PARTS) throw malformed()
+    const lines = await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)
+    const header = (name: string): string => new RegExp(`\\n${name}:(.*)`, 'i').exec(lines)?.[1] ?? ''
+    const [field = '', file] = ['name', 'filename'].map((name) =>
+      parameterOf(header('content-disposition'), name),
+    )
+    if (/base64|quoted/i.test(header('content-transfer-encoding'))) {
+      throw badBody('A part has a Content-Transfer-Encoding. Send its bytes as they are.')
+    }
+    if (file === undefined && OPTION_FIELDS.includes(field))
+      fields[field] = await scanner.shortText(delimiter, MAX_FIELD_BYTES)
+    else if (found) throw badBody('The body has more than one text. Send one file or field at a time.')
+    else {
+      const part = {
+        headers: { 'content-type': header('content-type') },
+        chunks: scanner.until(delimiter),
+        charset,
+      }
+      // curl names standard input "-".
+      found = {
+        text: await decode(part),
+        file: file?.replace(/.*[/\\]|^-$/, '').replaceAll('%22', '"') ?? '',
+      }
+    }
+  }
+  if (!found) throw badBody('The multipart body is empty: it has no file and no text field.')
+  return { text: found.text, fields: { ...fields, name: fields.name || found.file } }
+}

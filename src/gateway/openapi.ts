@@ -1,0 +1,77 @@
+import { createRequire } from 'node:module'
+import { z } from 'zod'
+import type { Content, Route } from './route.js'
+
+const FAILURES: Record<number, string> = {
+  400: 'Bad input',
+  401: 'No token',
+  403: 'A wrong token, a read-only gateway, or a request from another website',
+  404: 'Nobody has it',
+  410: 'Expired or withdrawn',
+  413: 'Too large',
+  429: 'Too fast',
+  451: 'Denied by this node',
+  504: 'Could not ask the federation',
+  507: 'The store is full',
+}
+
+const PROBLEM: Content = {
+  'text/plain': z.string(),
+  'application/json': z.object({ code: z.string(), message: z.string() }),
+}
+
+const UID = {
+  name: 'uid',
+  in: 'path',
+  required: true,
+  description: '26 characters of base32 in any case, with or without a file extension',
+  schema: { type: 'string' },
+}
+
+const schemaOf = (type: z.ZodType): object => ({
+  ...z.toJSONSchema(type, { io: 'input' }),
+  $schema: undefined,
+})
+
+function contentOf(content: Content | undefined): object | undefined {
+  return (
+    content &&
+    Object.fromEntries(Object.entries(content).map(([media, type]) => [media, { schema: schemaOf(type) }]))
+  )
+}
+
+function operationOf({ path, summary, query, body, bearer, success, failures = [] }: Route): object {
+  const [status, description, content] = success
+  const fields = Object.entries<z.ZodType>(query?.shape ?? {})
+  return {
+    summary,
+    parameters: [
+      ...(path.includes(':uid') ? [UID] : []),
+      ...fields.map(([name, type]) => ({ name, in: 'query', schema: schemaOf(type) })),
+    ],
+    requestBody: body && { required: true, content: contentOf(body) },
+    security: bearer ? [{ token: [] }] : undefined,
+    responses: {
+      [status]: { description, content: contentOf(content) },
+      ...Object.fromEntries(
+        failures.map((code) => [code, { description: FAILURES[code], content: contentOf(PROBLEM) }]),
+      ),
+    },
+  }
+}
+
+export function describeApi(routes: Route[], link: string): object {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
+  const paths: Record<string, Record<string, object>> = {}
+  for (const each of routes.filter(({ summary }) => summary)) {
+    const operations = (paths[each.path.replace(':uid', '{uid}')] ??= {})
+    operations[each.method.toLowerCase()] = operationOf(each)
+  }
+  return {
+    openapi: '3.1.0',
+    info: { title: 'pass-tech', version, description: 'Public text snippets, shared across a federation.' },
+    servers: [{ url: link }],
+    paths,
+    components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+  }
+}

@@ -1,0 +1,32 @@
+/** Markup that is safe to send. Everything else that goes into a template is escaped. */
+export class Html {
+  readonly markup: string
+
+  constructor(markup: string) {
+    this.markup = markup
+  }
+}
+
+type Part = Html | Html[] | string | number | false | null | undefined
+
+const ENTITIES: Record<string, string> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+  "'": '&#39;',
+}
+
+export function escapeHtml(text: string): string {
+  return text.replace(/[&<>"']/g, (mark) => ENTITIES[mark] ?? mark)
+}
+
+function markupOf(part: Part): string {
+  if (Array.isArray(part)) return part.map(markupOf).join('')
+  if (part instanceof Html) return part.markup
+  return part === false || part === null || part === undefined ? '' : escapeHtml(String(part))
+}
+
+export function html(strings: TemplateStringsArray, ...parts: Part[]): Html {
+  return new Html(strings.map((literal, index) => literal + markupOf(parts[index])).join(''))
+}

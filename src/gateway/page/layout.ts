@@ -1,0 +1,60 @@
+import { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
+import type { FastifyReply } from 'fastify'
+import { html, type Html } from './html.js'
+
+export interface Page {
+  title: string
+  /** The class of `main`, and the name of the page's script. A notice has none. */
+  kind: 'editor' | 'viewer' | 'notice'
+  /** Markup in pieces, so that a large text is sent without holding the daemon up. */
+  content: Iterable<Html>
+  /** The way up to the gateway's root. All links are relative, so the page works under any sub-path. */
+  root?: string
+}
+
+const POLICY =
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+function head({ title, kind, root = './' }: Page): Html {
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>${title} · pass-tech</title>
+<link rel="icon" href="${root}assets/icon.svg">
+<link rel="stylesheet" href="${root}assets/page.css">
+${kind === 'viewer' && html`<link rel="stylesheet" href="${root}assets/text.css">`}
+${kind !== 'notice' && html`<script type="module" src="${root}assets/${kind}.js"></script>`}
+</head>
+<body>
+<header class="site">
+  <a class="brand" href="${root}"><img src="${root}assets/icon.svg" alt="" width="26" height="26">pass-tech</a>
+  <span class="motto">Public text, verified, on every node</span>
+</header>
+<main class="${kind}">`
+}
+
+async function* markupOf(page: Page): AsyncGenerator<string> {
+  let batch = head(page).markup
+  for (const { markup } of page.content) {
+    if ((batch += markup).length < 65_536) continue
+    yield batch
+    batch = ''
+    await setImmediate()
+  }
+  yield `${batch}</main></body></html>\n`
+}
+
+export function sendPage(reply: FastifyReply, page: Page): FastifyReply {
+  return reply
+    .type('text/html; charset=utf-8')
+    .headers({
+      'content-security-policy': POLICY,
+      'referrer-policy': 'same-origin',
+      'cache-control': 'no-store',
+    })
+    .send(Readable.from(markupOf(page), { objectMode: false }))
+}

@@ -1,0 +1,126 @@
+/** Highlighting can take for ever on the wrong input, so it runs in a thread that is ended when its time is up. */
+import { once } from 'node:events'
+import { Worker } from 'node:worker_threads'
+import { ignore, Slots } from '../../federation/async.js'
+import type { Logger } from '../../log.js'
+import type { Snippet } from '../../snippet/record.js'
+import { formatUid } from '../../snippet/uid.js'
+import { hasLongLine, NUMBERED_LINES } from '../page/lines.js'
+
+export interface Job {
+  text: string
+  /** Names for the language, best first. */
+  hints: string[]
+}
+
+export interface View {
+  /** A highlight.js language, or `text`, `ansi` or `rendered`. */
+  language: string
+  /** Without it, the text is shown plain. */
+  markup?: string
+  overBudget?: boolean
+}
+
+const MAX_CHARACTERS = 512 * 1024
+const MAX_MS = 1500
+const MAX_WAITING = 8
+const IDLE_MS = 60_000
+const CACHE_CHARACTERS = 4 * 1024 * 1024
+
+const MARKDOWN = /^(md|markdown|mdown|mkd)$/
+
+function hintsFor({ name, text }: Snippet, chosen?: string, extension?: string): string[] {
+  const file = name?.toLowerCase().replace(/.*[/\\]/, '') ?? ''
+  const byName = [
+    extension?.toLowerCase(),
+    file.includes('.') ? file.replace(/.*\./, '') : /^(make|docker)file$/.exec(file)?.[0],
+  ]
+  const hints = [
+    chosen?.toLowerCase(),
+    text.includes('\x1b[') ? 'ansi' : undefined,
+    ...byName.map((hint) => hint?.replace(MARKDOWN, 'rendered')),
+  ]
+  return hints
+    .filter((hint) => hint !== undefined)
+    .map((hint) => hint.replace(/^(txt|log|plaintext)$/, 'text'))
+}
+
+export class Renderer {
+  readonly #log: Logger
+  readonly #turns = new Slots(1)
+  /** Newest last. It also remembers what ran out of time, so that one text cannot keep the thread busy. */
+  readonly #cache = new Map<string, View>()
+  #cached = 0
+  #waiting = 0
+  #worker: Worker | undefined
+  #idle: NodeJS.Timeout | undefined
+
+  constructor(log: Logger) {
+    this.#log = log
+  }
+
+  async render(
+    snippet: Snippet,
+    { chosen, extension }: { chosen?: string; extension?: string },
+  ): Promise<View> {
+    const { text } = snippet
+    const hints = hintsFor(snippet, chosen, extension)
+    if (hints.length === 0 || hints[0] === 'text') return { language: 'text' }
+    const plain = { language: hints[0] === 'ansi' ? 'ansi' : 'text', overBudget: true }
+    if (
+      text.length > MAX_CHARACTERS ||
+      hasLongLine(text) ||
+      text.split(/\r\n?|\n/, NUMBERED_LINES + 1).length > NUMBERED_LINES
+    )
+      return plain
+
+    const key = [formatUid(snippet.uid), ...hints].join(' ')
+    const known = this.#cache.get(key)
+    if (known || this.#waiting >= MAX_WAITING) return known ?? plain
+    this.#waiting++
+    return this.#turns
+      .run(
+        async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints })) ?? plain),
+      )
+      .finally(() => this.#waiting--)
+  }
+
+  async stop(): Promise<void> {
+    const worker = this.#worker
+    this.#worker = undefined
+    clearTimeout(this.#idle)
+    await worker?.terminate()
+  }
+
+  async #run(job: Job): Promise<View | undefined> {
+    clearTimeout(this.#idle)
+    try {
+      if (!this.#worker) {
+        this.#worker = new Worker(new URL('./worker.js', import.meta.url), {
+          resourceLimits: { maxOldGenerationSizeMb: 192 },
+        }).on('error', ignore)
+        await once(this.#worker, 'message', { signal: AbortSignal.timeout(10 * MAX_MS) })
+      }
+      this.#worker.postMessage(job)
+      const [view] = (await once(this.#worker, 'message', { signal: AbortSignal.timeout(MAX_MS) })) as [View]
+      this.#idle = setTimeout(() => void this.stop(), IDLE_MS).unref()
+      return view
+    } catch (error) {
+      this.#log.debug({ err: error }, 'a text is shown plain')
+      await this.stop()
+      return undefined
+    }
+  }
+
+  #remember(key: string, view: View): View {
+    const sizeOf = (name: string, { markup = '' }: View): number => 256 + name.length + markup.length
+    this.#cache.set(key, view)
+    this.#cached += sizeOf(key, view)
+    for (const [oldest, each] of this.#cache) {
+      if (this.#cached <= CACHE_CHARACTERS) break
+      this.#cache.delete(oldest)
+      this.#cached -= sizeOf(oldest, each)
+    }
+    return view
+  }
+}

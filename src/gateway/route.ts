@@ -1,0 +1,61 @@
+/** A route is declared once. Its schemas both check requests and make the OpenAPI description. */
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { z } from 'zod'
+import { HttpError } from './errors.js'
+import type { Site } from './options.js'
+
+export const TEXT = 'text/plain; charset=utf-8'
+
+/** Bodies by media type. */
+export type Content = Record<string, z.ZodType>
+
+export interface Exchange<Query> {
+  request: FastifyRequest<{ Params: { uid: string } }>
+  reply: FastifyReply
+  query: Query
+}
+
+export interface Route<Query = unknown> {
+  method: 'GET' | 'POST' | 'DELETE'
+  path: string
+  /** A route without one serves the page alone, and is not part of the API. */
+  summary?: string
+  query?: z.ZodObject & z.ZodType<Query>
+  body?: Content
+  /** Whether it takes the token as a bearer token. */
+  bearer?: boolean
+  /** The status of success, what it means, and its bodies. */
+  success: [status: number, description: string, content?: Content]
+  failures?: number[]
+  handle(exchange: Exchange<Query>): unknown
+}
+
+export function route<Query>(declared: Route<Query>): Route {
+  return declared
+}
+
+export function check<T>(schema: z.ZodType<T>, input: unknown): T {
+  const { data, error } = schema.safeParse(input)
+  if (!error) return data
+  const field = String(error.issues[0]?.path[0])
+  throw new HttpError(400, 'INVALID_OPTION', `Give "${field}" once, as text.`)
+}
+
+export const accepts = (request: FastifyRequest, type: string): boolean =>
+  request.headers.accept?.includes(type) ?? false
+
+/** The gateway's link as this client should see it. */
+export function linkOf({ publicUrl }: Site, request: FastifyRequest): string {
+  return (
+    publicUrl ?? `${request.protocol === 'https' ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`
+  )
+}
+
+/** An optional field. A form sends one that was left blank as empty text. */
+export function optionalText(description: string): z.ZodType<string | undefined> {
+  return z
+    .string()
+    .optional()
+    .describe(description)
+    .transform((text) => text || undefined)
+}

@@ -1,0 +1,57 @@
+import { once } from 'node:events'
+import { request } from 'node:http'
+import { buffer } from 'node:stream/consumers'
+import { startGateway } from '../../dist/gateway/gateway.js'
+import { silent } from '../../dist/log.js'
+import { startNode } from './nodes.js'
+import { cleanUp } from './scope.js'
+
+/** A gateway in this process, on a new lone node unless one is given. */
+export async function serve({ node, ...options } = {}) {
+  node ??= await startNode()
+  const defaults = {
+    host: '127.0.0.1',
+    port: 0,
+    publicUrl: null,
+    readOnly: false,
+    rateLimit: 60,
+    proxies: [],
+    quota: 2 ** 28,
+    log: silent,
+  }
+  const gateway = await startGateway({ ...defaults, ...options, node })
+  cleanUp(() => gateway.close())
+  const post = async (body, query = '') => {
+    const headers = { accept: 'application/json' }
+    return JSON.parse((await send(`${gateway.url}/${query}`, { method: 'POST', headers, body })).text)
+  }
+  return { node, url: gateway.url, post }
+}
+
+/** Unlike `fetch`, this sends any header and keeps a byte-order mark. An array body goes out a write at a time. */
+export async function send(url, { body = [], ...options } = {}) {
+  const outgoing = request(url, {
+    agent: false,
+    ...options,
+    headers: { connection: 'keep-alive', ...options.headers },
+  })
+  const answered = once(outgoing, 'response')
+  for (const piece of Array.isArray(body) ? body : [body])
+    await new Promise((resolve) => outgoing.write(piece, resolve))
+  outgoing.end()
+  const [response] = await answered
+  const bytes = await buffer(response)
+  outgoing.destroy()
+  return { status: response.statusCode, headers: response.headers, bytes, text: bytes.toString() }
+}
+
+/** A multipart body of [header lines, content] parts. */
+export function multipart(...parts) {
+  const pieces = parts.flatMap(([header, content]) => [
+    `--edge\r\nContent-Disposition: form-data; ${header}\r\n\r\n`,
+    content,
+    '\r\n',
+  ])
+  const body = Buffer.concat([...pieces, '--edge--\r\n'].map((piece) => Buffer.from(piece)))
+  return { method: 'POST', headers: { 'content-type': 'multipart/form-data; boundary=edge' }, body }
+}
