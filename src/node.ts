@@ -95,7 +95,7 @@ export class Node implements PassTechNode {
   async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<void> {
     this.#begin(signal)
     const uid = parseUid(input)
-    const stored = this.store.tables.entries.get(uid)?.token
+    const stored = this.store.tables.entries.find(uid)?.token
     const token = given === undefined ? stored : parseToken(given)
     if (!token) {
       throw new PassTechError(

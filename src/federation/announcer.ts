@@ -54,7 +54,7 @@ export class Announcer {
     this.#regions = new Regions(dht)
     this.#streams = new ProviderStreams(options.host)
     this.#job = new Job('announcing', log, (signal) => this.#step(signal))
-    const [saved] = store.meta.get('renewed-until') ?? []
+    const [saved] = store.meta.find('renewed-until') ?? []
     this.#renewedUntil = saved ?? Date.now()
     if (saved === undefined) this.#saveProgress()
     roster.on('disconnected', () => this.#regions.forget())
@@ -136,7 +136,7 @@ export class Announcer {
   async #announceQueued(queued: [number, Uint8Array][], signal: AbortSignal): Promise<boolean> {
     const { tables, writer } = this.#options.store
     const due = queued.filter(([, uid]) => {
-      const entry = tables.entries.get(uid)
+      const entry = tables.entries.find(uid)
       return entry && isProvided(entry)
     })
     const results = await this.announce(

@@ -61,7 +61,7 @@ export class Repair {
     const { store, roster, tuning, wanted, log } = options
     this.#options = options
     this.#job = new Job('repair', log, (signal) => this.#step(signal))
-    this.#lapCursor = store.meta.get('swept-to') ?? [0]
+    this.#lapCursor = store.meta.find('swept-to') ?? [0]
     this.#retryDelay = tuning.repairDelay
     this.#periodic = setInterval(() => this.#startLap(), tuning.sweepPeriod).unref()
     roster.on('joined', ({ position }) => this.#startLap({ position, rank: wanted + MARGIN }))

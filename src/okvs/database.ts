@@ -1,13 +1,25 @@
-import type { Database as Lmdb } from 'lmdb'
+import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
-import { toLmdbRange, type Range } from './range.js'
-import type { Transactions } from './transactions.js'
+import { Cursor } from './cursor.js'
+import { OkvsError } from './errors.js'
+import { spanOf, type Range } from './range.js'
+import type { Table } from './table.js'
 
-export type RawDatabase = Lmdb<Uint8Array, Uint8Array>
+export interface SetOptions {
+  /** Fails if the key is there. */
+  noOverwrite?: boolean
+  /** Fails if the key has this very value. */
+  noDuplicate?: boolean
+  /** Fails unless the record sorts after all others. It then packs pages fully. */
+  append?: boolean
+}
 
-export interface Codecs<K, V> {
-  key: Codec<K>
-  value: Codec<V>
+export interface DatabaseStats {
+  entries: number
+  depth: number
+  branchPages: number
+  leafPages: number
+  overflowPages: number
 }
 
 /** Runs in the transaction of each write. `before` is undefined for a new key, `after` for a deletion. */
@@ -15,65 +27,169 @@ export type Trigger<K, V> = (key: K, before: V | undefined, after: V | undefined
 
 /** An ordered map. Reads work anywhere, and see the running transaction's writes; writes need a transaction. */
 export class Database<K, V> {
-  readonly codecs: Codecs<K, V>
-  readonly #raw: RawDatabase
-  readonly #transactions: Transactions
-  readonly #triggers: Trigger<K, V>[] = []
+  readonly codecs: { readonly key: Codec<K>; readonly value: Codec<V> }
+  /** @internal */
+  readonly table: Table
+  /** @internal */
+  readonly triggers: Trigger<K, V>[] = []
 
-  constructor(raw: RawDatabase, transactions: Transactions, codecs: Codecs<K, V>) {
-    this.#raw = raw
-    this.#transactions = transactions
-    this.codecs = codecs
+  /** @internal */
+  constructor(table: Table, key: Codec<K>, value: Codec<V>) {
+    this.table = table
+    this.codecs = { key, value }
   }
 
-  get(key: K): V | undefined {
-    this.#transactions.assertOpen()
-    const stored = this.#raw.getBinary(this.codecs.key.encode(key))
+  /** A key's value, or its first duplicate. For a missing key it gives the fallback, or else throws. */
+  get(key: K): V
+  get<D>(key: K, fallback: D | (() => D)): V | D
+  get(key: K, ...fallback: unknown[]): unknown {
+    const stored = this.table.get(this.codecs.key.encode(key))
+    if (stored) return this.codecs.value.decode(stored)
+    if (fallback.length === 0) throw new OkvsError('NOT_FOUND', 'The key is not in the database')
+    return typeof fallback[0] === 'function' ? (fallback[0] as () => unknown)() : fallback[0]
+  }
+
+  /** Like `get`, with undefined for a missing key. */
+  find(key: K): V | undefined {
+    const stored = this.table.get(this.codecs.key.encode(key))
     return stored && this.codecs.value.decode(stored)
   }
 
-  has(key: K): boolean {
-    this.#transactions.assertOpen()
-    return this.#raw.doesExist(this.codecs.key.encode(key))
+  has(key: K, value?: V): boolean {
+    return this.table.has(
+      this.codecs.key.encode(key),
+      value === undefined ? undefined : this.codecs.value.encode(value),
+    )
   }
 
-  set(key: K, value: V): void {
-    this.#transactions.assertWriting()
-    const before = this.#triggers.length > 0 ? this.get(key) : undefined
-    this.#raw.putSync(this.codecs.key.encode(key), this.codecs.value.encode(value))
-    for (const trigger of this.#triggers) trigger(key, before, value)
+  /** Replaces the key's value, or with duplicates adds to its values. */
+  set(key: K, value: V, options?: SetOptions): void {
+    const before = this.triggers.length > 0 ? this.find(key) : undefined
+    const keyBytes = this.codecs.key.encode(key)
+    const valueBytes = this.codecs.value.encode(value)
+    if (!options) this.table.put(keyBytes, valueBytes)
+    else if (!this.#putIf(keyBytes, valueBytes, options)) {
+      throw new OkvsError(
+        'KEY_EXISTS',
+        options.append ? 'The record does not sort last' : 'The record is there already',
+      )
+    }
+    if (this.triggers.length > 0) this.#notify(key, before, value)
   }
 
-  /** Returns whether the key was there. */
-  delete(key: K): boolean {
-    this.#transactions.assertWriting()
-    const before = this.#triggers.length > 0 ? this.get(key) : undefined
-    if (!this.#raw.removeSync(this.codecs.key.encode(key))) return false
-    for (const trigger of this.#triggers) trigger(key, before, undefined)
+  setAll(entries: Iterable<readonly [K, V]>, options?: SetOptions): void {
+    for (const [key, value] of entries) this.set(key, value, options)
+  }
+
+  /** The inverse of `groups`. */
+  setGroups(groups: Iterable<readonly [K, Iterable<V>]>, options?: SetOptions): void {
+    for (const [key, values] of groups) for (const value of values) this.set(key, value, options)
+  }
+
+  /** Stores a value under the number after the last key, from 1, and returns that number. */
+  append(this: Database<number, V>, value: V): number {
+    const [last = 0] = this.keys({ reverse: true, limit: 1 })
+    this.set(last + 1, value, { append: true })
+    return last + 1
+  }
+
+  /** Deletes a key, or with `value` only that pair. Returns whether it was there. */
+  delete(key: K, value?: V): boolean {
+    const { table } = this
+    const keyBytes = this.codecs.key.encode(key)
+    const valueBytes = value === undefined ? undefined : this.codecs.value.encode(value)
+    table.transactions.beginWrite()
+    if (valueBytes && !table.has(keyBytes, valueBytes)) return false
+    const before = this.triggers.length > 0 ? this.find(key) : undefined
+    if (!table.remove(keyBytes, table.layout.duplicates ? valueBytes : undefined)) return false
+    if (this.triggers.length > 0) this.#notify(key, before, undefined)
     return true
   }
 
-  /** The number of entries, read from the tree's header. */
-  count(): number {
-    this.#transactions.assertOpen()
-    return (this.#raw.getStats() as { entryCount: number }).entryCount
+  clear(): void {
+    if (this.triggers.length > 0) for (const key of this.keys()) this.delete(key)
+    else this.table.clear()
+  }
+
+  /** Each duplicate counts. With no range, the number is read from the tree's header. */
+  count(range?: Range<K>): number {
+    return this.table.count(range && spanOf(range, this.codecs.key))
   }
 
   *entries(range: Range<K> = {}): Generator<[K, V], void> {
-    this.#transactions.assertOpen()
-    for (const { key, value } of this.#raw.getRange(toLmdbRange(range, this.codecs.key))) {
-      yield [this.codecs.key.decode(key), this.codecs.value.decode(value)]
-    }
+    const { key, value } = this.codecs
+    for (const row of this.table.scan(spanOf(range, key)))
+      yield [key.decode(row.key), value.decode(row.value)]
   }
 
+  /** Each key once. */
   *keys(range: Range<K> = {}): Generator<K, void> {
-    this.#transactions.assertOpen()
-    for (const key of this.#raw.getKeys(toLmdbRange(range, this.codecs.key))) {
+    for (const { key } of this.table.scan({ ...spanOf(range, this.codecs.key), keysOnly: true }))
       yield this.codecs.key.decode(key)
-    }
   }
 
+  /** One key's duplicates. */
+  *values(key: K): Generator<V, void> {
+    for (const [, value] of this.entries({ gte: key, lte: key })) yield value
+  }
+
+  /** Each key with all its duplicates. A limit counts keys. */
+  *groups(range: Range<K> = {}): Generator<[K, V[]], void> {
+    for (const key of this.keys(range)) yield [key, [...this.values(key)]]
+  }
+
+  fold<T>(step: (result: T, value: V, key: K) => T, seed: T, range?: Range<K>): T {
+    let result = seed
+    for (const [key, value] of this.entries(range)) result = step(result, value, key)
+    return result
+  }
+
+  walk(visit: (value: V, key: K) => void, range?: Range<K>): void {
+    for (const [key, value] of this.entries(range)) visit(value, key)
+  }
+
+  cursor(): Cursor<K, V> {
+    return new Cursor(this.table, this.codecs.key, this.codecs.value)
+  }
+
+  stats(): DatabaseStats {
+    const entries = this.count()
+    const tree = this.table.raw.getStats() as Record<
+      'treeDepth' | 'treeBranchPageCount' | 'treeLeafPageCount' | 'overflowPages',
+      number
+    >
+    const {
+      treeDepth: depth,
+      treeBranchPageCount: branchPages,
+      treeLeafPageCount: leafPages,
+      overflowPages,
+    } = tree
+    return { entries, depth, branchPages, leafPages, overflowPages }
+  }
+
+  /** If a trigger throws, its write is half done, so the transaction rolls back even if the error is caught. */
   onWrite(trigger: Trigger<K, V>): void {
-    this.#triggers.push(trigger)
+    if (this.table.layout.duplicates)
+      throw new OkvsError('INCOMPATIBLE', 'A database with duplicates takes no index or trigger')
+    this.triggers.push(trigger)
+  }
+
+  #putIf(key: Uint8Array, value: Uint8Array, { noOverwrite, noDuplicate, append }: SetOptions): boolean {
+    const { table } = this
+    table.transactions.beginWrite()
+    if (noDuplicate && table.has(key, value)) return false
+    // LMDB's own append refuses a further duplicate of the last key.
+    const [last] = append && table.layout.duplicates ? table.scan({ reverse: true, limit: 1 }) : []
+    const sameKey = last !== undefined && compare(last.key, key) === 0
+    if (sameKey && compare(last.value, value) >= 0) return false
+    return table.put(key, value, { noOverwrite, append: append && !sameKey })
+  }
+
+  #notify(key: K, before: V | undefined, after: V | undefined): void {
+    try {
+      for (const trigger of this.triggers) trigger(key, before, after)
+    } catch (error) {
+      throw this.table.transactions.fail(error)
+    }
   }
 }

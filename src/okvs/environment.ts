@@ -1,54 +1,152 @@
-import { open, type RootDatabase } from 'lmdb'
+import { chmodSync, existsSync, mkdirSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { resolve } from 'node:path'
+import { promisify } from 'node:util'
+import type { RootDatabase } from 'lmdb'
+import { Catalog, DEFAULT_NAME } from './catalog.js'
 import { bytes, tuple, type Codec } from './codecs.js'
-import { Database, type Codecs, type RawDatabase } from './database.js'
-import { fromLmdb } from './errors.js'
+import { Database } from './database.js'
+import { fromLmdb, OkvsError } from './errors.js'
+import { copyLive, filesOf, flushPath, type Files } from './files.js'
+import { checkOptions, DATABASE_OPTIONS, type DatabaseOptions, type EnvironmentOptions } from './options.js'
 import { Queue } from './queue.js'
-import { SecondaryIndex, type IndexKey } from './secondary.js'
+import { ForeignKey, SecondaryIndex, type ForeignKeyOptions, type IndexKey } from './secondary.js'
+import type { Table } from './table.js'
 import { Transactions } from './transactions.js'
 
-const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
-
-/** Opens the LMDB environment in a folder, creating it if need be. */
-export function openEnvironment(path: string): Environment {
-  try {
-    return new Environment(
-      open({
-        ...BINARY,
-        path,
-        noSubdir: false,
-        maxDbs: 64,
-        // With overlapping sync a commit resolves before its flush. Without it, committed means on disk.
-        overlappingSync: false,
-        // With batching by event turn, a failed commit rejects a promise that nobody can catch.
-        eventTurnBatching: false,
-      }),
-    )
-  } catch (error) {
-    throw fromLmdb(error)
-  }
+export interface EnvironmentStats {
+  pageSize: number
+  /** Bytes of the pages that hold data, and of all pages, free ones too. */
+  dataSize: number
+  fileSize: number
+  lastTransaction: number
+  maxReaders: number
+  maxKeySize: number
 }
 
-/** A set of named databases that change together. */
+/** A view of the environment as it was. Until it is closed, LMDB cannot reuse the pages that it sees. */
+export interface Snapshot {
+  read<T>(work: () => T): T
+  close(): void
+}
+
+type Root = RootDatabase<Uint8Array, Uint8Array> & {
+  maxKeySize: number
+  sync(done: (error?: Error) => void): void
+}
+type RootStats = Record<'pageSize' | 'lastPageNumber' | 'lastTxnId' | 'maxReaders', number>
+
+/** A set of databases that change together. */
 export class Environment {
-  readonly #root: RootDatabase
+  readonly path: string
+  readonly options: Readonly<Omit<EnvironmentOptions, 'password'>>
+  readonly #root: Root
   readonly #transactions: Transactions
+  readonly #catalog: Catalog
+  readonly #databases = new Map<string, Database<never, never>>()
+  /** The tables of indexes, which only their index may use. */
+  readonly #indexes = new Set<string>()
+  readonly #snapshots = new Set<Snapshot>()
+  readonly #chores = new Set<Promise<unknown>>()
+  readonly #onClose: () => void
+  #closing: Promise<void> | undefined
 
-  constructor(root: RootDatabase) {
-    this.#root = root
-    this.#transactions = new Transactions(root)
+  /** @internal */
+  constructor(
+    root: RootDatabase<Uint8Array, Uint8Array>,
+    path: string,
+    options: EnvironmentOptions,
+    onClose: () => void,
+  ) {
+    const { readOnly = false, writeMap = false, maxSize } = options
+    this.path = path
+    this.options = Object.fromEntries(Object.entries(options).filter(([name]) => name !== 'password'))
+    this.#root = root as Root
+    this.#onClose = onClose
+    // `lmdb` grows a full map by itself, so the limit is kept here. Over it, data may still shrink.
+    const watch = (limit: number) => (): (() => void) => {
+      const before = this.stats().dataSize
+      return () => {
+        if (this.stats().dataSize > Math.max(limit, before))
+          throw new OkvsError('MAP_FULL', `The data would take over ${limit} bytes`)
+      }
+    }
+    this.#transactions = new Transactions(root, {
+      readOnly,
+      writeMap,
+      watch: maxSize === undefined ? undefined : watch(maxSize),
+    })
+    this.#catalog = new Catalog(root, this.#transactions)
   }
 
-  database<K, V>(name: string, codecs: Codecs<K, V>): Database<K, V> {
-    const raw: RawDatabase = this.#root.openDB(name, { ...BINARY })
-    return new Database(raw, this.#transactions, codecs)
+  /** Opens a database, or with a null name the default one. Opening it again gives the same object. */
+  database<K, V>(name: string | null, options: DatabaseOptions<K, V>): Database<K, V> {
+    checkOptions(options, DATABASE_OPTIONS)
+    const { key, value, duplicates = false, valueSize, exclusive = false, create = true } = options
+    if (!key || !value) throw new OkvsError('BAD_OPTION', 'A database needs a "key" and a "value" codec')
+    const stored = name ?? DEFAULT_NAME
+    const known = this.#databases.get(stored) as Database<K, V> | undefined
+    if (known && !exclusive) {
+      const { layout } = known.table
+      if (
+        known.codecs.key === key &&
+        known.codecs.value === value &&
+        layout.duplicates === duplicates &&
+        layout.valueSize === valueSize
+      )
+        return known
+      throw new OkvsError('INCOMPATIBLE', `The database "${name}" is open with other options`)
+    }
+    const database = new Database(
+      this.#openTable(stored, { duplicates, valueSize }, create, exclusive),
+      key,
+      value,
+    )
+    this.#databases.set(stored, database as unknown as Database<never, never>)
+    return database
   }
 
+  /** Declare it before each session's first write. For records that are there already, call its `build`. */
   index<K, V>(name: string, primary: Database<K, V>, indexKey: IndexKey<K, V>): SecondaryIndex<K, V> {
-    return new SecondaryIndex(primary, this.database(name, { key: tuple(), value: bytes }), indexKey)
+    return new SecondaryIndex(primary, this.#indexTable(name), indexKey)
+  }
+
+  foreignKey<K, V, P, W>(name: string, options: ForeignKeyOptions<K, V, P, W>): ForeignKey<K, V, P> {
+    return new ForeignKey(this.#indexTable(name), options as unknown as ForeignKeyOptions<K, V, P, never>)
   }
 
   queue<V>(name: string, value: Codec<V>): Queue<V> {
-    return new Queue(this.database(name, { key: tuple<[number]>(), value }))
+    return new Queue(this.database(name, { key: tuple(), value: bytes }), value)
+  }
+
+  /** The names of all databases, indexes and queues, open or not. */
+  databases(): string[] {
+    this.#transactions.assertOpen()
+    return [...this.#catalog.trees().keys()].filter((name) => name !== DEFAULT_NAME)
+  }
+
+  async closeDatabase(name: string): Promise<void> {
+    await this.#transactions.idle()
+    this.#transactions.assertOutside('Closing a database')
+    this.#release(name, () => this.#catalog.close(name))
+  }
+
+  copyDatabase(from: string, to: string): Promise<void> {
+    return this.#transactions.alone(() => this.#catalog.copy(from, to))
+  }
+
+  /** LMDB cannot rename, so this copies and drops in one transaction. */
+  renameDatabase(from: string, to: string): Promise<void> {
+    return this.#transactions.alone(() =>
+      this.#release(from, () => {
+        this.#catalog.copy(from, to)
+        this.#catalog.drop(from)
+      }),
+    )
+  }
+
+  dropDatabase(name: string): Promise<void> {
+    return this.#transactions.alone(() => this.#release(name, () => this.#catalog.drop(name)))
   }
 
   /**
@@ -59,8 +157,156 @@ export class Environment {
     return this.#transactions.run(work)
   }
 
-  async close(): Promise<void> {
-    await this.#transactions.close()
-    await this.#root.close()
+  /** Runs `work` at once, inside the running transaction. A throw undoes only its own writes. */
+  nested<T>(work: () => T): T {
+    return this.#transactions.nested(work)
+  }
+
+  /** Runs `work` at once on the latest state, which stays as it is meanwhile. It may not write. */
+  snapshot<T>(work: () => T): T {
+    return this.#transactions.snapshot(work)
+  }
+
+  /** A snapshot that lasts across awaits. */
+  holdSnapshot(): Snapshot {
+    this.#transactions.assertOutside('Holding a snapshot')
+    this.#root.resetReadTxn()
+    const transaction = translating(() => this.#root.useReadTransaction())
+    this.#root.resetReadTxn()
+    const snapshot: Snapshot = {
+      read: (work) => {
+        if (!this.#snapshots.has(snapshot)) throw new OkvsError('CLOSED', 'The snapshot is closed')
+        return this.#transactions.snapshot(work, transaction)
+      },
+      close: () => {
+        if (this.#transactions.reading)
+          throw new OkvsError('BAD_TRANSACTION', 'A snapshot cannot be closed during a read')
+        if (this.#snapshots.delete(snapshot)) transaction.done()
+      },
+    }
+    this.#snapshots.add(snapshot)
+    return snapshot
+  }
+
+  /** Flushes what `noSync` or `mapAsync` left unflushed. */
+  sync(): Promise<void> {
+    return this.#chore(() => promisify(this.#root.sync.bind(this.#root))())
+  }
+
+  /** Writes a consistent copy, while transactions go on. `compact` leaves out the free pages. */
+  copy(path: string, { compact = false }: { compact?: boolean } = {}): Promise<void> {
+    const { noSubdirectory = false, mode = 0o600 } = this.options
+    const [source, target] = [filesOf(this.path, noSubdirectory), filesOf(resolve(path), noSubdirectory)]
+    return this.#chore(async () => {
+      if (existsSync(target.data)) throw new OkvsError('KEY_EXISTS', `${target.data} exists already`)
+      const encrypted = existsSync(source.salt)
+      if (encrypted && compact)
+        throw new OkvsError('BAD_OPTION', 'LMDB cannot compact an encrypted environment')
+      mkdirSync(target.folder, { recursive: true })
+      if (encrypted) await this.#copyEncrypted(source, target)
+      else await this.#root.backup(resolve(path), compact)
+      chmodSync(target.data, mode)
+      for (const name of [target.data, target.salt].filter(existsSync)) {
+        const file = await open(name)
+        await file.sync().finally(() => file.close())
+      }
+      flushPath(target.folder)
+    })
+  }
+
+  stats(): EnvironmentStats {
+    this.#transactions.assertOpen()
+    const { pageSize, lastPageNumber, lastTxnId, maxReaders } = this.#root.getStats() as RootStats
+    const [dataSize, fileSize] = [this.#catalog.pages() * pageSize, (lastPageNumber + 1) * pageSize]
+    return {
+      pageSize,
+      dataSize,
+      fileSize,
+      lastTransaction: lastTxnId,
+      maxReaders,
+      maxKeySize: this.#root.maxKeySize,
+    }
+  }
+
+  /** The slots of the reader table. `transaction` is null for one that reads nothing now. */
+  readers(): { pid: number; transaction: number | null }[] {
+    this.#transactions.assertOpen()
+    const slots = this.#root.readerList().matchAll(/^ *(\d+) [\da-f]+ (\d+|-)$/gm)
+    return Array.from(slots, ([, pid, id]) => ({
+      pid: Number(pid),
+      transaction: id === '-' ? null : Number(id),
+    }))
+  }
+
+  /** Frees the slots of processes that have died, and returns how many. */
+  checkReaders(): number {
+    this.#transactions.assertOpen()
+    return this.#root.readerCheck()
+  }
+
+  /** Waits for the work already asked for. It may be called more than once. */
+  close(): Promise<void> {
+    return (this.#closing ??= Promise.allSettled([this.#transactions.close(), ...this.#chores]).then(
+      async () => {
+        for (const snapshot of this.#snapshots) snapshot.close()
+        await this.#root.close()
+        this.#onClose()
+      },
+    ))
+  }
+
+  /** LMDB's own copy fails on encrypted pages. A snapshot keeps the pages that the two header pages lead to. */
+  async #copyEncrypted(source: Files, target: Files): Promise<void> {
+    const snapshot = this.holdSnapshot()
+    try {
+      await this.#transactions.idle()
+      await copyLive(source, target, 2 * this.stats().pageSize)
+    } finally {
+      snapshot.close()
+    }
+  }
+
+  #openTable(name: string, layout: Table['layout'], create = true, exclusive = false): Table {
+    this.#transactions.assertOutside('Opening a database')
+    if (this.#indexes.has(name)) throw new OkvsError('INCOMPATIBLE', `"${name}" is an open index`)
+    return this.#catalog.open(name, layout, { create: create && !this.options.readOnly, exclusive })
+  }
+
+  #indexTable(name: string): Table {
+    if (this.#databases.has(name)) throw new OkvsError('INCOMPATIBLE', `"${name}" is an open database`)
+    const table = this.#openTable(name, { duplicates: false, valueSize: undefined })
+    this.#indexes.add(name)
+    return table
+  }
+
+  #release(name: string, work: () => void): void {
+    if (this.#indexes.has(name) || this.#databases.get(name)?.triggers.length) {
+      throw new OkvsError(
+        'INCOMPATIBLE',
+        `"${name}" is tied to an index. Open the environment without that index first`,
+      )
+    }
+    if (this.#snapshots.size + this.#chores.size > 0)
+      throw new OkvsError('BAD_TRANSACTION', 'A snapshot or a copy is still reading')
+    work()
+    this.#databases.delete(name)
+  }
+
+  /** Work on another thread, which `close` must wait for. */
+  async #chore(work: () => Promise<void>): Promise<void> {
+    this.#transactions.assertOpen()
+    const running = work()
+    this.#chores.add(running)
+    await running
+      .catch((error: unknown) => Promise.reject(fromLmdb(error)))
+      .finally(() => this.#chores.delete(running))
+  }
+}
+
+function translating<T>(call: () => T): T {
+  try {
+    return call()
+  } catch (error) {
+    throw fromLmdb(error)
   }
 }

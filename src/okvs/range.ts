@@ -1,4 +1,4 @@
-import type { RangeOptions } from 'lmdb'
+import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
 
 /** Bounds always speak of key order, whichever way the range is read. */
@@ -7,15 +7,26 @@ export interface Range<K> {
   gte?: K | undefined
   lt?: K | undefined
   lte?: K | undefined
-  /** Keys whose bytes start with this key's bytes. */
+  /** Keys that start with this one. */
   prefix?: K | undefined
   reverse?: boolean | undefined
   limit?: number | undefined
 }
 
-interface Bound {
+/** @internal */
+export interface Bound {
   key: Uint8Array
   inclusive: boolean
+}
+
+/** @internal A range in bytes, from `start` to `end` in the direction of reading. */
+export interface Span {
+  start?: Bound | undefined
+  end?: Bound | undefined
+  reverse: boolean
+  limit: number
+  /** Gives each key once, with an empty value. */
+  keysOnly?: boolean
 }
 
 /** The first key after all keys with this prefix, if there is one. */
@@ -30,32 +41,24 @@ function tightest(sign: 1 | -1, ...bounds: [Uint8Array | undefined, boolean][]):
   let best: Bound | undefined
   for (const [key, inclusive] of bounds) {
     if (key === undefined) continue
-    const order = best === undefined ? 1 : sign * Buffer.compare(key, best.key)
+    const order = best === undefined ? 1 : sign * compare(key, best.key)
     if (order > 0 || (order === 0 && !inclusive)) best = { key, inclusive }
   }
   return best
 }
 
-/** The same range in `lmdb`'s terms, where `start` and `end` follow the direction of reading. */
-export function toLmdbRange<K>(range: Range<K>, codec: Codec<K>): RangeOptions {
+/** @internal With `partial`, a bound stands for all the keys that start with it. */
+export function spanOf<K>(range: Range<K>, codec: Codec<K>, partial = false): Span {
+  const { reverse = false, limit = Infinity } = range
   const encode = (key: K | undefined): Uint8Array | undefined =>
     key === undefined ? undefined : codec.encode(key)
+  const past = (key: Uint8Array | undefined): Uint8Array | undefined =>
+    key && (codec.pastPrefix?.(key) ?? after(key))
+  const last = (key: K | undefined): Uint8Array | undefined => (partial ? past(encode(key)) : encode(key))
   const prefix = encode(range.prefix)
-  const lower = tightest(1, [encode(range.gt), false], [encode(range.gte), true], [prefix, true])
-  const upper = tightest(
-    -1,
-    [encode(range.lt), false],
-    [encode(range.lte), true],
-    [prefix && after(prefix), false],
-  )
-  const [start, end] = range.reverse === true ? [upper, lower] : [lower, upper]
-  // `start` and `end` are named even when open: left out, `lmdb` puts a default key in their place.
-  return {
-    start: start?.key,
-    end: end?.key,
-    exclusiveStart: start?.inclusive === false,
-    inclusiveEnd: end?.inclusive === true,
-    reverse: range.reverse,
-    limit: range.limit,
-  }
+  const lower = tightest(1, [last(range.gt), false], [encode(range.gte), true], [prefix, true])
+  const upper = tightest(-1, [encode(range.lt), false], [last(range.lte), true], [past(prefix), false])
+  // No key is empty, and `lmdb` reads an empty bound as none.
+  const empty = upper?.key.length === 0
+  return { start: reverse ? upper : lower, end: reverse ? lower : upper, reverse, limit: empty ? 0 : limit }
 }

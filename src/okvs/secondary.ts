@@ -1,6 +1,12 @@
+import { compare, NOTHING } from './buffer.js'
+import { tuple } from './codecs.js'
 import type { Database } from './database.js'
-import type { Range } from './range.js'
+import { OkvsError } from './errors.js'
+import { pack } from './pack.js'
+import { spanOf, type Range } from './range.js'
+import type { Table } from './table.js'
 import type { Tuple } from './tuple.js'
+import { unpack } from './unpack.js'
 
 /** The index key of a record, or undefined to leave the record out. It must depend on nothing else. */
 export type IndexKey<K, V> = (value: V, key: K) => Tuple | undefined
@@ -8,41 +14,120 @@ export type IndexKey<K, V> = (value: V, key: K) => Tuple | undefined
 export interface IndexEntry<K, V> {
   key: K
   value: V
-  /** The index key and the primary key's bytes. As a range's `gt` or `lt`, it resumes a walk. */
+  /** The index key, and after it the primary key's bytes. As a range's `gt` or `lt`, it resumes a walk. */
   cursor: Tuple
 }
 
-const NOTHING = new Uint8Array()
-
 /** A second order over a database's records, kept in the transaction of each write. */
 export class SecondaryIndex<K, V> {
-  readonly #primary: Database<K, V>
-  readonly #rows: Database<Tuple, Uint8Array>
+  readonly primary: Database<K, V>
+  readonly indexKey: IndexKey<K, V>
+  readonly #rows: Table
 
-  constructor(primary: Database<K, V>, rows: Database<Tuple, Uint8Array>, indexKey: IndexKey<K, V>) {
-    this.#primary = primary
+  /** @internal */
+  constructor(primary: Database<K, V>, rows: Table, indexKey: IndexKey<K, V>) {
+    this.primary = primary
+    this.indexKey = indexKey
     this.#rows = rows
-    const encode = (key: Tuple): Uint8Array => rows.codecs.key.encode(key)
     primary.onWrite((key, before, after) => {
-      const [old, next] = [before, after].map((value) => {
-        const indexed = value === undefined ? undefined : indexKey(value, key)
-        return indexed && [...indexed, primary.codecs.key.encode(key)]
-      })
-      if (old && next && Buffer.compare(encode(old), encode(next)) === 0) return
-      if (old) rows.delete(old)
-      if (next) rows.set(next, NOTHING)
+      const old = this.#rowOf(key, before)
+      const next = this.#rowOf(key, after)
+      if (old && next && compare(old, next) === 0) return
+      if (old) rows.remove(old)
+      if (next) rows.put(next, NOTHING)
     })
   }
 
-  count(): number {
-    return this.#rows.count()
+  /** The first primary value whose index key starts with these elements. */
+  find(indexKey: Tuple): V | undefined {
+    const [first] = this.entries({ prefix: indexKey, limit: 1 })
+    return first?.value
   }
 
+  count(range?: Range<Tuple>): number {
+    return this.#rows.count(range && spanOf(range, tuple(), true))
+  }
+
+  /** A bound may be the first elements of an index key, and stands for all keys that start with them. */
   *entries(range: Range<Tuple> = {}): Generator<IndexEntry<K, V>, void> {
-    for (const cursor of this.#rows.keys(range)) {
-      const key = this.#primary.codecs.key.decode(cursor.at(-1) as Uint8Array)
-      const value = this.#primary.get(key)
+    for (const row of this.#rows.scan({ ...spanOf(range, tuple(), true), keysOnly: true })) {
+      const cursor = unpack(row.key)
+      const key = this.primary.codecs.key.decode(cursor.at(-1) as Uint8Array)
+      const value = this.primary.find(key)
       if (value !== undefined) yield { key, value, cursor }
     }
+  }
+
+  /** Makes the index anew from the records that are there. It needs a transaction. */
+  build(): void {
+    this.#rows.clear()
+    for (const [key, value] of this.primary.entries()) {
+      const row = this.#rowOf(key, value)
+      if (row) this.#rows.put(row, NOTHING)
+    }
+  }
+
+  /** Of the records in a range of primary keys: how many the index has, and lacks. Rows beyond `present` are stale. */
+  check(range?: Range<K>): { present: number; missing: number } {
+    const result = { present: 0, missing: 0 }
+    for (const [key, value] of this.primary.entries(range)) {
+      const row = this.#rowOf(key, value)
+      if (row) result[this.#rows.has(row) ? 'present' : 'missing']++
+    }
+    return result
+  }
+
+  #rowOf(key: K, value: V | undefined): Uint8Array | undefined {
+    const indexed = value === undefined ? undefined : this.indexKey(value, key)
+    return indexed && pack([...indexed, this.primary.codecs.key.encode(key)])
+  }
+}
+
+export interface ForeignKeyOptions<K, V, P, W> {
+  from: Database<K, V>
+  to: Database<P, W>
+  /** The key in `to` that a record refers to, or undefined for none. */
+  key: (value: V, key: K) => P | undefined
+  /** What deleting a record that is referred to does. By default it aborts. */
+  onDelete?: 'abort' | 'cascade'
+}
+
+/** An index of records by what they refer to, which lets no reference dangle. */
+export class ForeignKey<K, V, P> {
+  readonly #index: SecondaryIndex<K, V>
+  readonly #encode: (key: P) => Tuple
+  readonly #demand: (key: K, value: V | undefined) => void
+
+  /** @internal */
+  constructor(rows: Table, { from, to, key: keyOf, onDelete }: ForeignKeyOptions<K, V, P, never>) {
+    this.#encode = (key) => [to.codecs.key.encode(key)]
+    this.#index = new SecondaryIndex(from, rows, (value, key) => {
+      const target = keyOf(value, key)
+      return target === undefined ? undefined : this.#encode(target)
+    })
+    this.#demand = (key, value) => {
+      const target = value === undefined ? undefined : keyOf(value, key)
+      if (target !== undefined && !to.has(target))
+        throw new OkvsError('FOREIGN_KEY', 'The record refers to a key that is not there')
+    }
+    from.onWrite((key, _before, after) => this.#demand(key, after))
+    to.onWrite((target, _before, after) => {
+      if (after !== undefined) return
+      for (const [key] of this.referrers(target)) {
+        if (onDelete !== 'cascade')
+          throw new OkvsError('FOREIGN_KEY', 'Other records still refer to this key')
+        from.delete(key)
+      }
+    })
+  }
+
+  *referrers(target: P): Generator<[K, V], void> {
+    for (const { key, value } of this.#index.entries({ prefix: this.#encode(target) })) yield [key, value]
+  }
+
+  /** Takes in the records that are there, and fails if one of them dangles. It needs a transaction. */
+  build(): void {
+    this.#index.primary.walk((value, key) => this.#demand(key, value))
+    this.#index.build()
   }
 }

@@ -1,4 +1,4 @@
-import type { RootDatabase } from 'lmdb'
+import type { RootDatabase, Transaction } from 'lmdb'
 import { fromLmdb, OkvsError } from './errors.js'
 import { guardExit } from './exit.js'
 
@@ -8,48 +8,133 @@ interface Task {
   reject: (error: unknown) => void
 }
 
-/** Runs an environment's write transactions. Those that wait together are children of one commit. */
+export interface TransactionOptions {
+  readOnly: boolean
+  /** LMDB has no child transactions on a writable map. */
+  writeMap: boolean
+  /** Runs as a transaction begins, and returns the check to run before it commits. */
+  watch?: (() => () => void) | undefined
+}
+
+const bad = (message: string): OkvsError => new OkvsError('BAD_TRANSACTION', message)
+const ASYNC = 'A transaction cannot be async: await before or after it'
+
+function callSync<T>(work: () => T): T {
+  // A function declared async is not even started, so none of it runs later, outside the transaction.
+  if (Object.prototype.toString.call(work) === '[object AsyncFunction]') throw bad(ASYNC)
+  const result = work()
+  if (typeof (result as { then?: unknown } | undefined)?.then !== 'function') return result
+  Promise.resolve(result).catch(() => undefined)
+  throw bad(ASYNC)
+}
+
+/** Runs an environment's transactions. Those that wait together are children of one commit. */
 export class Transactions {
+  /** Changes whenever what a read would see may have. */
+  version = 0
+  /** The held snapshot that reads go to, in the form of `lmdb`'s options. */
+  reading: { transaction: Transaction } | undefined
   readonly #root: RootDatabase
+  readonly #options: TransactionOptions
   readonly #waiting: Task[] = []
   #draining: Promise<void> | undefined
-  #writing = false
+  /** The innermost running transaction. */
+  #level: { failure?: { error: unknown } } | undefined
+  #snapshots = 0
   #closing = false
 
-  constructor(root: RootDatabase) {
+  constructor(root: RootDatabase, options: TransactionOptions) {
     this.#root = root
+    this.#options = options
   }
 
   assertOpen(): void {
-    if (this.#closing && !this.#writing) throw new OkvsError('CLOSED', 'The environment is closed')
+    if (this.#closing && !this.#level) throw new OkvsError('CLOSED', 'The environment is closed')
   }
 
-  assertWriting(): void {
-    if (!this.#writing) throw new OkvsError('BAD_TRANSACTION', 'A write must be inside a transaction')
+  assertOutside(what: string): void {
+    this.assertOpen()
+    if (this.#level || this.#snapshots > 0) throw bad(`${what} cannot be inside a transaction or a snapshot`)
+  }
+
+  beginWrite(): void {
+    if (this.#snapshots > 0 || this.#options.readOnly)
+      throw new OkvsError('READ_ONLY', 'Nothing can be written here')
+    if (!this.#level) throw bad('A write must be inside a transaction')
+    this.version++
+  }
+
+  /** Dooms the running transaction, whoever catches the error that this returns. */
+  fail(error: unknown): unknown {
+    if (this.#level) this.#level.failure ??= { error }
+    return error
   }
 
   run<T>(work: () => T): Promise<T> {
+    if (this.#level) throw bad('A transaction is running: nest one in it with "nested"')
     return new Promise((resolve, reject: Task['reject']) => {
-      this.assertOpen()
-      if (this.#writing) throw new OkvsError('BAD_TRANSACTION', 'A transaction is already running')
+      this.#assertWritable()
       const run = (): (() => void) => {
         try {
-          // `lmdb`'s plain transaction keeps the writes made before a throw; a child transaction drops them.
-          const { result } = this.#root.transactionSync(() => ({ result: this.#inside(work) }))
+          const result = this.#enter(work)
           return () => resolve(result)
         } catch (error) {
-          return () => reject(error)
+          return () => reject(error as Error)
         }
       }
+      if (this.#options.writeMap) return run()()
       this.#waiting.push({ run, reject })
       this.#draining ??= this.#drain()
     })
   }
 
+  nested<T>(work: () => T): T {
+    this.beginWrite()
+    if (this.#options.writeMap) throw bad('LMDB cannot nest transactions with "writeMap"')
+    return this.#enter(work)
+  }
+
+  /** For what changes LMDB's table of databases, which no commit may be using meanwhile. It blocks until on disk. */
+  async alone(work: () => void): Promise<void> {
+    this.#assertWritable()
+    await this.idle()
+    this.assertOpen()
+    this.#enter(work)
+  }
+
+  snapshot<T>(work: () => T, transaction?: Transaction): T {
+    this.assertOpen()
+    if (transaction && this.#level) throw bad('A held snapshot cannot be read inside a transaction')
+    // `lmdb` shares a read transaction for a tick, which may predate another process's commit.
+    if (!transaction && !this.#level && this.#snapshots === 0) this.#root.resetReadTxn()
+    const outer = this.reading
+    if (transaction) this.reading = { transaction }
+    this.#snapshots++
+    this.version++
+    try {
+      return callSync(work)
+    } finally {
+      this.reading = outer
+      this.#snapshots--
+      this.version++
+    }
+  }
+
+  async idle(): Promise<void> {
+    while (this.#draining) await this.#draining
+  }
+
   /** Refuses new work, and waits for the transactions already asked for. */
-  async close(): Promise<void> {
+  close(): Promise<void> {
     this.#closing = true
-    await this.#draining
+    this.version++
+    return this.idle()
+  }
+
+  #assertWritable(): void {
+    this.assertOpen()
+    if (this.#options.readOnly) throw new OkvsError('READ_ONLY', 'The environment is read-only')
+    this.assertOutside('This')
   }
 
   async #drain(): Promise<void> {
@@ -67,25 +152,38 @@ export class Transactions {
       })
       // `lmdb` starts its thread in the immediate just before this one.
       setImmediate(() => tasks ?? (endGuard = guardExit()))
-      for (const settle of await commit) settle()
+      const settlers = await commit
+      this.version++
+      for (const settle of settlers) settle()
     } catch (error) {
       endGuard?.()
       // The cause of a failed commit arrives in a second promise, which ends the process if nobody catches it.
       const cause = await ((error as { commitError?: Promise<never> }).commitError?.catch(fromLmdb) ??
         fromLmdb(error))
-      for (const { reject } of tasks ?? this.#waiting.splice(0)) reject(cause)
+      for (const { reject } of (tasks ??= this.#waiting.splice(0))) reject(cause)
     }
   }
 
-  #inside<T>(work: () => T): T {
-    this.#writing = true
+  /** `lmdb`'s plain transaction keeps the writes made before a throw. The one opened here drops them. */
+  #enter<T>(work: () => T): T {
+    const outer = this.#level
+    const level: { failure?: { error: unknown } } = (this.#level = {})
+    let worked = false
+    this.version++
     try {
-      const result = work()
-      if (!(result instanceof Promise)) return result
-      result.catch(() => undefined)
-      throw new OkvsError('BAD_TRANSACTION', 'A transaction cannot be async: await before or after it')
+      return this.#root.transactionSync(() => {
+        const check = this.#options.watch?.()
+        const result = callSync(work)
+        if (level.failure) throw level.failure.error
+        check?.()
+        worked = true
+        return { result }
+      }).result
+    } catch (error) {
+      throw worked ? fromLmdb(error) : error
     } finally {
-      this.#writing = false
+      this.#level = outer
+      this.version++
     }
   }
 }

@@ -30,8 +30,3 @@ export const MAX_DEPTH = 64
 export function invert(bytes: Uint8Array): void {
   bytes.forEach((byte, index) => (bytes[index] = ~byte))
 }
-
-/** The same memory, with Buffer's methods. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
-}

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { OkvsError } from './errors.js'
-import { asBuffer, Code, ESCAPE, invert, MAX_DEPTH, type TupleItem } from './tuple.js'
+import { asBuffer } from './buffer.js'
+import { Code, ESCAPE, invert, MAX_DEPTH, type TupleItem } from './tuple.js'
 
 /**
  * Integers come back as numbers when they are safe, else as bigints. The result shares no memory with

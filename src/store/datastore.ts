@@ -82,7 +82,7 @@ export class Datastore extends BaseDatastore {
 
   #read(key: string): Uint8Array | undefined {
     const unsaved = this.#unsaved.get(key)
-    return unsaved ? unsaved.value : this.#rows.get(key)
+    return unsaved ? unsaved.value : this.#rows.find(key)
   }
 
   #write(key: string, value: Uint8Array | undefined): void {

@@ -1,16 +1,8 @@
-import {
-  chmodSync,
-  closeSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  writeFileSync,
-} from 'node:fs'
+import { chmodSync, closeSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { tryLock } from 'fs-native-extensions'
 import { codeOf, PassTechError } from '../errors.js'
+import { flushPath } from '../okvs/files.js'
 import { pathsOf } from './paths.js'
 
 /**
@@ -46,16 +38,6 @@ export async function readOrCreateSecret(
   const secret = await create()
   writeFileSync(`${path}.new`, secret, { mode: 0o600, flush: true })
   renameSync(`${path}.new`, path)
-  syncFolder(dirname(path))
+  flushPath(dirname(path))
   return secret
-}
-
-/** A new file survives a power cut only once its folder is flushed too. */
-export function syncFolder(path: string): void {
-  const folder = openSync(path, 'r')
-  try {
-    fsyncSync(folder)
-  } finally {
-    closeSync(folder)
-  }
 }

@@ -44,7 +44,7 @@ export class Snippets {
   }
 
   holding(uid: Uint8Array): Holding {
-    const entry = this.#tables.entries.get(uid)
+    const entry = this.#tables.entries.find(uid)
     if (entry?.state === 'held') return hasExpired(entry) ? { state: 'expired' } : { state: 'held', entry }
     if (this.#tables.denied.has(uid)) return { state: 'denied' }
     if (entry?.state === 'withdrawn' && entry.token) return { state: 'withdrawn', token: entry.token }
@@ -55,7 +55,7 @@ export class Snippets {
   read(uid: Uint8Array): Reading {
     const holding = this.holding(uid)
     if (holding.state !== 'held') return holding
-    const record = this.#tables.records.get(uid)
+    const record = this.#tables.records.find(uid)
     const snippet = record && verifyRecord(uid, record)
     return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
   }
@@ -100,7 +100,7 @@ export class Snippets {
   /** Replaces the record by a tombstone, and owes the news to peers. The caller has checked the token. */
   async withdraw(uid: Uint8Array, token: Uint8Array): Promise<void> {
     await this.#writer.commit(() => {
-      const entry = this.#tables.entries.get(uid)
+      const entry = this.#tables.entries.find(uid)
       if (entry && entry.state !== 'withdrawn') {
         this.#bury(uid, { ...entry, state: 'withdrawn', token, owed: this.#nextOrder() })
       }
@@ -133,7 +133,7 @@ export class Snippets {
   /** Makes an own snippet one that may be evicted. Returns whether it was own. */
   unpin(uid: Uint8Array): Promise<boolean> {
     return this.#writer.commit(() => {
-      const entry = this.#tables.entries.get(uid)
+      const entry = this.#tables.entries.find(uid)
       if (entry?.role !== 'own' || entry.state !== 'held') return false
       this.#tables.entries.set(uid, { ...entry, role: 'spare', from: '', owed: this.#nextOrder() })
       return true
@@ -144,7 +144,7 @@ export class Snippets {
     await this.#writer.commit(() => {
       for (const uid of uids) {
         this.#tables.denied.set(uid, new Uint8Array())
-        const entry = this.#tables.entries.get(uid)
+        const entry = this.#tables.entries.find(uid)
         if (entry?.state !== 'held') continue
         if (entry.token) this.#bury(uid, { ...entry, state: 'dropped', owed: null })
         else this.#remove(uid)
@@ -164,7 +164,7 @@ export class Snippets {
    */
   note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, news: News): void {
     this.#writer.later(() => {
-      const entry = this.#tables.entries.get(uid)
+      const entry = this.#tables.entries.find(uid)
       if (entry?.role !== asked.role || entry.state !== asked.state) return
       const { settled, ...changes } = news
       const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? this.#nextOrder())
@@ -177,11 +177,11 @@ export class Snippets {
   #keep({ uid, record }: Snippet, fresh: Entry): Kept {
     const { entries, records, denied } = this.#tables
     if (denied.has(uid)) return 'denied'
-    const before = entries.get(uid)
+    const before = entries.find(uid)
     if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
 
     if (before?.state === 'held') {
-      const stored = records.get(uid)
+      const stored = records.find(uid)
       if (!stored || !equals(stored, record)) records.set(uid, record)
       if (RANK[before.role] >= RANK[fresh.role]) return 'kept'
     } else {

@@ -1,8 +1,9 @@
 import { messageOf, PassTechError } from '../errors.js'
 import type { Logger } from '../log.js'
 import { codecs, openEnvironment, type Database, type Environment } from '../okvs/index.js'
+import { flushPath } from '../okvs/files.js'
 import { Datastore, type ProviderLimits } from './datastore.js'
-import { claimFolder, syncFolder } from './folder.js'
+import { claimFolder } from './folder.js'
 import { pathsOf } from './paths.js'
 import { KnownPeers } from './peers.js'
 import { Snippets } from './snippets.js'
@@ -71,11 +72,11 @@ export async function openStore({ data, quota, providerLimits, log }: StoreOptio
 }
 
 async function checkFormat(meta: Meta, writer: Writer, data: string): Promise<void> {
-  const { root, store } = pathsOf(data)
-  const [version] = meta.get('format') ?? []
+  const { root } = pathsOf(data)
+  const [version] = meta.find('format') ?? []
   if (version === undefined) {
     await writer.commit(() => meta.set('format', [FORMAT_VERSION]))
-    for (const folder of [store, root]) syncFolder(folder)
+    flushPath(root)
   } else if (version > FORMAT_VERSION) {
     throw new PassTechError(
       'STORE_VERSION',

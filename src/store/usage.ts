@@ -25,7 +25,7 @@ export class Usage {
 
   /** One party's share, or without `who` everyone's. */
   of(kind: Kind, who = ''): Amount {
-    const [count, bytes] = this.#totals.get([kind, who]) ?? [0, 0]
+    const [count, bytes] = this.#totals.find([kind, who]) ?? [0, 0]
     return { count, bytes }
   }
 

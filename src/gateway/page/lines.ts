@@ -61,8 +61,10 @@ function* inBlocks(
       `<div class="block${block.length < BLOCK_LINES ? '' : ' full'}" data-first="${first}">${visible(render(block, first))}</div>`,
     )
   for (const line of lines) {
-    if (first > MAX_LINES)
-      return yield html`<p class="remark">The page shows a million lines. Raw and Download have them all.</p>`
+    if (first > MAX_LINES) {
+      yield html`<p class="remark">The page shows a million lines. Raw and Download have them all.</p>`
+      return
+    }
     if (block.push(line) < BLOCK_LINES) continue
     yield close()
     first += BLOCK_LINES

@@ -1,0 +1,116 @@
+/** An environment's named databases. LMDB lists them in its root database, each with the header of its tree. */
+import type { RootDatabase } from 'lmdb'
+import { asBuffer } from './buffer.js'
+import { fromLmdb, OkvsError } from './errors.js'
+import { readTree, type Tree } from './pages.js'
+import { Table, type Layout, type RawDatabase } from './table.js'
+import type { Transactions } from './transactions.js'
+
+export const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
+
+/** The default database has a name too, so that its keys never mix with the names of the others. */
+export const DEFAULT_NAME = '\x01'
+
+const DUPLICATES = 0x04
+const FIXED_SIZE = 0x10
+
+export class Catalog {
+  readonly #root: RootDatabase<Uint8Array, Uint8Array>
+  readonly #transactions: Transactions
+  readonly #open = new Map<string, Table>()
+
+  constructor(root: RootDatabase<Uint8Array, Uint8Array>, transactions: Transactions) {
+    this.#root = root
+    this.#transactions = transactions
+  }
+
+  trees(): Map<string, Tree> {
+    const rows = this.#root.getRange({}).filter(({ key }) => key.at(-1) === 0)
+    return new Map(
+      rows.map(({ key, value }) => [
+        asBuffer(key).toString('utf8', 0, key.length - 1),
+        readTree(asBuffer(value), 0),
+      ]),
+    )
+  }
+
+  /** The pages that hold data, counting the running transaction's. */
+  pages(): number {
+    let pages = 0
+    for (const [name, tree] of this.trees()) {
+      const live = this.#open.get(name)?.raw.getStats() as Record<string, number> | undefined
+      pages += live
+        ? Number(live.treeBranchPageCount) + Number(live.treeLeafPageCount) + Number(live.overflowPages)
+        : tree.pages
+    }
+    return pages
+  }
+
+  open(name: string, layout: Layout, { create, exclusive }: { create: boolean; exclusive: boolean }): Table {
+    if (name === '' || name.includes('\0') || Buffer.byteLength(name) > 255) {
+      throw new OkvsError('BAD_OPTION', 'A database name has 1 to 255 bytes, and no NUL')
+    }
+    this.#root.resetReadTxn()
+    const tree = this.trees().get(name)
+    if (tree ? exclusive : !create) throw tree ? exists(name) : missing(name)
+    const flags = layout.duplicates ? DUPLICATES | (layout.valueSize === undefined ? 0 : FIXED_SIZE) : 0
+    // LMDB would open it with the flags it was made with, and say nothing.
+    if (tree && (tree.flags & (DUPLICATES | FIXED_SIZE)) !== flags) {
+      throw new OkvsError(
+        'INCOMPATIBLE',
+        `The database "${name}" was created with other options for duplicates`,
+      )
+    }
+    // Opening ends `lmdb`'s current read transaction, which must not be one that a snapshot holds.
+    this.#root.resetReadTxn()
+    const table = new Table(this.#openRaw(name, flags), this.#transactions, layout)
+    const [first] = layout.valueSize === undefined ? [] : table.scan({ reverse: false, limit: 1 })
+    if (first && first.value.length !== layout.valueSize) {
+      throw new OkvsError('INCOMPATIBLE', `The values of "${name}" have ${first.value.length} bytes`)
+    }
+    this.#open.set(name, table)
+    return table
+  }
+
+  /** It needs the environment to itself. */
+  close(name: string): void {
+    const table = this.#open.get(name)
+    this.#forget(name)
+    void table?.raw.close()
+  }
+
+  /** These two need a transaction that has the environment to itself. */
+  copy(from: string, to: string): void {
+    const trees = this.trees()
+    const flags = trees.get(from)?.flags
+    if (flags === undefined || trees.has(to)) throw flags === undefined ? missing(from) : exists(to)
+    const [source, target] = [this.#openRaw(from, flags), this.#openRaw(to, flags)]
+    for (const { key, value } of source.getRange({})) target.putSync(key, value)
+  }
+
+  drop(name: string): void {
+    const tree = this.trees().get(name)
+    if (!tree) throw missing(name)
+    this.#openRaw(name, tree.flags).dropSync()
+    this.#forget(name)
+  }
+
+  #forget(name: string): void {
+    const table = this.#open.get(name)
+    if (table) table.closed = true
+    this.#open.delete(name)
+  }
+
+  #openRaw(name: string, flags: number): RawDatabase {
+    const options = { ...BINARY, dupSort: Boolean(flags & DUPLICATES), dupFixed: Boolean(flags & FIXED_SIZE) }
+    try {
+      return this.#root.openDB(name, options) as unknown as RawDatabase
+    } catch (error) {
+      throw fromLmdb(error)
+    }
+  }
+}
+
+const missing = (name: string): OkvsError => new OkvsError('NOT_FOUND', `There is no database "${name}"`)
+const exists = (name: string): OkvsError =>
+  new OkvsError('KEY_EXISTS', `The database "${name}" exists already`)

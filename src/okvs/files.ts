@@ -1,0 +1,61 @@
+/** An environment's files, and the key that its password stands for. */
+import { randomBytes, scryptSync } from 'node:crypto'
+import { closeSync, existsSync, fsyncSync, openSync, readFileSync, readSync, writeFileSync } from 'node:fs'
+import { copyFile, writeFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { OkvsError } from './errors.js'
+
+export interface Files {
+  folder: string
+  data: string
+  /** For an encrypted environment: 16 bytes of salt, and 16 that tell the right password from a wrong one. */
+  salt: string
+}
+
+export function filesOf(path: string, noSubdirectory: boolean): Files {
+  if (noSubdirectory) return { folder: dirname(path), data: path, salt: `${path}-salt` }
+  return { folder: path, data: join(path, 'data.mdb'), salt: join(path, 'salt') }
+}
+
+/** LMDB would read pages under a wrong key as garbage, so the password is checked first. */
+export function keyFor(
+  { data, salt: file }: Files,
+  password: string | undefined,
+  mode: number,
+): Buffer | undefined {
+  const encrypted = existsSync(file)
+  if (password === undefined && !encrypted) return undefined
+  if (password === undefined)
+    throw new OkvsError('BAD_PASSWORD', 'The environment is encrypted: give its password')
+  if (!encrypted && existsSync(data))
+    throw new OkvsError('BAD_PASSWORD', `The environment is not encrypted, or ${file} is lost`)
+
+  const stored = encrypted ? readFileSync(file) : undefined
+  const salt = stored?.subarray(0, 16) ?? randomBytes(16)
+  const derived = scryptSync(password.normalize(), salt, 48, { N: 2 ** 15, r: 8, p: 1, maxmem: 2 ** 26 })
+  const content = Buffer.concat([salt, derived.subarray(32)])
+  if (!stored) writeFileSync(file, content, { mode, flush: true })
+  else if (!stored.equals(content)) throw new OkvsError('BAD_PASSWORD', 'The password is wrong')
+  return derived.subarray(0, 32)
+}
+
+/** Flushes a file or a folder. A new file survives a power cut only once its folder is flushed too. */
+export function flushPath(path: string): void {
+  const file = openSync(path, 'r')
+  try {
+    fsyncSync(file)
+  } finally {
+    closeSync(file)
+  }
+}
+
+/** Copies a file that is being written, with the header that it has at the moment of the call. */
+export async function copyLive(source: Files, target: Files, headerBytes: number): Promise<void> {
+  const header = Buffer.alloc(headerBytes)
+  const file = openSync(source.data, 'r')
+  readSync(file, header)
+  closeSync(file)
+  await copyFile(source.salt, target.salt)
+  await copyFile(source.data, target.data)
+  await writeFile(target.data, header, { flag: 'r+' })
+}

@@ -1,0 +1,58 @@
+import { existsSync, mkdirSync, realpathSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
+import { open, type RootDatabaseOptionsWithPath } from 'lmdb'
+import { BINARY } from './catalog.js'
+import { Environment } from './environment.js'
+import { fromLmdb, OkvsError } from './errors.js'
+import { filesOf, flushPath, keyFor } from './files.js'
+import { checkOptions, ENVIRONMENT_OPTIONS, type EnvironmentOptions } from './options.js'
+import { inspectFile } from './pages.js'
+
+/** Opening one environment twice in a process breaks its locks. */
+const opened = new Set<string>()
+
+/** Opens the environment at a path, creating it if need be. */
+export function openEnvironment(path: string, options: EnvironmentOptions = {}): Environment {
+  checkOptions(options, ENVIRONMENT_OPTIONS)
+  const { readOnly, noSubdirectory = false, mode = 0o600, password, writeMap, mapAsync } = options
+  if (mapAsync && !writeMap) throw new OkvsError('BAD_OPTION', '"mapAsync" needs "writeMap"')
+  if (writeMap && password !== undefined)
+    throw new OkvsError('BAD_OPTION', 'An encrypted environment cannot have "writeMap"')
+  const files = filesOf(resolve(path), noSubdirectory)
+  try {
+    const existed = existsSync(files.data)
+    if (readOnly && !existed) throw new OkvsError('NOT_FOUND', `There is no environment at ${path}`)
+    mkdirSync(files.folder, { recursive: true })
+    const identity = join(realpathSync(files.folder), basename(files.data))
+    if (opened.has(identity)) throw new OkvsError('INCOMPATIBLE', `${path} is already open in this process`)
+    const encryptionKey = keyFor(files, password, mode)
+    if (existed) inspectFile(files.data, encryptionKey ? 'header' : options.checkPages ? 'all' : 'roots')
+
+    const root = open<Uint8Array, Uint8Array>({
+      ...BINARY,
+      path: resolve(path),
+      noSubdir: noSubdirectory,
+      permissionsMode: mode,
+      maxDbs: options.maxDatabases ?? 64,
+      maxReaders: options.maxReaders,
+      pageSize: options.pageSize,
+      readOnly,
+      noSync: options.noSync,
+      noMetaSync: options.noMetaSync,
+      useWritemap: writeMap,
+      mapAsync,
+      noReadAhead: options.noReadAhead,
+      noMemInit: options.noMemInit,
+      encryptionKey,
+      // With overlapping sync a commit resolves before its flush. Without it, committed means on disk.
+      overlappingSync: false,
+      // With batching by event turn, a failed commit rejects a promise that nobody can catch.
+      eventTurnBatching: false,
+    } as RootDatabaseOptionsWithPath)
+    if (!existed) flushPath(files.folder)
+    opened.add(identity)
+    return new Environment(root, resolve(path), options, () => opened.delete(identity))
+  } catch (error) {
+    throw fromLmdb(error)
+  }
+}

@@ -1,0 +1,8 @@
+import { openEnvironment } from 'pass-tech/okvs'
+import { cleanUp, temporaryFolder } from './scope.js'
+
+export function environment(options, path = temporaryFolder()) {
+  const opened = openEnvironment(path, options)
+  cleanUp(() => opened.close())
+  return opened
+}

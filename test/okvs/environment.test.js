@@ -1,0 +1,340 @@
+import assert from 'node:assert/strict'
+import { existsSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { codecs, openEnvironment } from 'pass-tech/okvs'
+import { range, until } from '../helpers/checks.js'
+import { environment } from '../helpers/okvs.js'
+import { printed, ROOT, run, start } from '../helpers/processes.js'
+import { seeded } from '../helpers/random.js'
+import { temporaryFolder } from '../helpers/scope.js'
+
+const TEXT = { key: codecs.utf8, value: codecs.utf8 }
+
+async function filled(options, path, count = 300) {
+  const env = environment(options, path)
+  const db = env.database('db', TEXT)
+  await env.transaction(() =>
+    db.setAll(range(count).map((n) => [`key ${n}`, `plain ${n} `.repeat(n % 50 === 0 ? 900 : 9)])),
+  )
+  return { env, db }
+}
+
+/** Another process, with `env` and `db` open on a path. */
+const other = (path, code, ...options) => [
+  [
+    process.execPath,
+    '--input-type=module',
+    '-e',
+    `import { codecs, openEnvironment } from 'pass-tech/okvs'
+    const env = openEnvironment(process.argv[1])
+    const db = env.database('db', { key: codecs.utf8, value: codecs.utf8 })
+    ${code}`,
+    path,
+  ],
+  { cwd: ROOT, ...options },
+]
+
+describe('an environment', () => {
+  it('has the file mode and the single file that it is asked for', async () => {
+    const path = join(temporaryFolder(), 'deep/one')
+    await filled({ noSubdirectory: true, mode: 0o640 }, path)
+    assert.deepEqual([statSync(path).isFile(), statSync(path).mode & 0o777], [true, 0o640])
+  })
+
+  for (const options of [
+    { noSync: true },
+    { noMetaSync: true },
+    { writeMap: true },
+    { writeMap: true, mapAsync: true },
+    { noReadAhead: true, noMemInit: true, pageSize: 8192 },
+    { password: 'pw' },
+  ]) {
+    it(`commits, rolls back, copies and reopens with ${JSON.stringify(options)}`, async () => {
+      const { env, db } = await filled(options)
+      await assert.rejects(
+        env.transaction(() => [db.clear(), assert.fail('undo')]),
+        /undo/,
+      )
+      await env.sync()
+      const copies = [temporaryFolder(), temporaryFolder()]
+      await env.copy(copies[0])
+      await env.copy(copies[1], { compact: !options.password })
+      const entries = [...db.entries()]
+      assert.deepEqual([entries.length, env.stats().pageSize === 8192], [300, 'pageSize' in options])
+      await env.close()
+      for (const path of [env.path, ...copies]) {
+        assert.deepEqual(
+          [
+            ...environment({ ...options, checkPages: true }, path)
+              .database('db', TEXT)
+              .entries(),
+          ],
+          entries,
+        )
+        assert.equal(readFileSync(join(path, 'data.mdb')).includes('plain 7 '), !options.password)
+      }
+    })
+  }
+
+  it('refuses a wrong, missing or needless password', async () => {
+    const [secret, plain] = [(await filled({ password: 'right' })).env, (await filled()).env]
+    await Promise.all([secret.close(), plain.close()])
+    for (const [{ path }, password] of [[secret, 'wrong'], [secret], [plain, 'any']]) {
+      assert.throws(() => openEnvironment(path, { password }), { code: 'BAD_PASSWORD' })
+    }
+  })
+
+  it('only reads when it is read-only', async () => {
+    const { env } = await filled()
+    assert.throws(() => openEnvironment(env.path), { code: 'INCOMPATIBLE' })
+    await env.close()
+    const reader = environment({ readOnly: true }, env.path)
+    assert.equal(reader.database('db', TEXT).count(), 300)
+    await assert.rejects(
+      reader.transaction(() => 1),
+      { code: 'READ_ONLY' },
+    )
+    assert.throws(() => reader.database('new', TEXT), { code: 'NOT_FOUND' })
+    assert.throws(() => openEnvironment(join(env.path, 'absent'), { readOnly: true }), { code: 'NOT_FOUND' })
+    assert.equal(existsSync(join(env.path, 'absent')), false)
+  })
+
+  it('keeps to its limits on size, databases and readers', async () => {
+    const { env, db } = await filled({ maxSize: 200_000, maxDatabases: 1, maxReaders: 4 })
+    await assert.rejects(
+      env.transaction(() => db.set('large', 'x'.repeat(200_000))),
+      { code: 'MAP_FULL' },
+    )
+    assert.equal(await env.transaction(() => db.delete('key 0')), true)
+    assert.throws(() => env.database('second', TEXT), { code: 'DATABASES_FULL' })
+    const holdMany = async () => {
+      for (const n of range(6)) {
+        await env.transaction(() => db.set('n', String(n)))
+        env.holdSnapshot()
+      }
+    }
+    await assert.rejects(holdMany(), { code: 'READERS_FULL' })
+  })
+
+  it('names a mistyped option, and refuses sizes and values that LMDB or a codec cannot hold', async () => {
+    for (const options of [{ mapSize: 1 }, { maxSize: '1' }, { mapAsync: true }])
+      assert.throws(() => environment(options), { code: 'BAD_OPTION' })
+    const { env, db } = await filled()
+    const fixed = env.database('fixed', { ...TEXT, duplicates: true, valueSize: 2 })
+    const long = 'k'.repeat(env.stats().maxKeySize + 1)
+    await env.transaction(() => {
+      for (const write of [() => db.set('', 'v'), () => db.set(long, 'v'), () => fixed.set('k', 'abc')])
+        assert.throws(write, { code: 'BAD_SIZE' })
+      for (const value of ['\ud800', 5]) assert.throws(() => db.set('k', value), { code: 'BAD_VALUE' })
+      assert.deepEqual(
+        [db.find(long), db.has(''), db.delete(long), db.count({ lt: '' })],
+        [undefined, false, false, 0],
+      )
+    })
+  })
+
+  it('creates, lists, copies, renames and drops databases', async () => {
+    const { env, db } = await filled()
+    const plain = env.database(null, TEXT)
+    const many = env.database('many', { ...TEXT, duplicates: true })
+    await env.transaction(() => [plain.clear(), many.setGroups([['k', ['a', 'b']]])])
+    assert.equal(env.database('db', TEXT), db)
+    assert.throws(() => env.database('db', { ...TEXT, exclusive: true }), { code: 'KEY_EXISTS' })
+    assert.throws(() => env.database('absent', { ...TEXT, create: false }), { code: 'NOT_FOUND' })
+
+    await env.copyDatabase('db', 'twin')
+    await assert.rejects(env.renameDatabase('many', 'twin'), { code: 'KEY_EXISTS' })
+    await env.renameDatabase('many', 'moved')
+    await env.dropDatabase('db')
+    assert.deepEqual(env.databases(), ['moved', 'twin'])
+    for (const gone of [db, many]) assert.throws(() => gone.count(), { code: 'CLOSED' })
+    assert.throws(() => env.database('moved', TEXT), { code: 'INCOMPATIBLE' })
+    assert.deepEqual([...env.database('moved', { ...TEXT, duplicates: true }).groups()], [['k', ['a', 'b']]])
+    assert.deepEqual([env.database('twin', TEXT).stats().entries, env.database('db', TEXT).count()], [300, 0])
+    await env.closeDatabase('twin')
+    assert.equal(env.database('twin', { key: codecs.bytes, value: codecs.bytes }).count(), 300)
+  })
+
+  it("lists another process's reader, frees it once that has died, and sees that one's commits", async () => {
+    const { env, db } = await filled()
+    const running = start(
+      ...other(
+        env.path,
+        `await env.transaction(() => db.set('from', 'afar')); env.holdSnapshot(); console.log('ready'); setTimeout(() => {}, 60_000)`,
+      ),
+    )
+    await printed(running, /ready/)
+    assert.equal(
+      env.snapshot(() => db.get('from')),
+      'afar',
+    )
+    assert.ok(
+      env
+        .readers()
+        .some(
+          ({ pid, transaction }) => pid === running.child.pid && transaction === env.stats().lastTransaction,
+        ),
+    )
+    await running.stop('SIGKILL')
+    assert.deepEqual([env.checkReaders(), env.checkReaders()], [1, 0])
+  })
+
+  it('refuses a file that is cut short or overwritten, and leaves it as it is', async () => {
+    const { env } = await filled({}, undefined, 3000)
+    await env.close()
+    const file = join(env.path, 'data.mdb')
+    const whole = readFileSync(file)
+    const noise = seeded('noise').bytes(whole.length)
+    const middle = Math.round(whole.length / 8192) * 4096
+    const forms = [10, 4096, 8192, middle, whole.length - 4096].map((size) => whole.subarray(0, size))
+    forms.push(noise, Buffer.concat([whole.subarray(0, 8192), noise.subarray(8192)]))
+    for (const damaged of forms) {
+      writeFileSync(file, damaged)
+      assert.throws(() => openEnvironment(env.path), { code: 'CORRUPTED' })
+      assert.ok(readFileSync(file).equals(damaged))
+    }
+    writeFileSync(file, Buffer.from(whole).fill(0, middle, middle + 8 * 4096))
+    assert.throws(() => openEnvironment(env.path, { checkPages: true }), { code: 'CORRUPTED' })
+    writeFileSync(file, whole)
+    truncateSync(file, whole.length + 4096)
+    assert.equal(environment({ checkPages: true }, env.path).database('db', TEXT).count(), 3000)
+  })
+})
+
+describe('a transaction', () => {
+  it('shares a commit with those that wait with it, and fails alone', async () => {
+    const { env, db } = await filled()
+    const before = env.stats().lastTransaction
+    const results = await Promise.allSettled(
+      range(50).map((n) => env.transaction(() => [db.set(`new ${n}`, 'v'), assert.notEqual(n, 7), n][2])),
+    )
+    assert.deepEqual(
+      results.map(({ value }) => value),
+      range(50).with(7, undefined),
+    )
+    assert.deepEqual([db.count({ prefix: 'new' }), env.stats().lastTransaction], [49, before + 1])
+  })
+
+  it('is refused, with nothing written, when its callback is async', async () => {
+    const { env, db } = await filled()
+    const write = () => db.set('half', 'done')
+    for (const work of [
+      async () => write(),
+      () => Promise.resolve(write()),
+      () => env.nested(async () => write()),
+      () => env.transaction(write),
+    ]) {
+      await assert.rejects(env.transaction(work), { code: 'BAD_TRANSACTION' })
+    }
+    assert.throws(write, { code: 'BAD_TRANSACTION' })
+    await assert.rejects(
+      env.transaction(() => env.snapshot(write)),
+      { code: 'READ_ONLY' },
+    )
+    assert.equal(db.has('half'), false)
+  })
+
+  it('rolls back when an index could not follow a write, even if the error is caught', async () => {
+    const { env, db } = await filled()
+    env.index('by-value', db, (value) => [value])
+    await assert.rejects(
+      env.transaction(() => assert.throws(() => db.set('k', 'v'.repeat(5000)))),
+      { code: 'BAD_SIZE' },
+    )
+    assert.equal(db.has('k'), false)
+  })
+
+  it('does not show in a snapshot held from before it', async () => {
+    const { env, db } = await filled()
+    const held = env.holdSnapshot()
+    env.database('opened meanwhile', TEXT)
+    await env.transaction(() => db.clear())
+    assert.deepEqual(
+      held.read(() => [db.count(), [...db.keys()].length, db.has('key 1'), db.get('key 1')]),
+      [300, 300, true, 'plain 1 '.repeat(9)],
+    )
+    assert.equal(db.count(), 0)
+    held.close()
+    assert.throws(() => held.read(() => 1), { code: 'CLOSED' })
+  })
+
+  it('may change what it is walking, and a walk may outlive it and the environment', async () => {
+    const { env, db } = await filled()
+    const walk = await env.transaction(() => {
+      for (const key of db.keys({ prefix: 'key 1' }))
+        assert.ok(db.delete(key) && (db.delete(`${key}0`), true))
+      const begun = db.keys()
+      begun.next()
+      return begun
+    })
+    assert.deepEqual([walk.next().value, db.count({ prefix: 'key 1' })], ['key 2', 0])
+    await env.close()
+    assert.throws(() => walk.next(), { code: 'CLOSED' })
+  })
+
+  it('that is just beginning does not hang a process that crashes', async () => {
+    const crash = `void env.transaction(() => db.set('k', 'v')); setImmediate(() => { throw new Error('the cause') })`
+    const { status, stderr } = await run(...other(temporaryFolder(), crash))
+    assert.notEqual(status, 0)
+    assert.match(stderr, /Error: the cause/)
+  })
+})
+
+describe('a queue', () => {
+  it('gives each record to one waiting consumer, in order, and never reuses a number', async () => {
+    const env = environment()
+    const queue = env.queue('jobs', codecs.utf8)
+    const takers = range(3).map(() => queue.take())
+    await env.transaction(() => assert.fail(queue.append('undone'))).catch(() => undefined)
+    assert.deepEqual(await env.transaction(() => ['a', 'b', 'c'].map((job) => queue.append(job))), [1, 2, 3])
+    assert.deepEqual((await Promise.all(takers)).sort(), [
+      [1, 'a'],
+      [2, 'b'],
+      [3, 'c'],
+    ])
+    assert.deepEqual(
+      await env.transaction(() => [queue.count(), queue.consume(), queue.append('d'), queue.consume()]),
+      [0, undefined, 4, [4, 'd']],
+    )
+  })
+
+  it("hears of another process's record, and stops waiting on an abort or a close", async () => {
+    const env = environment()
+    const queue = env.queue('jobs', codecs.utf8)
+    let taken
+    void queue.take().then((record) => (taken = record))
+    await run(
+      ...other(
+        env.path,
+        `const queue = env.queue('jobs', codecs.utf8); await env.transaction(() => queue.append('remote'))`,
+      ),
+    )
+    assert.deepEqual(await until(() => taken), [1, 'remote'])
+    await assert.rejects(queue.take({ signal: AbortSignal.timeout(20) }), { name: 'TimeoutError' })
+    await Promise.all([assert.rejects(queue.take(), { code: 'CLOSED' }), env.close()])
+  })
+})
+
+describe('an index or a foreign key', () => {
+  it('is built over existing records on request', async () => {
+    const { env, db } = await filled()
+    const index = env.index('by-length', db, ({ length }) => [length])
+    assert.deepEqual(index.check(), { present: 0, missing: 300 })
+    await env.transaction(() => index.build())
+    assert.deepEqual([index.check(), index.find([72])], [{ present: 300, missing: 0 }, 'plain 1 '.repeat(9)])
+
+    const link = env.foreignKey('link', {
+      from: db,
+      to: env.database('kinds', TEXT),
+      key: (value) => value.slice(0, 5),
+    })
+    await assert.rejects(
+      env.transaction(() => link.build()),
+      { code: 'FOREIGN_KEY' },
+    )
+    const kinds = env.database('kinds', TEXT)
+    await env.transaction(() => [kinds.set('plain', ''), link.build()])
+    assert.equal([...link.referrers('plain')].length, 300)
+    await assert.rejects(env.dropDatabase('kinds'), { code: 'INCOMPATIBLE' })
+  })
+})
