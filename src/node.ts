@@ -9,7 +9,7 @@ import type {
   WaitOptions,
   WithdrawOptions,
 } from './api.js'
-import { PassTechError } from './errors.js'
+import { PassTechError, quote } from './errors.js'
 import { parseAddress } from './federation/addresses.js'
 import { within } from './federation/async.js'
 import type { Federation } from './federation/federation.js'
@@ -51,10 +51,12 @@ export class Node implements PassTechNode {
   /** `share` is whom the snippet is charged to, and their limit. */
   async publish(
     text: string,
-    { name, expires, signal }: PublishOptions = {},
+    { name, expires, signal, ...unknown }: PublishOptions = {},
     share?: Pick<Claim, 'from' | 'limit'>,
   ): Promise<Published> {
     this.#begin(signal)
+    for (const key in unknown)
+      throw new PassTechError('INVALID_OPTION', `${quote(key)} is not an option. Give "name" or "expires".`)
     this.federation.pace.use()
     const token = createToken()
     const created = Math.floor(Date.now() / 1000)
@@ -169,9 +171,14 @@ export class Node implements PassTechNode {
     }
   }
 
-  stop(): Promise<void> {
+  /** A daemon stops at once: it will be back to do what it owes. */
+  stop({ atOnce = false } = {}): Promise<void> {
     this.#reader.stop()
-    return (this.#stopping ??= this.federation.stop().finally(() => this.store.close()))
+    const stop = async (): Promise<void> => {
+      if (!atOnce) await this.federation.finishUp()
+      await this.federation.stop().finally(() => this.store.close())
+    }
+    return (this.#stopping ??= stop())
   }
 
   #begin(signal?: AbortSignal): void {

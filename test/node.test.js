@@ -53,6 +53,7 @@ describe('the library', () => {
     await assert.rejects(lone.node.add(Buffer.from('bytes')), { code: 'INVALID_TEXT' })
     await assert.rejects(lone.node.add(`${'é'.repeat(LIMIT / 2)}x`), { code: 'TOO_LARGE', message: /10 MiB/ })
     await assert.rejects(lone.node.add('x', { name: 'n'.repeat(256) }), { code: 'INVALID_OPTION' })
+    await assert.rejects(lone.node.add('x', { expire: '1h' }), { code: 'INVALID_OPTION' })
     await assert.rejects(lone.node.ref('nonsense'), { code: 'INVALID_UID' })
   })
 

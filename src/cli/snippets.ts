@@ -17,7 +17,7 @@ export async function withdraw(options: Options & { token?: string }, uid: strin
   const done = await withFederation(options, (session) =>
     session.call('withdraw', { uid, token: options.token }),
   )
-  report(options, done, `Withdrew ${done.uid}. Holders that were not reached are told when they are.`)
+  report(options, done, `Withdrew ${done.uid}. A holder that is offline hears of it from the others.`)
 }
 
 export async function pin(options: Options, uid: string): Promise<void> {

@@ -9,5 +9,6 @@ export { perform } from './operations.js'
 /** A short-lived node for one command. It listens nowhere, so no peer counts on it. */
 export function openClient(flags: Flags, reach: Reach): Promise<Node> {
   const { data, peer, copies, quota } = loadSettings(flags)
-  return openNode({ data, peers: peer, copies, quota }, { offline: reach === 'store' })
+  // No background work follows the command, so an add waits for its copies as long as they keep moving.
+  return openNode({ data, peers: peer, copies, quota }, { offline: reach === 'store', copyWait: Infinity })
 }

@@ -42,7 +42,7 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
   let control: ControlServer | undefined
   const stop = async (): Promise<void> => {
     const closing = Promise.all([gateway?.close(), control?.close()])
-    await node.stop()
+    await node.stop({ atOnce: true })
     await within(FAREWELL_MS, closing)
   }
   try {

@@ -82,8 +82,16 @@ const OPERATIONS = {
     },
   ),
 
-  withdraw: onUid(uid.extend({ token: z.string().optional() }), ({ uid, token }, { node, signal }) =>
-    node.withdraw(uid, { token, signal }),
+  withdraw: onUid(
+    uid.extend({ token: z.string().optional() }),
+    async ({ uid, token }, { node, daemon, signal }) => {
+      await node.withdraw(uid, { token, signal })
+      if (daemon || node.federation.isAlone || node.federation.membership.roster.peers.size > 0) return
+      throw new PassTechError(
+        'UNREACHABLE',
+        'It is withdrawn here, but no peer could be told. Run this again, or start the daemon, which keeps trying.',
+      )
+    },
   ),
   pin: onUid(uid, ({ uid }, { node, signal }) => node.pin(uid, { signal })),
   unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),

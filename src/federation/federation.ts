@@ -41,9 +41,8 @@ export class Federation {
   readonly #repair: Repair
   readonly #upkeep: Job
   readonly #searches = new Slots(SEARCHES)
-  readonly #placing = new Set<string>()
+  readonly #placing = new Map<string, Promise<void>>()
   readonly #stopping = sharedController()
-  readonly #startedAt = Date.now()
 
   static async start(options: FederationOptions): Promise<Federation> {
     const federation = new Federation(await Membership.create(options), options)
@@ -66,16 +65,22 @@ export class Federation {
     const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
     const self = serving ? position : undefined
     this.#repair = new Repair({ store, roster, pace, wanted: copies, self, isPlacing, tuning, log })
+    // A client may have borrowed a daemon's folder, whose quota it does not know, so it evicts only cache.
     this.#upkeep = new Job('upkeep', log, async () => {
       const removed =
-        (await store.snippets.sweepExpired(UPKEEP_BATCH)) + (await store.snippets.trim(UPKEEP_BATCH))
+        (await store.snippets.sweepExpired(UPKEEP_BATCH)) +
+        (await store.snippets.trim(UPKEEP_BATCH, serving ? 'copy' : 'cache'))
       return removed > 0 ? 10 : tuning.expiryPeriod
     })
   }
 
   /** Whether this node has no peer to ask, and knows of none. */
   get isAlone(): boolean {
-    return this.membership.roster.identified.size === 0 && this.membership.dialer.targets.length === 0
+    const { roster, dialer } = this.membership
+    return (
+      dialer.targets.length === 0 &&
+      ![...roster.identified.values()].some(({ addresses }) => addresses.length > 0)
+    )
   }
 
   /** Has the background work look at what the store now owes. */
@@ -99,11 +104,11 @@ export class Federation {
 
     const key = keyOf(snippet.uid)
     const placement = new Placement(snippet, wanted, roster)
-    this.#placing.add(key)
     const done = placement.done.then(() => {
       note(placement.copies)
       this.#placing.delete(key)
     })
+    this.#placing.set(key, done)
     await within(tuning.copyWait, done, signal)
     return placement.copies
   }
@@ -127,7 +132,7 @@ export class Federation {
   isInDoubt({ role, checked }: Entry): boolean {
     if (this.membership.roster.peers.size === 0) return false
     if (role === 'cache') return Date.now() - checked > this.#options.tuning.recheckAge
-    return !this.#repair.caughtUp && checked < this.#startedAt
+    return checked < this.#repair.doubtBefore
   }
 
   /** Asks the nearest peers whether a snippet was withdrawn, and buries it if one shows its token. */
@@ -154,6 +159,14 @@ export class Federation {
       spreadWithdrawal(uid, token, { ...this.membership, signal }),
     )
     await within(copyWait, spreading.catch(ignore), caller)
+  }
+
+  /** A client may never run again, so before it stops it finishes its transfers and tries what it owes. */
+  async finishUp(): Promise<void> {
+    if (this.membership.serving || this.membership.roster.peers.size === 0) return
+    const { signal } = this.#stopping
+    await within(Infinity, Promise.all(this.#placing.values()), signal)
+    await within(this.#options.tuning.requestTimeout, this.#repair.firstPass, signal)
   }
 
   async stop(): Promise<void> {

@@ -35,8 +35,10 @@ export interface LookupOptions {
 const REACH = 6
 /** When the provider search starts even though near peers still owe answers. */
 const SEARCH_AFTER_MS = 300
-/** A large transfer has this long to itself before a second holder is asked. */
+/** A second transfer would share the link, so one starts only if the first crawls for a second, or after many. */
 const TRANSFER_HEAD_START_MS = 1000
+const CRAWL_BYTES = 64 * 1024
+const MAX_HEAD_STARTS = 20
 
 export class Lookup {
   readonly outcome: Promise<Outcome>
@@ -156,13 +158,23 @@ export class Lookup {
     this.#hedgeAfter(TRANSFER_HEAD_START_MS)
     const transfer = peer.ask(['fetch', this.#uid, null], { signal: this.#signal })
     // The next holder's turn comes a moment after this one ends, when its record has been checked.
-    void within(TRANSFER_HEAD_START_MS, transfer.catch(ignore), this.#signal).then(() =>
-      setImmediate(resolve, undefined),
-    )
+    void this.#whileMoving(peer, transfer).then(() => setImmediate(resolve, undefined))
     return transfer.catch((error: unknown) => {
       this.#heard.undelivered = true
       throw error
     })
+  }
+
+  async #whileMoving(peer: Peer, transfer: Promise<unknown>): Promise<void> {
+    const ended = transfer.catch(ignore).then(() => true)
+    for (let round = 0; round < MAX_HEAD_STARTS; round++) {
+      const before = peer.bulkBytes
+      if (
+        (await within(TRANSFER_HEAD_START_MS, ended, this.#signal)) ||
+        peer.bulkBytes - before < CRAWL_BYTES
+      )
+        return
+    }
   }
 
   async #searchProviders(): Promise<void> {

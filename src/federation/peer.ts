@@ -5,13 +5,16 @@ import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 import { pause, Slots } from './async.js'
 import { Channel, type Answer } from './channel.js'
 import { NO_PAYLOAD } from './frames.js'
-import { INLINE_BYTES, SNIPPETS_PROTOCOL, type Hint, type Request } from './messages.js'
+import { INLINE_BYTES, SNIPPETS_PROTOCOL, type Hint, type Reply, type Request } from './messages.js'
 
 /** Requests under way on the shared stream, and streams for large records. */
 const WINDOW = 64
 const BULK_STREAMS = 2
 /** A peer that has failed this many requests, at intervals, without answering one is hung up on. */
 const STRIKES = 3
+
+/** A large record is not sent again this soon to a peer that had no room for it. */
+const FULL_MS = 10 * 60_000
 
 export interface PeerOptions {
   id: PeerId
@@ -41,6 +44,9 @@ export class Peer {
   #waitingSince = 0
   #strikes = 0
   #lastStrike = -Infinity
+  #full = { size: Infinity, until: 0 }
+  /** Bytes that have come in on its streams for large records. */
+  bulkBytes = 0
   /** When it last answered, by performance.now(). */
   heardAt = performance.now()
   /** A moving average of the time it takes to answer, in milliseconds. */
@@ -74,6 +80,16 @@ export class Peer {
     }
   }
 
+  async offer(uid: Uint8Array, payload = NO_PAYLOAD, signal?: AbortSignal): Promise<Reply> {
+    if (payload.length >= this.#full.size && performance.now() < this.#full.until)
+      return ['refused', 'full', []]
+    const { reply } = await this.ask(['offer', uid], { payload, signal })
+    if (reply[0] === 'refused' && reply[1] === 'full' && payload.length > INLINE_BYTES) {
+      this.#full = { size: payload.length, until: performance.now() + FULL_MS }
+    }
+    return reply
+  }
+
   async #askShared(request: Request, payload: Uint8Array): Promise<Answer> {
     const start = performance.now()
     if (this.#unanswered++ === 0) this.#waitingSince = start
@@ -99,7 +115,7 @@ export class Peer {
 
   async #askBulk(request: Request, payload: Uint8Array, signal?: AbortSignal): Promise<Answer> {
     const idle = this.#idleBulk.pop()
-    const channel = idle && !idle.closed ? idle : await this.#open()
+    const channel = idle && !idle.closed ? idle : await this.#open(true)
     const cancel = (): void => channel.abort(new Error('The transfer is no longer needed'))
     signal?.addEventListener('abort', cancel)
     try {
@@ -111,13 +127,15 @@ export class Peer {
     }
   }
 
-  async #open(): Promise<Channel> {
+  async #open(bulk = false): Promise<Channel> {
     const { connections, timeout } = this.#options
     // The newest connection: an older one may be the remains of a peer that has since restarted.
     const connection = connections().findLast(({ status }) => status === 'open')
     if (!connection) throw new Error('The peer is not connected')
     const stream = await connection.newStream(SNIPPETS_PROTOCOL, { signal: AbortSignal.timeout(timeout) })
-    return new Channel(stream, timeout)
+    const channel = new Channel(stream, timeout)
+    if (bulk) stream.addEventListener('message', ({ data }) => (this.bulkBytes += data.byteLength))
+    return channel
   }
 
   /** Requests that fail together count once, so one late reply never closes a healthy connection. */

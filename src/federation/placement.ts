@@ -70,7 +70,7 @@ export class Placement {
     const peer = await this.#roster.reach(contact)
     // A large record has a stream of its own, so only this ping shows whether the peer is alive.
     if (record.length > INLINE_BYTES) peer.ask(['ping']).catch(ignore)
-    const { reply } = await peer.ask(['offer', uid], { payload: record })
+    const reply = await peer.offer(uid, record)
     if (reply[0] === 'stored') this.#shortlist.add(this.#roster.follow(reply[1], peer))
     if (reply[0] === 'refused') this.#shortlist.add(this.#roster.follow(reply[2], peer))
     return reply[0] === 'stored'

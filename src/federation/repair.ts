@@ -44,8 +44,10 @@ const MAX_RETRY_MS = 3_600_000
 const MAX_CHANGES = 64
 
 export class Repair {
-  /** Whether the first lap is over. Until then, a snippet here may have been withdrawn while the node was away. */
-  caughtUp = false
+  /** What was last checked before this time may have been withdrawn while the node was away. 0 once a lap is over. */
+  doubtBefore = Date.now()
+  /** Resolves when what the last run left owed has been tried once. */
+  readonly firstPass: Promise<void>
   readonly #options: RepairOptions
   readonly #job: Job
   readonly #periodic: NodeJS.Timeout
@@ -60,13 +62,18 @@ export class Repair {
   constructor(options: RepairOptions) {
     const { store, roster, tuning, wanted, log } = options
     this.#options = options
-    this.#job = new Job('repair', log, (signal) => this.#step(signal))
+    const { promise, resolve } = Promise.withResolvers<void>()
+    this.firstPass = promise
+    this.#job = new Job('repair', log, (signal) => this.#step(signal).finally(resolve))
     this.#lapCursor = store.meta.find('swept-to') ?? [0]
     this.#retryDelay = tuning.repairDelay
     this.#periodic = setInterval(() => this.#startLap(), tuning.sweepPeriod).unref()
     roster.on('joined', ({ position }) => this.#startLap({ position, rank: wanted + MARGIN }))
     // A holder can be far down the ranking, if nearer peers refused.
-    roster.on('left', ({ position }) => this.#startLap({ position, rank: wanted + K }))
+    roster.on('left', ({ position }) => {
+      if (roster.peers.size === 0) this.doubtBefore = Date.now()
+      this.#startLap({ position, rank: wanted + K })
+    })
     this.#startLap()
   }
 
@@ -130,7 +137,7 @@ export class Repair {
       store.writer.later(() => store.meta.set('swept-to', [last.value.position]))
     else if (lap.wrapped) {
       this.#lap = undefined
-      this.caughtUp = true
+      this.doubtBefore = 0
     } else {
       lap.wrapped = true
       this.#lapCursor = [0]
@@ -173,8 +180,12 @@ export class Repair {
 
   async #mend(page: Row[], attempt: 'first' | 'again', signal: AbortSignal): Promise<void> {
     const { store, roster, pace, wanted, self, isPlacing } = this.#options
-    const rows = page.filter(({ key }) => !isPlacing(key))
-    if (rows.length < page.length) this.#retryLater()
+    // A client is no holder, and cannot tell whether the copies in a daemon's folder are needed.
+    const mine = page.filter(
+      ({ value }) => self !== undefined || value.role === 'own' || value.state === 'withdrawn',
+    )
+    const rows = mine.filter(({ key }) => !isPlacing(key))
+    if (rows.length < mine.length) this.#retryLater()
     if (rows.length === 0) return
 
     await pace.batch(signal, async () => {

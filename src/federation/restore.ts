@@ -81,7 +81,7 @@ async function countCopies(
     const reading = snippets.read(uid)
     if (reading.state !== 'held') return false
     const payload = stock === 'none' ? reading.snippet.record : undefined
-    return (await peer.ask(['offer', uid], { payload, signal })).reply[0] === 'stored'
+    return (await peer.offer(uid, payload, signal))[0] === 'stored'
   }
 
   let copies = 0

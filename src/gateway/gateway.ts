@@ -51,7 +51,9 @@ export async function startGateway(site: Site): Promise<Gateway> {
   app.addContentTypeParser('application/octet-stream', (_request, _body, done) => done(null))
   await installGuards(app, site)
   app.setErrorHandler(fail)
-  app.setNotFoundHandler(() => {
+  app.setNotFoundHandler(({ url }, reply) => {
+    const slashed = /^\/([a-z2-7]{26}(?:\.\w+)?)\/$/i.exec(url)?.[1]
+    if (slashed) return reply.redirect(`../${slashed}`, 308)
     throw new HttpError(404, 'NO_ROUTE', 'There is nothing at this address.')
   })
 

@@ -1,6 +1,7 @@
 /** A route is declared once. Its schemas both check requests and make the OpenAPI description. */
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { z } from 'zod'
+import { quote } from '../errors.js'
 import { HttpError } from './errors.js'
 import type { Site } from './options.js'
 
@@ -37,8 +38,12 @@ export function route<Query>(declared: Route<Query>): Route {
 export function check<T>(schema: z.ZodType<T>, input: unknown): T {
   const { data, error } = schema.safeParse(input)
   if (!error) return data
-  const field = String(error.issues[0]?.path[0])
-  throw new HttpError(400, 'INVALID_OPTION', `Give "${field}" once, as text.`)
+  const [issue] = error.issues
+  const message =
+    issue?.code === 'unrecognized_keys'
+      ? `${quote(issue.keys[0])} is not a parameter here.`
+      : `Give ${quote(issue?.path[0])} once, as text.`
+  throw new HttpError(400, 'INVALID_OPTION', message)
 }
 
 export const accepts = (request: FastifyRequest, type: string): boolean =>

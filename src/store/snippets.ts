@@ -121,11 +121,11 @@ export class Snippets {
   }
 
   /** Evicts up to `limit` entries while the store is over a lowered quota, and returns how many. */
-  async trim(limit: number): Promise<number> {
-    if (usedBytes(this.#tables) <= this.quota) return 0
+  async trim(limit: number, upTo: 'cache' | 'copy'): Promise<number> {
+    if (usedBytes(this.#tables) <= this.quota || !nextToEvict(this.#tables, upTo, '', 0)) return 0
     return this.#writer.commit(() => {
       let evicted = 0
-      while (evicted < limit && usedBytes(this.#tables) > this.quota && this.#evict('copy', '', 0)) evicted++
+      while (evicted < limit && usedBytes(this.#tables) > this.quota && this.#evict(upTo, '', 0)) evicted++
       return evicted
     })
   }
@@ -145,9 +145,7 @@ export class Snippets {
       for (const uid of uids) {
         this.#tables.denied.set(uid, new Uint8Array())
         const entry = this.#tables.entries.find(uid)
-        if (entry?.state !== 'held') continue
-        if (entry.token) this.#bury(uid, { ...entry, state: 'dropped', owed: null })
-        else this.#remove(uid)
+        if (entry?.state === 'held') this.#remove(uid)
       }
     })
   }
@@ -212,18 +210,23 @@ export class Snippets {
     return uid !== undefined
   }
 
+  /** The token of a snippet that was added here outlasts its record, since peers may still have that. */
   #remove(uid: Uint8Array): void {
+    const entry = this.#tables.entries.find(uid)
+    if (entry?.state === 'held' && entry.token)
+      return this.#bury(uid, { ...entry, role: 'own', from: '', state: 'dropped', owed: null })
     this.#tables.records.delete(uid)
     this.#tables.entries.delete(uid)
   }
 
   /**
-   * The name goes with the record: it is part of what was taken back. The tombstone of a stranger's upload
+   * The name goes with the record: it is part of what was taken back. An expired upload's tombstone
    * becomes a spare, so that it frees the gateway's quota and can be evicted.
    */
   #bury(uid: Uint8Array, entry: Entry): void {
     this.#tables.records.delete(uid)
-    const share = entry.from === 'gateway' ? ({ role: 'spare', from: '' } as const) : {}
+    const share =
+      entry.from === 'gateway' && entry.state === 'expired' ? ({ role: 'spare', from: '' } as const) : {}
     this.#tables.entries.set(uid, { ...entry, ...share, name: null, copies: 0, charge: ENTRY_CHARGE })
   }
 

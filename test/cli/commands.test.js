@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatUid } from 'pass-tech'
-import { freePort, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
+import { freePort, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
 import { CLI, cli, run, startDaemon } from '../helpers/processes.js'
 import { shared, temporaryFolder } from '../helpers/scope.js'
 
@@ -133,6 +133,19 @@ describe('the command line with no daemon', () => {
     assert.equal((await cli(['ref', added[1].stdout, ...data])).stdout, 'two')
     const { daemon, snippets } = JSON.parse((await cli(['status', '--json', ...data])).stdout)
     assert.deepEqual([daemon, snippets.own], [false, 2])
+  })
+
+  it('fails a withdrawal that no peer heard, and delivers it with the next command that can', async () => {
+    const network = await startNetwork(1)
+    const data = ['--data', temporaryFolder()]
+    const { stdout: uid } = await cli(['add', '--peer', network.nodes[0].addresses[0], ...data], {
+      input: 'regretted',
+    })
+    await network.nodes[0].stop()
+    assert.equal((await cli(['withdraw', uid, ...data])).status, 3)
+    const holder = await network.restart(0)
+    assert.equal((await cli(['ref', uid, ...data])).status, 1)
+    await assert.rejects(holder.ref(uid), { code: 'GONE' })
   })
 
   it('says that it could not ask, when its peer is down', async () => {

@@ -80,6 +80,34 @@ describe('copies', function () {
     for (const { uid } of moved) assert.equal(roleOn(nearestNodes(running, uid, 4)[3], uid), 'spare')
   })
 
+  it('that are still on their way when a client stops are waited for', async () => {
+    const [holder] = (await startNetwork(1)).nodes
+    const client = await startNode({ listen: [], peers: holder.addresses }, { copyWait: 0 })
+    const { uid, copies } = await client.publish('x'.repeat(5_000_000))
+    await client.stop()
+    assert.deepEqual([copies, await holder.has(uid)], [0, true])
+  })
+
+  it("are left alone by a client that borrows a daemon's folder", async () => {
+    const [author, holder] = (await startNetwork(2)).nodes
+    await addMany(author, 10)
+    await holder.stop()
+    const client = await startNode({ data: holder.store.root, listen: [], quota: 0 }, BRISK)
+    await until(() => !client.federation.isInDoubt({ role: 'copy', checked: 1 }))
+    await client.store.writer.flush()
+    assert.equal(client.store.tables.usage.of('copy').count, 10)
+  })
+
+  it('are not sent again to a peer that had no room for them', async () => {
+    const full = await scriptedPeer(({ type, reply }) =>
+      reply({ offer: ['refused', 'full', []], have: ['holdings', ['none'], []] }[type] ?? ['ok']),
+    )
+    const author = await startNode({ peers: [full.address] }, BRISK)
+    await author.add('x'.repeat(100_000))
+    await until(() => full.requests.filter((type) => type === 'have').length >= 3)
+    assert.equal(full.requests.filter((type) => type === 'offer').length, 1)
+  })
+
   it('that were owed at a restart are made after it', async () => {
     const network = await startNetwork(1, {}, BRISK)
     const snippets = await addMany(network.nodes[0], 5)

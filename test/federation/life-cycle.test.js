@@ -49,6 +49,16 @@ describe("a snippet's life cycle", () => {
     })
   }
 
+  it('is not served by a holder that was cut off at the withdrawal, though it never stopped', async () => {
+    const [author, holder] = (await startNetwork(2, {}, BRISK)).nodes
+    const uid = await author.add('cut off')
+    await until(() => !holder.federation.isInDoubt({ role: 'copy', checked: 1 }))
+    await holder.leave(author.peerId)
+    await author.withdraw(uid)
+    await holder.join(author.addresses[0])
+    await assert.rejects(holder.ref(uid), { code: 'GONE' })
+  })
+
   it('is rechecked by a reader that cached it', async () => {
     const uid = await nodes()[0].add('cached')
     const reader = await startNode({ listen: [], peers: nodes()[0].addresses }, { recheckAge: 300 })
@@ -71,15 +81,18 @@ describe("a snippet's life cycle", () => {
 
   it('is pinned by a node with no room for copies, and evicted there once unpinned', async () => {
     const uid = await nodes()[0].add('worth keeping')
-    const keeper = await startNode(
-      { listen: [], quota: 0, peers: nodes()[0].addresses },
-      { expiryPeriod: 50 },
-    )
+    const keeper = await startNode({ quota: 0, peers: nodes()[0].addresses }, { expiryPeriod: 50 })
     await keeper.pin(uid)
     assert.equal(roleOn(keeper, uid), 'own')
     await keeper.unpin(uid)
     await until(async () => !(await keeper.has(uid)))
     await assert.rejects(keeper.unpin(uid), { code: 'NOT_FOUND' })
+
+    const added = await keeper.add('its token stays')
+    await keeper.unpin(added)
+    await until(async () => !(await keeper.has(added)))
+    await keeper.withdraw(added)
+    assert.deepEqual(await outcomes(added), ALL_GONE)
   })
 
   it('is neither stored nor served by a node that denies it, until that allows it', async () => {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import {
   freePort,
@@ -11,7 +12,7 @@ import {
   UNKNOWN_UID,
 } from '../helpers/nodes.js'
 import { shared } from '../helpers/scope.js'
-import { plainDhtNode, scriptedPeer } from '../helpers/strangers.js'
+import { frame, plainDhtNode, scriptedPeer } from '../helpers/strangers.js'
 
 describe('reading in a federation of 30 nodes', function () {
   this.timeout(120_000)
@@ -86,6 +87,27 @@ describe('reading', () => {
   it('says that it could not ask when it has peers and reaches none', async () => {
     const node = await startNode({ peers: [`/ip4/127.0.0.1/tcp/${await freePort()}`] })
     await assert.rejects(node.ref(UNKNOWN_UID), { code: 'UNREACHABLE' })
+  })
+
+  it('finds nothing unknown when only a client is connected', async () => {
+    const node = await startNode()
+    await startNode({ listen: [], peers: node.addresses })
+    await assert.rejects(node.ref(UNKNOWN_UID), { code: 'NOT_FOUND' })
+  })
+
+  it('starts no second transfer of a large record while the first keeps moving', async () => {
+    const { uid, record } = makeSnippet('x'.repeat(1_500_000))
+    let transfers = 0
+    const serveSlowly = async ({ id, type, fields, stream, reply }) => {
+      if (type !== 'fetch' || fields[1] !== null) return reply(['large', record.length])
+      transfers++
+      const bytes = frame([id, 'record'], record)
+      for (let at = 0; at < bytes.length && stream.status === 'open'; at += 100_000, await sleep(100))
+        stream.send(bytes.subarray(at, at + 100_000))
+    }
+    const peers = [(await scriptedPeer(serveSlowly)).address, (await scriptedPeer(serveSlowly)).address]
+    const node = await startNode({ peers })
+    assert.deepEqual([(await node.ref(uid)).length, transfers], [1_500_000, 1])
   })
 
   it('ends a waiting read when the node stops', async () => {

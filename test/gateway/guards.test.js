@@ -101,11 +101,11 @@ describe("the gateway's guards", () => {
   })
 
   it('refuse uploads over their quota, evict none, and take more after a withdrawal', async () => {
-    const { url, node, post: publish } = await serve({ quota: 2000 })
-    const first = await publish('first')
+    const { url, node, post: publish } = await serve({ quota: 2900 })
+    const first = await publish('first'.repeat(120))
     const rest = await Promise.all([1, 2, 3, 4, 5].map(() => post(url)))
     assert.deepEqual(rest.sort(), [201, 201, 507, 507, 507])
-    assert.equal(await node.ref(first.uid), 'first')
+    assert.equal(await node.ref(first.uid), 'first'.repeat(120))
     await node.add('the owner still adds')
     await node.withdraw(first.uid)
     assert.equal(await post(url), 201)

@@ -60,6 +60,7 @@ describe('the HTTP routes', () => {
       ['/', { body: 'x', headers: { 'content-type': 'multipart/form-data' } }],
       ['/', { body: 'x', headers: { 'content-encoding': 'gzip' } }],
       ['/?expires=soon', { body: 'x' }],
+      ['/?expire=1h', { body: 'x' }],
       ['/?name=a&name=b', { body: 'x' }],
       ...['just words', 'text=100%', 'text=%zz', 'text=a&text=b'].map((body) => ['/form', { body }]),
     ]
@@ -128,6 +129,7 @@ describe('the HTTP routes', () => {
         ['<script>alert(1)</script>', 'text/plain; charset=utf-8', 'nosniff', '*'],
       )
     }
+    assert.equal((await fetch(`${the.url}/${uid}/`)).url, `${the.url}/${uid}`)
     const head = await at(`/raw/${uid}`, { method: 'HEAD' })
     assert.deepEqual([head.status, head.headers['content-length'], head.text], [200, '25', ''])
     assert.equal(

@@ -25,7 +25,10 @@ const OPTIONS = z.object({
   name: optionalText('A file name of up to 255 bytes'),
   expires: optionalText('A duration such as 10m, 1h or 7d, an ISO 8601 date, or never'),
 })
-const QUERY = OPTIONS.extend({ charset: optionalText('The encoding of the text, if it is not UTF-8') })
+/** Strict, since a mistyped expiry would publish for ever. */
+const QUERY = OPTIONS.extend({
+  charset: optionalText('The encoding of the text, if it is not UTF-8'),
+}).strict()
 const FORM = OPTIONS.extend({ text: z.string() })
 const ADDED = z.object({ uid: z.string(), url: z.string(), copies: z.int(), token: z.string() })
 
