@@ -3,8 +3,8 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
 
-/** Imports point down this list. The files at the top of src/ stand between gateway/ and federation/. */
-const LAYERS = ['cli', 'daemon', 'gateway', 'federation', 'store', 'snippet', 'okvs']
+/** Imports point down this list. The files at the top of src/ stand between maintenance/ and federation/. */
+const LAYERS = ['cli', 'daemon', 'gateway', 'maintenance', 'federation', 'store', 'snippet', 'okvs']
 const LMDB = { regex: '^lmdb$', message: 'Only src/okvs imports lmdb.' }
 
 const forbid = (files, patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } })
@@ -33,7 +33,7 @@ export default defineConfig(
       ],
     },
   },
-  forbid(['src/*.ts'], [LMDB, upward('^\\./(cli|daemon|gateway)/')]),
+  forbid(['src/*.ts'], [LMDB, upward('^\\./(cli|daemon|gateway|maintenance)/')]),
   layerRules,
   {
     files: ['test/**/*.js', 'scripts/**/*.js'],

@@ -14,12 +14,14 @@ const MAX_COPIES = 20
 export interface InnerOptions extends Partial<Tuning> {
   /** Leaves the network alone, for a command that only looks at the store or changes it. */
   offline?: boolean
+  /** Reads every page of the store before opening it. */
+  checkPages?: boolean
 }
 
 /** `createNode`, with the options that only the project itself uses. */
 export async function openNode(
   options: NodeOptions,
-  { offline = false, ...tuned }: InnerOptions = {},
+  { offline = false, checkPages = false, ...tuned }: InnerOptions = {},
 ): Promise<Node> {
   const {
     data,
@@ -47,7 +49,7 @@ export async function openNode(
 
   const tuning = { ...DEFAULT_TUNING, ...tuned }
   const providerLimits = { total: tuning.maxProviderRecords, perPeer: tuning.maxProviderRecordsPerPeer }
-  const store = await openStore({ data, quota, providerLimits, log })
+  const store = await openStore({ data, quota, providerLimits, checkPages, log })
   try {
     return new Node(store, await Federation.start({ ...addresses, store, copies, offline, tuning, log }))
   } catch (error) {

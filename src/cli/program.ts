@@ -104,6 +104,27 @@ export function createProgram(): Command {
   ).option(...file)
   command('allow [uid...]', 'undo deny', async () => (await denyList()).allow).option(...file)
 
+  const data = (): Promise<typeof import('./data.js')> => import('./data.js')
+  command(
+    'backup <dir>',
+    'write a compact copy of the data folder, which starts as this node',
+    async () => (await data()).backup,
+  )
+  command(
+    'export <file>',
+    'write own snippets and copies as JSON Lines ("-" for standard output)',
+    async () => (await data()).exportAll,
+  )
+  command(
+    'import <file>',
+    'verify and store the snippets of an export ("-" for standard input)',
+    async () => (await data()).importAll,
+  )
+  command('check', 'rehash every record, and check the indexes', async () => (await data()).check).option(
+    '--repair',
+    'rebuild indexes, and fetch damaged records from peers',
+  )
+
   command('join <multiaddr>', 'connect to a peer, and remember it', async () => (await peers()).join)
   command(
     'leave <peer>',

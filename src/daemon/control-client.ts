@@ -23,10 +23,15 @@ export async function connectToDaemon(data: string): Promise<Socket | undefined>
   }
 }
 
-export async function askDaemon(socket: Socket | undefined, request: unknown): Promise<unknown> {
+export async function askDaemon(
+  socket: Socket | undefined,
+  request: unknown,
+  onProgress: (fraction: number) => void,
+): Promise<unknown> {
   socket?.write(`${JSON.stringify(request)}\n`)
   const response =
-    socket && ((await readMessage(socket).finally(() => socket.destroy())) as Response | undefined)
+    socket &&
+    ((await readMessage(socket, onProgress).finally(() => socket.destroy())) as Response | undefined)
   if (!response) throw new PassTechError('STOPPED', 'The daemon stopped before it answered.')
   if ('result' in response) return response.result
   const { code, message } = response.error

@@ -22,7 +22,9 @@ export async function startControlServer(context: Context, log: Logger): Promise
     try {
       const request = await readMessage(socket)
       if (request === undefined) return
-      response = { result: (await perform(request, { ...context, signal: gaveUp.signal })) ?? null }
+      const progress = (fraction: number): void =>
+        void (socket.writableLength === 0 && socket.write(`${fraction || 0}\n`))
+      response = { result: (await perform(request, { ...context, progress, signal: gaveUp.signal })) ?? null }
     } catch (error) {
       const code = error instanceof PassTechError ? error.code : undefined
       if (!code && !gaveUp.signal.aborted) log.error({ err: error }, 'a command failed')

@@ -2,8 +2,14 @@
 import { z } from 'zod'
 import { PassTechError, quote } from '../errors.js'
 import { formatTime } from '../format.js'
+import { ignore } from '../federation/async.js'
+import { exportPage, importLines } from '../maintenance/archive.js'
+import { backUp } from '../maintenance/backup.js'
+import { inspect } from '../maintenance/check.js'
+import type { Progress } from '../maintenance/progress.js'
+import { repair } from '../maintenance/repair.js'
 import type { Node } from '../node.js'
-import { formatUid, parseUid } from '../snippet/uid.js'
+import { formatUid, parseUid, UID_BYTES } from '../snippet/uid.js'
 
 export interface Context {
   node: Node
@@ -12,6 +18,7 @@ export interface Context {
   /** The link that people use for the gateway, if there is one. */
   http: string | null
   signal?: AbortSignal
+  progress?: Progress
 }
 
 interface Operation<Args, Result> {
@@ -97,6 +104,37 @@ const OPERATIONS = {
   unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),
   deny: operation(uids, (args, { node }) => node.store.snippets.deny(args.uids.map(parseUid))),
   allow: operation(uids, (args, { node }) => node.store.snippets.allow(args.uids.map(parseUid))),
+
+  backup: operation(z.object({ folder: z.string() }), ({ folder }, { node, progress = ignore }) =>
+    backUp(node.store, folder, progress),
+  ),
+  export: operation(z.object({ after: z.string().optional() }), ({ after }, { node }) =>
+    Promise.resolve(exportPage(node.store, after)),
+  ),
+  import: operation(z.object({ lines: z.array(z.string()) }), ({ lines }, { node }) =>
+    importLines(node.store, lines).finally(() => node.federation.wake()),
+  ),
+  check: operation(z.object({ repair: z.boolean() }), async (args, { node, signal, progress = ignore }) => {
+    const faults = ({ damaged, stale }: typeof found): number => damaged.length + stale.length
+    let found = await inspect(node.store, progress, signal)
+    const before = faults(found)
+    if (args.repair && before > 0) {
+      await repair(node, found)
+      found = await inspect(node.store, progress, signal)
+    }
+    const { dataSize: dataBytes, fileSize: fileBytes } = node.store.environment.stats()
+    const damaged = found.damaged.map((key) =>
+      key.length === UID_BYTES ? formatUid(key) : Buffer.from(key).toString('hex'),
+    )
+    return {
+      ok: faults(found) === 0,
+      ...found,
+      damaged,
+      repaired: before - faults(found),
+      dataBytes,
+      fileBytes,
+    }
+  }),
 
   join: operation(z.object({ address: z.string() }), async ({ address }, { node, signal }) => ({
     peerId: await node.join(address, { signal }),

@@ -1,13 +1,18 @@
 /** A command's way to a node: the daemon if one runs, else a node of its own. Only the second loads libp2p. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
+import type { Progress } from '../maintenance/progress.js'
 import { askDaemon, connectToDaemon } from './control-client.js'
 import { dataFolder, type Flags } from './locate.js'
 import type { ArgsOf, OperationName, ResultOf } from './operations.js'
 
 export interface Session {
   daemon: boolean
-  call<Name extends OperationName>(operation: Name, args: ArgsOf<Name>): Promise<ResultOf<Name>>
+  call<Name extends OperationName>(
+    operation: Name,
+    args: ArgsOf<Name>,
+    progress?: Progress,
+  ): Promise<ResultOf<Name>>
 }
 
 /** Whether a command that runs without a daemon needs its peers. */
@@ -27,10 +32,10 @@ export async function withSession<T>(
     let socket = await connectToDaemon(data)
     if (socket) {
       return use(
-        sessionOf(true, async (request) => {
+        sessionOf(true, async (request, progress) => {
           const connection = socket
           socket = undefined
-          return askDaemon(connection ?? (await connectToDaemon(data)), request)
+          return askDaemon(connection ?? (await connectToDaemon(data)), request, progress)
         }),
       ).finally(() => socket?.destroy())
     }
@@ -41,12 +46,21 @@ export async function withSession<T>(
     })
     if (node) {
       const context = { node, daemon: false, http: null }
-      return use(sessionOf(false, (request) => perform(request, context))).finally(() => node.stop())
+      return use(sessionOf(false, (request, progress) => perform(request, { ...context, progress }))).finally(
+        () => node.stop(),
+      )
     }
     await sleep(50)
   }
 }
 
-function sessionOf(daemon: boolean, send: (request: unknown) => Promise<unknown>): Session {
-  return { daemon, call: (operation, args) => send({ operation, args }) as Promise<never> }
+function sessionOf(
+  daemon: boolean,
+  send: (request: unknown, progress: Progress) => Promise<unknown>,
+): Session {
+  return {
+    daemon,
+    call: (operation, args, progress = () => undefined) =>
+      send({ operation, args }, progress) as Promise<never>,
+  }
 }

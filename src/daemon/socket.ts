@@ -31,8 +31,11 @@ export async function withSocketPath<T>(data: string, use: (path: string) => Pro
   }
 }
 
-/** The first line's value, or undefined if the connection ends before it does. */
-export function readMessage(socket: Socket): Promise<unknown> {
+/**
+ * The first line's value, or undefined if the connection ends before it does. Lines that are just a number may
+ * come before it, to report progress.
+ */
+export function readMessage(socket: Socket, onProgress?: (fraction: number) => void): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = []
     let size = 0
@@ -41,9 +44,13 @@ export function readMessage(socket: Socket): Promise<unknown> {
       chunks.push(end === -1 ? chunk : chunk.subarray(0, end))
       size += chunk.length
       if (end === -1 && size <= MAX_LINE_BYTES) return
-      socket.off('data', onData)
       try {
-        resolve(JSON.parse(end === -1 ? '' : Buffer.concat(chunks.splice(0)).toString()))
+        const message: unknown = JSON.parse(end === -1 ? '' : Buffer.concat(chunks.splice(0)).toString())
+        if (onProgress && typeof message === 'number') {
+          onProgress(message)
+          return onData(chunk.subarray(end + 1))
+        }
+        resolve(message)
       } catch {
         reject(
           new PassTechError(
@@ -52,6 +59,7 @@ export function readMessage(socket: Socket): Promise<unknown> {
           ),
         )
       }
+      socket.off('data', onData)
     }
     socket.on('data', onData)
     socket.on('error', () => resolve(undefined))

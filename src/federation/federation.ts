@@ -85,6 +85,7 @@ export class Federation {
 
   /** Has the background work look at what the store now owes. */
   wake(): void {
+    if (this.#options.offline) return
     this.#repair.wake()
     this.announcer?.wake()
   }

@@ -5,9 +5,9 @@ export type Role = 'own' | 'copy' | 'spare' | 'cache'
 
 /**
  * Only a `held` entry has a record. `withdrawn` and `expired` are tombstones. `dropped` keeps an own
- * snippet's token while its record is absent.
+ * snippet's token while its record is absent. `damaged` stands for an entry that cannot be read.
  */
-export type State = 'held' | 'withdrawn' | 'expired' | 'dropped'
+export type State = 'held' | 'withdrawn' | 'expired' | 'dropped' | 'damaged'
 
 /** What the node knows about a snippet besides its record. */
 export interface Entry {
@@ -35,31 +35,98 @@ export interface Entry {
   checked: number
 }
 
-/** The stored order of the fields. New ones go at the end. */
-const FIELDS = [
-  'role',
-  'state',
-  'from',
-  'position',
-  'order',
-  'charge',
-  'size',
-  'created',
-  'expires',
-  'name',
-  'token',
-  'copies',
-  'owed',
-  'checked',
-] as const satisfies readonly (keyof Entry)[]
+const ROLES: unknown[] = ['own', 'copy', 'spare', 'cache']
+const STATES: unknown[] = ['held', 'withdrawn', 'expired', 'dropped']
 
+const DAMAGED: Entry = {
+  role: 'own',
+  state: 'damaged',
+  from: '',
+  position: 0,
+  order: 0,
+  charge: 0,
+  size: 0,
+  created: 0,
+  expires: null,
+  name: null,
+  token: null,
+  copies: 0,
+  owed: null,
+  checked: 0,
+}
+
+/** The fields are stored in this order. New ones go at the end. */
 export const entryCodec: Codec<Entry> = {
-  encode: (entry) => pack(FIELDS.map((field) => entry[field])),
+  encode: ({
+    role,
+    state,
+    from,
+    position,
+    order,
+    charge,
+    size,
+    created,
+    expires,
+    name,
+    token,
+    copies,
+    owed,
+    checked,
+  }) =>
+    pack([
+      role,
+      state,
+      from,
+      position,
+      order,
+      charge,
+      size,
+      created,
+      expires,
+      name,
+      token,
+      copies,
+      owed,
+      checked,
+    ]),
   decode(bytes) {
-    const values = unpack(bytes)
-    const entry: Partial<Record<keyof Entry, unknown>> = {}
-    FIELDS.forEach((field, index) => (entry[field] = values[index]))
-    return entry as Entry
+    try {
+      const [
+        role,
+        state,
+        from,
+        position,
+        order,
+        charge,
+        size,
+        created,
+        expires,
+        name,
+        token,
+        copies,
+        owed,
+        checked,
+      ] = unpack(bytes)
+      if (!ROLES.includes(role) || !STATES.includes(state) || typeof checked !== 'number') return DAMAGED
+      return {
+        role,
+        state,
+        from,
+        position,
+        order,
+        charge,
+        size,
+        created,
+        expires,
+        name,
+        token,
+        copies,
+        owed,
+        checked,
+      } as Entry
+    } catch {
+      return DAMAGED
+    }
   },
 }
 

@@ -145,9 +145,14 @@ export class Snippets {
       for (const uid of uids) {
         this.#tables.denied.set(uid, new Uint8Array())
         const entry = this.#tables.entries.find(uid)
-        if (entry?.state === 'held') this.#remove(uid)
+        if (entry?.state === 'held' || entry?.state === 'damaged') this.#remove(uid)
       }
     })
+  }
+
+  /** Gives up a record that is damaged. */
+  async discard(uid: Uint8Array): Promise<void> {
+    await this.#writer.commit(() => this.read(uid).state === 'absent' && this.#remove(uid))
   }
 
   async allow(uids: Uint8Array[]): Promise<void> {
@@ -181,7 +186,10 @@ export class Snippets {
     if (before?.state === 'held') {
       const stored = records.find(uid)
       if (!stored || !equals(stored, record)) records.set(uid, record)
-      if (RANK[before.role] >= RANK[fresh.role]) return 'kept'
+      if (RANK[before.role] >= RANK[fresh.role]) {
+        if (fresh.token && !before.token) entries.set(uid, { ...before, token: fresh.token })
+        return 'kept'
+      }
     } else {
       if (fresh.role !== 'own' && before?.role !== 'own') this.#makeRoom(fresh)
       records.set(uid, record)

@@ -1,6 +1,8 @@
-import { messageOf, PassTechError } from '../errors.js'
+import { existsSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { codeOf, messageOf, PassTechError, type ErrorCode } from '../errors.js'
 import type { Logger } from '../log.js'
-import { codecs, openEnvironment, type Database, type Environment } from '../okvs/index.js'
+import { codecs, OkvsError, openEnvironment, type Database, type Environment } from '../okvs/index.js'
 import { flushPath } from '../okvs/files.js'
 import { Datastore, type ProviderLimits } from './datastore.js'
 import { claimFolder } from './folder.js'
@@ -16,6 +18,7 @@ export interface StoreOptions {
   data: string
   quota: number
   providerLimits: ProviderLimits
+  checkPages: boolean
   log: Logger
 }
 
@@ -24,6 +27,7 @@ type Meta = Database<'format' | 'swept-to' | 'renewed-until', [number]>
 
 export interface Store {
   root: string
+  environment: Environment
   meta: Meta
   tables: Tables
   snippets: Snippets
@@ -33,8 +37,24 @@ export interface Store {
   close(): Promise<void>
 }
 
+const REMEDIES: Record<string, [ErrorCode, string]> = {
+  CORRUPTED: [
+    'STORE_FAILED',
+    'Nothing was changed. Restore a backup, or move its "store" folder aside to start empty with the same peer id.',
+  ],
+  VERSION_MISMATCH: ['STORE_VERSION', 'Upgrade pass-tech; the data is untouched.'],
+  DISK_FULL: ['STORE_FULL', 'Free some space.'],
+  ENOSPC: ['STORE_FULL', 'Free some space.'],
+}
+
 /** Opens a data folder, for this node alone until `close`. */
-export async function openStore({ data, quota, providerLimits, log }: StoreOptions): Promise<Store> {
+export async function openStore({
+  data,
+  quota,
+  providerLimits,
+  checkPages,
+  log,
+}: StoreOptions): Promise<Store> {
   const paths = pathsOf(data)
   let release: (() => void) | undefined
   let environment: Environment | undefined
@@ -44,7 +64,14 @@ export async function openStore({ data, quota, providerLimits, log }: StoreOptio
   }
   try {
     release = claimFolder(data)
-    environment = openEnvironment(paths.store)
+    // LMDB takes an empty file for a new one. The key is made after the store, so this one was not new.
+    if (
+      statSync(join(paths.store, 'data.mdb'), { throwIfNoEntry: false })?.size === 0 &&
+      existsSync(paths.key)
+    ) {
+      throw new OkvsError('CORRUPTED', 'store/data.mdb is empty')
+    }
+    environment = openEnvironment(paths.store, { checkPages })
     const writer = new Writer(environment, log)
     const meta = environment.database('meta', { key: codecs.utf8, value: codecs.tuple<[number]>() }) as Meta
     // Before any other table is opened, since opening one creates it.
@@ -52,6 +79,7 @@ export async function openStore({ data, quota, providerLimits, log }: StoreOptio
     const tables = openTables(environment)
     return {
       root: paths.root,
+      environment,
       meta,
       tables,
       writer,
@@ -63,9 +91,13 @@ export async function openStore({ data, quota, providerLimits, log }: StoreOptio
   } catch (cause) {
     await close()
     if (cause instanceof PassTechError) throw cause
-    throw new PassTechError(
+    const [code, remedy] = REMEDIES[String(codeOf(cause))] ?? [
       'STORE_FAILED',
-      `Could not open the data folder ${paths.root}: ${messageOf(cause)}. Check its permissions, or choose another folder.`,
+      'Check its permissions, or choose another folder.',
+    ]
+    throw new PassTechError(
+      code,
+      `Could not open the data folder ${paths.root}: ${messageOf(cause)}. ${remedy}`,
       { cause },
     )
   }

@@ -1,6 +1,6 @@
 import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
 import { entryCodec, type Entry } from './entry.js'
-import { Usage } from './usage.js'
+import { Usage, type Amounts } from './usage.js'
 
 type Index = SecondaryIndex<Uint8Array, Entry>
 
@@ -27,7 +27,8 @@ export function openTables(environment: Environment): Tables {
   const entries = environment.database('entries', { key: bytes, value: entryCodec })
   const usage = new Usage(environment)
   const count = (entry: Entry | undefined, sign: 1 | -1): void => {
-    if (entry) usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
+    if (entry && entry.state !== 'damaged')
+      usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
   }
   entries.onWrite((_uid, before, after) => {
     if ((['role', 'state', 'from', 'charge'] as const).every((field) => before?.[field] === after?.[field]))
@@ -53,5 +54,32 @@ export function openTables(environment: Environment): Tables {
     owed: environment.index('entries-owed', entries, ({ owed }) => (owed === null ? undefined : [owed])),
     unannounced: environment.queue('unannounced', bytes),
     usage,
+  }
+}
+
+export function indexesOf({ byAge, byExpiry, byPosition, owed }: Tables): Record<string, Index> {
+  return {
+    'entries-by-age': byAge,
+    'entries-by-expiry': byExpiry,
+    'entries-by-position': byPosition,
+    'entries-owed': owed,
+  }
+}
+
+/** What the usage table should say, counted afresh from entries. */
+export class Totals {
+  readonly amounts: Amounts = new Map()
+
+  add({ role, state, from, charge }: Entry): this {
+    for (const who of state === 'damaged' ? [] : new Set(['', from])) {
+      const { count = 0, bytes = 0 } = this.amounts.get(`${role} ${who}`) ?? {}
+      this.amounts.set(`${role} ${who}`, {
+        kind: role,
+        who,
+        count: count + Number(state === 'held'),
+        bytes: bytes + charge,
+      })
+    }
+    return this
   }
 }

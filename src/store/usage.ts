@@ -8,6 +8,9 @@ export interface Amount {
   bytes: number
 }
 
+/** Keyed by kind, a space and the party. */
+export type Amounts = Map<string, Amount & { kind: Kind; who: string }>
+
 type Key = [kind: Kind, who: string]
 type Value = [count: number, bytes: number]
 
@@ -36,6 +39,23 @@ export class Usage {
       if (after[0] === 0 && after[1] === 0) this.#totals.delete([kind, party])
       else this.#totals.set([kind, party], after)
     }
+  }
+
+  /** These two leave provider records, which do not follow from entries, alone. */
+  agreesWith(amounts: Amounts): boolean {
+    const rows = [...this.#totals.entries()].filter(([[kind]]) => kind !== 'provider')
+    const { present, missing } = this.#copiesByBytes.check()
+    const same = rows.every(
+      ([key, [count, bytes]]) =>
+        amounts.get(key.join(' '))?.count === count && amounts.get(key.join(' '))?.bytes === bytes,
+    )
+    return same && rows.length === amounts.size && missing === 0 && present === this.#copiesByBytes.count()
+  }
+
+  replace(amounts: Amounts): void {
+    for (const key of this.#totals.keys()) if (key[0] !== 'provider') this.#totals.delete(key)
+    for (const { kind, who, count, bytes } of amounts.values()) this.#totals.set([kind, who], [count, bytes])
+    this.#copiesByBytes.build()
   }
 
   /** The peer whose copies take the most room. */

@@ -1,0 +1,174 @@
+import assert from 'node:assert/strict'
+import { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { formatUid } from 'pass-tech'
+import { numberedLines } from '../../dist/cli/lines.js'
+import { perform } from '../../dist/daemon/operations.js'
+import { range, until } from '../helpers/checks.js'
+import { addMany } from '../helpers/durability.js'
+import { makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import { CLI, cli, run, startDaemon } from '../helpers/processes.js'
+import { shared, temporaryFolder } from '../helpers/scope.js'
+import { needTool } from '../helpers/tools.js'
+
+describe('a backup', () => {
+  it('taken under write load passes its check, and starts as the same node with all that was acknowledged', async () => {
+    const daemon = await startDaemon()
+    const links = []
+    let writing = true
+    const write = async () => {
+      while (writing)
+        links.push(await (await fetch(daemon.http, { method: 'POST', body: 'under load' })).text())
+    }
+    const writers = range(4).map(write)
+    await until(() => links.length > 200)
+    const [acknowledged, folder] = [[...links], join(temporaryFolder(), 'backup')]
+    await daemon.json(['backup', folder])
+    assert.equal((await daemon.json(['check'])).ok, true)
+    writing = false
+    await Promise.all(writers)
+    assert.match((await daemon.cli(['backup', folder])).stderr, /not an empty folder/)
+
+    assert.equal((await cli(['check', '--data', folder])).status, 0)
+    const restored = await startNode({ data: folder })
+    assert.equal(restored.peerId, daemon.peerId)
+    for (const link of acknowledged) assert.equal(await restored.ref(link), 'under load')
+  })
+})
+
+describe('an export', () => {
+  const the = shared(async () => {
+    const node = await startNode()
+    const texts = ['', '\ufeffa\0b語🙂\r\n', 'x'.repeat(2 ** 21), ...range(1100).map(String)]
+    const added = await Promise.all(
+      texts.map(async (text) => ({ text, ...(await node.publish(text, { name: 'é.txt' })) })),
+    )
+    const [copy, cache] = [makeSnippet('a copy'), makeSnippet('cached')]
+    await node.store.snippets.keep(copy, { role: 'copy', from: 'a peer' })
+    await node.store.snippets.keep(cache, { role: 'cache' })
+    await node.stop()
+    const file = join(temporaryFolder(), 'all.jsonl')
+    await cli(['export', file, '--data', node.store.root])
+    return { added, copy, cache, file, data: node.store.root, content: readFileSync(file, 'utf8') }
+  })
+
+  it('imports with the same uids, texts and tokens, after gaining a mark, CRLF and blank lines, and again', async () => {
+    assert.equal(statSync(the.file).mode & 0o777, 0o600)
+    const daemon = await startDaemon()
+    const input = `\ufeff${the.content.replaceAll('\n', '\r\n\r\n')}`
+    assert.deepEqual(await daemon.json(['import', '-'], { input }), {
+      imported: 1104,
+      present: 0,
+      expired: 0,
+      withdrawn: 0,
+      denied: 0,
+      bad: 0,
+    })
+    assert.ok((await daemon.cli(['export', '-'])).stdout === the.content)
+    await daemon.json(['withdraw', formatUid(the.added[0].uid)])
+    const { imported, present, withdrawn } = await daemon.json(['import', the.file])
+    assert.deepEqual([imported, present, withdrawn], [0, 1103, 1])
+    await daemon.stop()
+
+    const node = await startNode({ data: daemon.data })
+    for (const { uid, text } of the.added.slice(1)) assert.ok((await node.ref(uid)) === text)
+    assert.deepEqual([roleOn(node, the.copy.uid), roleOn(node, the.cache.uid)], ['copy', undefined])
+  })
+
+  it('names each bad line by its number, and keeps the good ones', async () => {
+    const [one, two, three] = the.content
+      .split('\n')
+      .filter((line) => line.length < 300 && line.includes('own'))
+      .map((line) => JSON.parse(line))
+    const lines = [
+      one,
+      { ...two, record: one.record },
+      { ...two, token: one.token },
+      { uid: two.uid },
+      5,
+      three,
+    ].map((line) => JSON.stringify(line))
+    const { status, stdout, stderr } = await cli(['import', '-', '--json'], {
+      input: `${lines.join('\n')}\n\n{"cut`,
+    })
+    assert.deepEqual([status, JSON.parse(stdout).imported], [2, 2])
+    assert.match(
+      stderr,
+      /^Line 2: .*uid.*\nLine 3: .*token.*\nLine 4: .*"record".*\nLine 5: .*\nLine 8: .*not JSON/,
+    )
+  })
+
+  it('is read in UTF-16, in pieces of any size, and past a line without end', async () => {
+    const read = async (chunks) => {
+      const lines = []
+      for await (const line of numberedLines(chunks)) lines.push(line)
+      return lines
+    }
+    const bytes = Buffer.from('\ufeffé\r\n\r\nb\rc', 'utf16le')
+    assert.deepEqual(await read([...bytes].map((byte) => Buffer.of(byte))), [
+      [1, 'é'],
+      [3, 'b'],
+      [4, 'c'],
+    ])
+    assert.deepEqual(
+      await read([...range(30).map(() => Buffer.alloc(2 ** 20, 'x')), Buffer.from('\nnext')]),
+      [
+        [1, undefined],
+        [2, 'next'],
+      ],
+    )
+  })
+
+  it('shows progress on a terminal, where add also explains that nothing is piped', async function () {
+    const onTerminal = (command) =>
+      run([needTool(this, 'script'), '-qec', `'${process.execPath}' '${CLI}' ${command}`, '/dev/null'], {
+        input: null,
+      })
+    assert.match((await onTerminal(`check --data '${the.data}'`)).stdout, /Checking \d+%[^]*1105 sound/)
+    assert.match((await onTerminal('add')).stdout, /Nothing to add/)
+  })
+})
+
+describe('a check', () => {
+  it('finds damaged records, entries and indexes, and its repair mends them from peers', async () => {
+    const [node] = (await startNetwork(2)).nodes
+    const check = (repair) => perform({ operation: 'check', args: { repair } }, { node })
+    const snippets = await addMany(node, 6)
+    const [wrong, missing, unreadable, orphan] = snippets.map(({ uid }) => uid)
+    assert.equal((await check(false)).ok, true)
+
+    const { tables, writer } = node.store
+    await writer.flush()
+    await writer.commit(() => {
+      tables.records.set(wrong, makeSnippet('another').record)
+      tables.records.delete(missing)
+      tables.entries.table.put(unreadable, Uint8Array.of(0xff))
+      tables.entries.table.remove(orphan)
+    })
+    const found = await check(false)
+    assert.deepEqual(found.damaged.sort(), [wrong, missing, unreadable, orphan].map(formatUid).sort())
+    assert.ok(['entries-by-age', 'entries-by-position', 'usage'].every((name) => found.stale.includes(name)))
+
+    const { ok, records } = await check(true)
+    assert.deepEqual([ok, records, (await node.status()).snippets.own], [true, 6, 6])
+    for (const { uid, text } of snippets) assert.equal(node.store.snippets.read(uid).snippet.text, text)
+  })
+
+  it('fails for a byte that flipped on disk, which is then neither served nor exported', async () => {
+    const node = await startNode()
+    const uid = formatUid(await node.add('a recognisable text'))
+    await node.stop()
+    const data = ['--data', node.store.root]
+    const file = join(node.store.root, 'store/data.mdb')
+    writeFileSync(file, readFileSync(file, 'latin1').replaceAll('recognisable', 'recognizable'), 'latin1')
+    const checked = await cli(['check', '--repair', ...data])
+    assert.deepEqual([checked.status, checked.stdout.includes(uid)], [3, true])
+    for (const [status, ...command] of [
+      [1, 'ref', uid],
+      [3, 'export', '-'],
+    ]) {
+      const result = await cli([...command, ...data])
+      assert.deepEqual([result.status, result.stdout], [status, ''])
+    }
+  })
+})
