@@ -1,0 +1,156 @@
+import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { dhtKey } from '../../../dist/federation/dht.js'
+import { distance, positionOf, positionOfKey } from '../../../dist/snippet/key.js'
+import { mapConcurrently, range, until } from '../../../test/helpers/checks.js'
+import { addMany } from '../../../test/helpers/durability.js'
+import { LOOPBACK, makeSnippet, nearestNodes, startNetwork, startNode } from '../../../test/helpers/nodes.js'
+import { seeded } from '../../../test/helpers/random.js'
+import { plainHost, scriptedPeer } from '../../../test/helpers/strangers.js'
+import { CONTENDERS } from '../contenders.js'
+import { latencies, median, rounds, TEXT_BYTES, timed } from '../timing.js'
+
+const random = seeded('bench')
+const MIB = 2 ** 20
+
+/** Times one read of each text from each of up to `readers` nodes that do not hold it. A miss is a failure. */
+async function timeReads({ nodes, ref, holds }, written, readers) {
+  const times = []
+  for (const { id, text } of written) {
+    const start = random.below(nodes.length)
+    let left = readers
+    for (const node of [...nodes.slice(start), ...nodes.slice(0, start)]) {
+      if (left === 0 || (await holds(node, id))) continue
+      left--
+      let read
+      times.push(await timed(async () => (read = await ref(node, id))))
+      assert.ok(read === text, 'A read did not give what was written')
+    }
+  }
+  return times
+}
+
+export async function small({ contender, size, operations }) {
+  const network = await CONTENDERS[contender](size)
+  return rounds(async () => {
+    const [written, adds] = [[], []]
+    for (const index of range(operations)) {
+      const text = random.text(TEXT_BYTES)
+      adds.push(
+        await timed(async () =>
+          written.push({ text, id: await network.add(network.nodes[index % size], text) }),
+        ),
+      )
+    }
+    return { ...latencies('add', adds), ...latencies('ref', await timeReads(network, written, 1)) }
+  })
+}
+
+export async function large({ contender, size, operations }) {
+  const network = await CONTENDERS[contender](size)
+  return rounds(async (warmUp) => {
+    const times = []
+    while (times.length < (warmUp ? operations / 4 : operations)) {
+      const text = random.text(MIB)
+      times.push(
+        ...(await timeReads(network, [{ text, id: await network.add(random.pick(network.nodes), text) }], 8)),
+      )
+    }
+    return latencies('ref', times)
+  })
+}
+
+/** One byte asks, and a mebibyte answers, on a stream that stays open. */
+export async function bareStream({ operations }) {
+  const [server, client] = [await plainHost({ listen: [LOOPBACK] }), await plainHost()]
+  const bytes = Buffer.from(random.text(MIB))
+  await server.handle('/bare', (stream) => stream.addEventListener('message', () => stream.send(bytes)))
+  const stream = await client.dialProtocol(server.getMultiaddrs(), '/bare')
+  const whole = new EventTarget()
+  let [parts, size] = [[], 0]
+  stream.addEventListener('message', ({ data }) => {
+    parts.push(data.subarray())
+    if ((size += data.byteLength) === MIB) whole.dispatchEvent(new Event('whole'))
+  })
+  return rounds(async () => {
+    const times = []
+    while (times.length < operations) {
+      ;[parts, size] = [[], 0]
+      times.push(await timed(() => Promise.all([once(whole, 'whole'), stream.send(Uint8Array.of(1))])))
+      assert.ok(Buffer.concat(parts).equals(bytes))
+    }
+    return latencies('ref', times)
+  })
+}
+
+/** The holder that readers ask first acknowledges copies, and then answers nothing. */
+export async function silentHolder({ size, operations }) {
+  const network = await CONTENDERS['pass-tech'](size - 1)
+  let silent = false
+  const holder = await scriptedPeer(
+    ({ type, reply }) => silent || reply(type === 'offer' ? ['stored', []] : ['ok']),
+  )
+  const position = positionOfKey(holder.host.peerId.toMultihash().bytes)
+  const isNearest = (uid) =>
+    distance(position, positionOf(uid)) <
+    distance(nearestNodes(network.nodes, uid, 1)[0].federation.membership.position, positionOf(uid))
+  return rounds(async () => {
+    silent = false
+    for (const node of network.nodes) await until(() => node.join(holder.address).catch(() => false))
+    const written = []
+    while (written.length * (size - 4) < operations) {
+      const snippet = makeSnippet(random.text(TEXT_BYTES))
+      if (!isNearest(snippet.uid)) continue
+      await network.nodes[0].store.snippets.keep(snippet, { role: 'own' })
+      await network.nodes[0].federation.place(snippet)
+      written.push({ id: snippet.uid, text: snippet.text })
+    }
+    silent = true
+    const times = await timeReads(network, written, size)
+    // The next round starts with readers that have no grudge against it.
+    for (const connection of holder.host.getConnections()) connection.abort(new Error('The round is over'))
+    await until(
+      () => network.nodes.every((node) => !node.federation.membership.roster.peers.has(holder.peerId)),
+      { every: 1 },
+    )
+    return latencies('ref', times)
+  })
+}
+
+export async function unknown({ size, operations }) {
+  const { nodes } = await startNetwork(size)
+  const times = []
+  for (const index of range(operations)) {
+    times.push(
+      await timed(() =>
+        assert.rejects(nodes[index % size].ref(new Uint8Array(random.bytes(16))), { code: 'NOT_FOUND' }),
+      ),
+    )
+  }
+  return { p50: median(times), slowest: Math.max(...times) }
+}
+
+/** Uids a second, until every peer holds their provider records. */
+export async function announcing({ size, backlog, provided }) {
+  const { nodes } = await startNetwork(size - 1, { copies: 0 })
+  const author = await startNode({ copies: 0 })
+  await addMany(author, backlog)
+  const allHold = async (count) => {
+    for (const { store } of nodes) await store.writer.flush()
+    return nodes.every(({ store }) => store.tables.usage.of('provider', author.peerId).count >= count)
+  }
+  const { announcer, membership } = author.federation
+  // Held back until the author has met everyone, as it has for `provide` below.
+  const wake = announcer.wake.bind(announcer)
+  announcer.wake = () => undefined
+  await author.join(nodes[0].addresses[0])
+  await until(() => membership.dht.table().length === nodes.length)
+  const sweep = await timed(() => (wake({ urgent: true }), until(() => allHold(backlog), { every: 100 })))
+
+  const keys = range(provided).map((index) => dhtKey(makeSnippet(String(index)).uid))
+  const provide = await timed(async () => {
+    await mapConcurrently(keys, 10, (key) => membership.host.contentRouting.provide(key))
+    await until(() => allHold(backlog + provided))
+  })
+  return { sweep: (1000 * backlog) / sweep, provide: (1000 * provided) / provide }
+}

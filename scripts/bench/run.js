@@ -1,0 +1,152 @@
+// npm run bench [-- --quick] [GROUP...] prints the table of docs/performance.md. --quick only shows that it all runs.
+import { execFileSync } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { DEFAULT_TUNING } from '../../dist/federation/tuning.js'
+
+const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
+const cwd = import.meta.dirname
+const node24 = join(cwd, 'node_modules/node/bin/node')
+if (!existsSync(node24)) execFileSync('npm', ['ci', '--no-audit'], { cwd, stdio: ['ignore', 2, 2] })
+
+const scaled = (full, quick) => (values.quick ? quick : full)
+const [size, operations, heliaOperations] = [scaled(20, 6), scaled(200, 8), scaled(40, 2)]
+
+function measure(name, options) {
+  const args = ['--expose-gc', 'measure.js', name, JSON.stringify({ size, operations, ...options })]
+  const figures = JSON.parse(execFileSync(node24, args, { cwd, stdio: ['ignore', 'pipe', 2] }))
+  if (!Object.values(figures).every((figure) => figure > 0))
+    throw new Error(`${name} gave ${JSON.stringify(figures)}`)
+  return figures
+}
+
+const show = (figure) => Number(figure.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 4 })
+const ms = (figure) => `${show(figure)} ms`
+const perSecond = (figure) => `${show(figure)}/s`
+
+/** A row of the table. `target` is a comparison and a number, such as `≤ 2`. */
+function row(work, ours, theirs, result, target, unit = ' ×') {
+  const [sign, bound] = target.split(' ')
+  const met =
+    sign === '≥' ? result >= Number(bound) : sign === '≤' ? result <= Number(bound) : result < Number(bound)
+  console.log(
+    `| ${work} | ${ours} | ${theirs} | ${show(result)}${unit} | ${target}${unit}${met || values.quick ? '' : ', **missed**'} |`,
+  )
+}
+
+const slower = (work, ours, name, theirs, target) =>
+  row(work, ms(ours), `${name} ${ms(theirs)}`, ours / theirs, target)
+const faster = (work, ours, name, theirs, target) =>
+  row(work, ms(ours), `${name} ${ms(theirs)}`, theirs / ours, target, ' × faster')
+
+const GROUPS = {
+  small() {
+    const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) => measure('small', { contender }))
+    slower(`Remote \`ref\`, ${size} nodes, p50`, ours.refP50, 'hyperdht', hyper.refP50, '≤ 1')
+    slower(`Remote \`ref\`, ${size} nodes, p99`, ours.refP99, 'hyperdht', hyper.refP99, '≤ 3')
+    slower(
+      `\`add\` with three copies, p50 (p99 ${ms(ours.addP99)})`,
+      ours.addP50,
+      'hyperdht',
+      hyper.addP50,
+      '≤ 2',
+    )
+    const helia = measure('small', { contender: 'helia', operations: heliaOperations })
+    faster(`Remote \`ref\`, ${size} nodes, p50`, ours.refP50, 'Helia', helia.refP50, '≥ 50')
+    faster('`add` with three copies, p50', ours.addP50, 'Helia', helia.addP50, '≥ 20')
+  },
+  wide() {
+    const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
+      measure('small', { contender, size: scaled(60, 8) }),
+    )
+    slower(
+      `Remote \`ref\`, ${scaled(60, 8)} nodes, p50, no misses`,
+      ours.refP50,
+      'hyperdht',
+      hyper.refP50,
+      '≤ 2',
+    )
+  },
+  silent() {
+    slower(
+      'Remote `ref`, nearest holder silent, p99',
+      measure('silentHolder').refP99,
+      'timeout',
+      DEFAULT_TUNING.requestTimeout,
+      '< 0.1',
+    )
+  },
+  large() {
+    const ours = measure('large', { contender: 'pass-tech' }).refP50
+    slower('Remote `ref` of 1 MiB, p50', ours, 'bare stream', measure('bareStream').refP50, '≤ 2')
+    faster(
+      'Remote `ref` of 1 MiB, p50',
+      ours,
+      'Helia',
+      measure('large', { contender: 'helia', operations: heliaOperations }).refP50,
+      '≥ 1',
+    )
+  },
+  unknown() {
+    const { p50, slowest } = measure('unknown', { operations: scaled(40, 2) })
+    row('An unknown uid, slowest', `p50 ${ms(p50)}`, '', slowest, '< 2000', ' ms')
+  },
+  announce() {
+    const { sweep, provide } = measure('announcing', { backlog: scaled(2000, 20), provided: scaled(100, 3) })
+    row(
+      'Announcing a backlog',
+      perSecond(sweep),
+      `ten \`provide\` at a time ${perSecond(provide)}`,
+      sweep / provide,
+      '≥ 20',
+    )
+  },
+  local() {
+    const { ref, get, refRatio, add, put, addRatio } = measure('local', { operations: scaled(20_000, 100) })
+    row('Local `ref`', perSecond(ref), `\`lmdb\` ${perSecond(get)}`, refRatio, '≥ 0.4')
+    row('Durable local `add`, 64 in flight', perSecond(add), `\`lmdb\` ${perSecond(put)}`, addRatio, '≥ 0.3')
+  },
+  okvs() {
+    const { get, getRatio, put, putRatio } = measure('layer', { operations: scaled(50_000, 1000) })
+    row('okvs gets', perSecond(get), '`lmdb`', getRatio, '≥ 0.8')
+    row('okvs batched puts', perSecond(put), '`lmdb`', putRatio, '≥ 0.8')
+  },
+  http() {
+    const { raw, bare, ratio } = measure('http', { seconds: scaled(4, 1) })
+    row('`GET /raw/:uid`, 64 connections', perSecond(raw), `\`node:http\` ${perSecond(bare)}`, ratio, '≥ 0.6')
+  },
+  command() {
+    const { ref, bare, ratio } = measure('command', { operations: scaled(200, 2) })
+    row('`pass-tech ref`, whole process', ms(ref), `\`node -e 0\` ${ms(bare)}`, ratio, '≤ 3')
+  },
+  idle() {
+    const { resident, stop } = measure('idle', { seconds: scaled(45, 0) })
+    row(`An idle daemon with ${size - 1} peers, resident`, '', '', resident, '< 150', ' MB')
+    row('Stopping it with SIGTERM', '', '', stop, '< 2000', ' ms')
+  },
+  growth() {
+    const sizes = scaled([100_000, 1_000_000], [100, 1000])
+    const figures = measure('growth', { sizes, operations: scaled(1000, 5) })
+    const [few, many] = sizes.map(show)
+    const labels = { ref: '`ref`', add: '`add`', status: '`status`', start: 'Start and stop' }
+    for (const [name, label] of Object.entries(labels))
+      slower(`${label} with ${many} stored`, figures[`${name}1`], `with ${few}`, figures[`${name}0`], '≤ 1.5')
+    row(
+      `Heap with ${many} stored`,
+      `${show(figures.heap1)} MB`,
+      `with ${few} ${show(figures.heap0)} MB`,
+      figures.heap1 / figures.heap0,
+      '≤ 1.1',
+    )
+    console.log(`| Disk a snippet | ${show(figures.disk1)} B | with ${few} ${show(figures.disk0)} B | | |`)
+  },
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, Node.js ${execFileSync(node24, ['--version'])}`)
+console.log('| Work | pass-tech | Beside | Result | Target |\n| --- | --- | --- | --- | --- |')
+for (const name of positionals.length > 0 ? positionals : Object.keys(GROUPS)) {
+  if (!Object.hasOwn(GROUPS, name)) throw new Error(`The groups are ${Object.keys(GROUPS).join(', ')}`)
+  GROUPS[name]()
+}
