@@ -74,17 +74,24 @@ export class Node implements PassTechNode {
   }
 
   async ref(uid: UidInput, options?: WaitOptions): Promise<string> {
-    return (await this.read(uid, options)).text
+    return (this.peek(uid, options) ?? (await this.read(uid, options))).text
+  }
+
+  /** The snippet, if it can be given with no wait. */
+  peek(input: UidInput, options?: WaitOptions): Snippet | undefined {
+    this.#begin(options?.signal)
+    this.federation.pace.use()
+    const uid = parseUid(input)
+    const snippet = this.store.snippets.find(uid)
+    return snippet && !this.federation.isInDoubt(uid) ? snippet : undefined
   }
 
   async read(input: UidInput, { signal }: WaitOptions = {}): Promise<Snippet> {
     this.#begin(signal)
-    this.federation.pace.use()
     const uid = parseUid(input)
-    const local = this.store.snippets.read(uid)
-    if (local.state === 'held' && !this.federation.isInDoubt(local.entry)) return local.snippet
-    if (local.state === 'held' || local.state === 'absent') return this.#reader.ask(uid, signal)
-    throw absent(uid, local.state)
+    const { state } = this.store.snippets.holding(uid)
+    if (state !== 'held' && state !== 'absent') throw absent(uid, state)
+    return this.peek(uid) ?? this.#reader.ask(uid, signal)
   }
 
   async has(input: UidInput): Promise<boolean> {

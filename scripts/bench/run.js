@@ -118,7 +118,7 @@ const GROUPS = {
     row('`GET /raw/:uid`, 64 connections', perSecond(raw), `\`node:http\` ${perSecond(bare)}`, ratio, '≥ 0.6')
   },
   command() {
-    const { ref, bare, ratio } = measure('command', { operations: scaled(200, 2) })
+    const { ref, bare, ratio } = measure('command', { operations: scaled(70, 2) })
     row('`pass-tech ref`, whole process', ms(ref), `\`node -e 0\` ${ms(bare)}`, ratio, '≤ 3')
   },
   idle() {

@@ -104,7 +104,8 @@ export class Announcer {
       }
     }
 
-    const slots = new Slots(8)
+    // A backlog is in a hurry. A few keys go to one peer after another, which leaves reads the most room.
+    const slots = new Slots(uids.length < BATCH / 4 ? 1 : 8)
     const send = async ([name, batch]: [string, { id: PeerId; keys: typeof keys }]): Promise<void> => {
       const messages = batch.keys.map(({ message }) => message)
       try {

@@ -130,8 +130,10 @@ export class Federation {
   }
 
   /** Whether a snippet held here may have been withdrawn without this node hearing of it. */
-  isInDoubt({ role, checked }: Entry): boolean {
-    if (this.membership.roster.peers.size === 0) return false
+  isInDoubt(uid: Uint8Array): boolean {
+    const entry = this.membership.roster.peers.size > 0 && this.#options.store.tables.entries.find(uid)
+    if (!entry) return false
+    const { role, checked } = entry
     if (role === 'cache') return Date.now() - checked > this.#options.tuning.recheckAge
     return checked < this.#repair.doubtBefore
   }

@@ -1,8 +1,5 @@
 import { OkvsError } from './errors.js'
-import { Code, ESCAPE, invert, MAX_DEPTH, type Tuple, type TupleItem } from './tuple.js'
-
-/** Below this length a loop over the bytes is faster than a call into native code. */
-const SHORT = 64
+import { Code, ESCAPE, invert, MAX_DEPTH, SHORT, type Tuple, type TupleItem } from './tuple.js'
 
 /** Safe integers pack as integers, other numbers as doubles. */
 export function pack(tuple: Tuple): Uint8Array {
@@ -46,13 +43,29 @@ class Writer {
     this.length += bytes.length
   }
 
+  /** Writes a short string of plain ASCII, and says whether it was one. */
+  #ascii(text: string): boolean {
+    this.#reserve(2 + text.length)
+    const { buffer, length: start } = this
+    for (let at = 0; at < text.length; at++) {
+      const code = text.charCodeAt(at)
+      if (code === 0 || code > 127) return false
+      buffer[start + 1 + at] = code
+    }
+    buffer[start] = Code.STRING
+    this.length += text.length + 2
+    buffer[this.length - 1] = 0
+    return true
+  }
+
   #string(text: string): void {
+    if (text.length < SHORT && this.#ascii(text)) return
     if (!text.isWellFormed()) throw new OkvsError('BAD_TUPLE', 'A tuple cannot hold a lone surrogate')
     if (text.includes('\0')) {
       this.#escaped(Code.STRING, Buffer.from(text))
       return
     }
-    this.#reserve(2 + (text.length < SHORT ? text.length * 3 : Buffer.byteLength(text)))
+    this.#reserve(2 + Buffer.byteLength(text))
     this.#byte(Code.STRING)
     this.length += this.buffer.write(text, this.length)
     this.#byte(0)
@@ -73,13 +86,15 @@ class Writer {
 
   #number(value: number): void {
     if (!Number.isSafeInteger(value) || Object.is(value, -0)) this.#double(value)
-    else if (value < 0 || value >= 2 ** 48) this.#bigint(BigInt(value))
+    else if (value < 0) this.#bigint(BigInt(value))
     else {
       let size = 0
       for (let limit = 1; value >= limit; limit *= 256) size++
       this.#reserve(1 + size)
       this.#byte(Code.ZERO + size)
-      if (size > 0) this.length = this.buffer.writeUIntBE(value, this.length, size)
+      for (let at = size - 1, rest = value; at >= 0; at--, rest = Math.floor(rest / 256))
+        this.buffer[this.length + at] = rest % 256
+      this.length += size
     }
   }
 

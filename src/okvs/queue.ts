@@ -4,7 +4,7 @@ import type { Tuple } from './tuple.js'
 import { pack } from './pack.js'
 import { unpack } from './unpack.js'
 
-/** The row that remembers the last number while the queue's tail is gone. It sorts before the records. */
+/** The row that remembers the last number. It sorts before the records. */
 const LAST: Tuple = [null]
 /** Another process's appends are noticed this often. */
 const POLL_MS = 100
@@ -26,8 +26,10 @@ export class Queue<V> {
   }
 
   append(value: V): number {
-    const number = this.#last() + 1
+    const last = this.#rows.find(LAST)
+    const number = last ? Number(unpack(last)[0]) + 1 : 1
     this.#rows.set([number], this.#codec.encode(value))
+    this.#rows.set(LAST, pack([number]))
     for (const wake of this.#waiting) wake(true)
     return number
   }
@@ -41,7 +43,6 @@ export class Queue<V> {
   }
 
   delete(number: number): boolean {
-    if (!this.#rows.has([number + 1]) && number === this.#last()) this.#rows.set(LAST, pack([number]))
     return this.#rows.delete([number])
   }
 
@@ -62,12 +63,6 @@ export class Queue<V> {
       const record = appended || this.count() > 0 ? await transactions.run(() => this.consume()) : undefined
       if (record) return record
     }
-  }
-
-  #last(): number {
-    const [[tail] = []] = this.#rows.keys({ reverse: true, limit: 1 })
-    const remembered = this.#rows.find(LAST)
-    return Math.max(Number(tail ?? 0), remembered ? Number(unpack(remembered)[0]) : 0)
   }
 
   #pause(signal: AbortSignal | undefined): Promise<boolean> {

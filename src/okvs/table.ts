@@ -10,7 +10,6 @@ type Get = (key: Uint8Array, options: Transactions['reading']) => Uint8Array | u
 /** With what `lmdb` has and its types leave out. */
 export type RawDatabase = Lmdb<Uint8Array, Uint8Array> & {
   maxKeySize: number
-  getBinary: Get
   getBinaryFast: Get
 }
 
@@ -46,7 +45,13 @@ export class Table {
   get(key: Uint8Array): Uint8Array | undefined {
     const options = this.#beginRead()
     try {
-      return this.#fits(key) ? this.raw.getBinary(key, options) : undefined
+      // This buffer is overwritten by the next read, and only its `length` is the value's.
+      const shared = this.#fits(key) ? this.raw.getBinaryFast(key, options) : undefined
+      if (!shared) return undefined
+      // `lmdb`'s own copy allocates anew each time, where a small Buffer comes from a pool.
+      const value = Buffer.allocUnsafe(shared.length)
+      value.set(new Uint8Array(shared.buffer, shared.byteOffset, shared.length))
+      return value
     } catch (error) {
       throw fromLmdb(error)
     }

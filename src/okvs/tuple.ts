@@ -30,3 +30,6 @@ export const MAX_DEPTH = 64
 export function invert(bytes: Uint8Array): void {
   bytes.forEach((byte, index) => (bytes[index] = ~byte))
 }
+
+/** Below this length a loop over the bytes is faster than a call into native code. */
+export const SHORT = 48

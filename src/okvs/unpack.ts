@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { OkvsError } from './errors.js'
 import { asBuffer } from './buffer.js'
-import { Code, ESCAPE, invert, MAX_DEPTH, type TupleItem } from './tuple.js'
+import { Code, ESCAPE, invert, MAX_DEPTH, SHORT, type TupleItem } from './tuple.js'
 
 /**
  * Integers come back as numbers when they are safe, else as bigints. The result shares no memory with
@@ -28,7 +28,7 @@ class Reader {
       case Code.NULL:
         return null
       case Code.BYTES:
-        return new Uint8Array(this.#unescaped())
+        return this.#byteString()
       case Code.STRING:
         return this.#string()
       case Code.NESTED:
@@ -63,25 +63,22 @@ class Reader {
   }
 
   #byte(): number {
-    return this.#bytes.readUInt8(this.#skip(1))
+    return this.#bytes[this.#skip(1)] ?? 0
   }
 
   #copy(size: number): Buffer {
     return Buffer.from(this.#bytes.subarray(this.#skip(size), this.at))
   }
 
-  #unescaped(): Buffer {
+  /** Steps over a string, and returns where it ends. With escapes in it, it returns the bytes without them. */
+  #stringEnd(): number | Buffer {
     const bytes = this.#bytes
     const start = this.at
-    let end = bytes.indexOf(0, start)
+    let end = this.#nextZero(start)
     let escapes = 0
-    while (end !== -1 && bytes[end + 1] === ESCAPE) {
-      escapes++
-      end = bytes[end + 2] === 0 ? end + 2 : bytes.indexOf(0, end + 2)
-    }
-    if (end === -1) throw this.#malformed('a string has no end')
+    for (; bytes[end + 1] === ESCAPE; end = this.#nextZero(end + 2)) escapes++
     this.at = end + 1
-    if (escapes === 0) return bytes.subarray(start, end)
+    if (escapes === 0) return end
 
     const plain = Buffer.allocUnsafe(end - start - escapes)
     for (let from = start, to = 0; from < end; from++) {
@@ -90,10 +87,36 @@ class Reader {
     return plain
   }
 
+  #nextZero(from: number): number {
+    const bytes = this.#bytes
+    for (let at = from; at < from + SHORT; at++) if (bytes[at] === 0) return at
+    const found = bytes.indexOf(0, from + SHORT)
+    if (found === -1) throw this.#malformed('a string has no end')
+    return found
+  }
+
+  #byteString(): Uint8Array {
+    const start = this.at
+    const end = this.#stringEnd()
+    if (typeof end !== 'number') return new Uint8Array(end)
+    const copy = new Uint8Array(end - start)
+    if (copy.length > SHORT) this.#bytes.copy(copy, 0, start, end)
+    else for (let at = 0; at < copy.length; at++) copy[at] = this.#bytes[start + at] ?? 0
+    return copy
+  }
+
   #string(): string {
-    const body = this.#unescaped()
-    if (!isUtf8(body)) throw this.#malformed('a string is not UTF-8')
-    return body.toString()
+    const start = this.at
+    const end = this.#stringEnd()
+    const text = typeof end === 'number' ? this.#bytes.toString('utf8', start, end) : end.toString()
+    // Decoding puts U+FFFD for what is not UTF-8, so only a text that has one needs a second look.
+    if (
+      text.includes('\ufffd') &&
+      !isUtf8(typeof end === 'number' ? this.#bytes.subarray(start, end) : end)
+    ) {
+      throw this.#malformed('a string is not UTF-8')
+    }
+    return text
   }
 
   #integer(size: number, negative: boolean): number | bigint {

@@ -1,10 +1,10 @@
-import { sha256 } from './hash.js'
+import { bytesOf, sha256 } from './hash.js'
 
-const SHA256_MULTIHASH_PREFIX = Uint8Array.of(0x12, 0x20)
+const SHA256_MULTIHASH_PREFIX = '\x12\x20'
 
 /** The multihash inside a uid's DHT key, which is the part that DHT messages carry. */
 export function multihashOf(uid: Uint8Array): Uint8Array {
-  return Buffer.concat([SHA256_MULTIHASH_PREFIX, sha256(uid)])
+  return Buffer.from(SHA256_MULTIHASH_PREFIX + sha256(uid), 'latin1')
 }
 
 /** A position has 48 bits so that it fits a number. Two of a million peers rarely share that many. */
@@ -12,7 +12,7 @@ export const POSITION_BITS = 48
 
 /** Where Kademlia places a multihash, be it a DHT key's or a peer id's: the start of its SHA-256. */
 export function positionOfKey(multihash: Uint8Array): number {
-  return sha256(multihash).readUIntBE(0, POSITION_BITS / 8)
+  return bytesOf(sha256(multihash), POSITION_BITS / 8).reduce((position, byte) => position * 256 + byte, 0)
 }
 
 export function positionOf(uid: Uint8Array): number {

@@ -5,8 +5,14 @@ import { shortHash } from './hash.js'
 
 export const TOKEN_BYTES = 16
 
+/** Asking the system for 16 bytes costs about as much as asking for 4,096. */
+let pool = Buffer.alloc(0)
+
 export function createToken(): Uint8Array {
-  return randomBytes(TOKEN_BYTES)
+  if (pool.length === 0) pool = randomBytes(256 * TOKEN_BYTES)
+  const token = pool.subarray(0, TOKEN_BYTES)
+  pool = pool.subarray(TOKEN_BYTES)
+  return token
 }
 
 export function formatToken(token: Uint8Array): string {

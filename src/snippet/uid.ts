@@ -1,5 +1,3 @@
-import { fromString } from 'uint8arrays/from-string'
-import { toString } from 'uint8arrays/to-string'
 import { PassTechError, quote } from '../errors.js'
 
 export const UID_BYTES = 16
@@ -7,9 +5,28 @@ export const UID_BYTES = 16
 /** The last character carries two spare bits, which are zero. */
 const UID_TEXT = /^([a-z2-7]{25}[aeimquy4])(?:\.\S*)?$/i
 
+const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567'
+
+/** Cuts a run of `from`-bit values into `to`-bit ones. A library's base32 costs as much as a whole local read. */
+function regroup(
+  valueAt: (index: number) => number,
+  from: number,
+  to: number,
+  output: Uint8Array,
+): Uint8Array {
+  for (let read = 0, written = 0, bits = 0, held = 0; written < output.length; written++) {
+    for (; bits < to; bits += from) held = (held << from) | valueAt(read++)
+    output[written] = (held >> (bits -= to)) & ((1 << to) - 1)
+  }
+  return output
+}
+
 /** A uid's text form: 26 characters of lower-case base32. */
 export function formatUid(uid: Uint8Array): string {
-  return toString(parseUid(uid), 'base32')
+  const bytes = parseUid(uid)
+  let text = ''
+  for (const digit of regroup((index) => bytes[index] ?? 0, 8, 5, new Uint8Array(26))) text += ALPHABET[digit]
+  return text
 }
 
 /** Reads a uid from its bytes, or from its text form in any case, with a file extension or inside a URL. */
@@ -18,9 +35,14 @@ export function parseUid(input: Uint8Array | string): Uint8Array {
     if (input.length === UID_BYTES) return input
     throw new PassTechError('INVALID_UID', `A uid is ${UID_BYTES} bytes, not ${input.length}.`)
   }
-  const path = typeof input === 'string' ? input.trim().split(/[?#]/, 1).join('') : ''
-  const text = UID_TEXT.exec(path.split('/').findLast((segment) => segment !== '') ?? '')?.[1]
-  if (text !== undefined) return new Uint8Array(fromString(text.toLowerCase(), 'base32'))
+  const lastSegment = (link: string): string =>
+    link.trim().split(/[?#]/, 1).join('').split('/').findLast(Boolean) ?? ''
+  const text =
+    typeof input === 'string'
+      ? UID_TEXT.exec(input.length === 26 ? input : lastSegment(input))?.[1]?.toLowerCase()
+      : undefined
+  if (text !== undefined)
+    return regroup((index) => ALPHABET.indexOf(text.charAt(index)), 5, 8, new Uint8Array(UID_BYTES))
   throw new PassTechError(
     'INVALID_UID',
     `${quote(input)} is not a uid. Give its 26 characters (a-z, 2-7) or the snippet's link.`,

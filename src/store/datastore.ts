@@ -13,7 +13,10 @@ export interface ProviderLimits {
   perPeer: number
 }
 
-/** Rows read from one snapshot, before the event loop gets a turn. */
+/** Writes that are not on disk yet. No value means deleted. */
+type Batch = Map<string, Uint8Array | undefined>
+
+/** Rows read or written before the event loop gets a turn. */
 const PAGE = 256
 
 /**
@@ -25,8 +28,9 @@ export class Datastore extends BaseDatastore {
   readonly #usage: Usage
   readonly #writer: Writer
   readonly #limits: ProviderLimits
-  /** Writes that are not on disk yet. No value means deleted. */
-  readonly #unsaved = new Map<string, { value: Uint8Array | undefined; saving: boolean }>()
+  /** Oldest first. */
+  readonly #unsaved: Batch[] = []
+  #filling: Batch | undefined
 
   constructor(environment: Environment, writer: Writer, usage: Usage, limits: ProviderLimits) {
     super()
@@ -58,7 +62,8 @@ export class Datastore extends BaseDatastore {
 
   override async *_all({ prefix = '/' }: Pick<Query, 'prefix'>): AsyncGenerator<Pair> {
     const unsaved = new Set<string>()
-    for (const key of this.#unsaved.keys()) if (key.startsWith(prefix)) unsaved.add(key)
+    for (const batch of this.#unsaved)
+      for (const key of batch.keys()) if (key.startsWith(prefix)) unsaved.add(key)
     for (let gt: string | undefined; ; await setImmediate()) {
       const keys = [...this.#rows.keys({ prefix, gt, limit: PAGE })]
       for (const key of keys) unsaved.delete(key)
@@ -81,40 +86,54 @@ export class Datastore extends BaseDatastore {
   }
 
   #read(key: string): Uint8Array | undefined {
-    const unsaved = this.#unsaved.get(key)
-    return unsaved ? unsaved.value : this.#rows.find(key)
+    const batch = this.#unsaved.findLast((each) => each.has(key))
+    return batch ? batch.get(key) : this.#rows.find(key)
   }
 
   #write(key: string, value: Uint8Array | undefined): void {
-    const waiting = this.#unsaved.get(key)
-    if (waiting?.saving === false) {
-      waiting.value = value
-      return
-    }
-    const write = { value, saving: false }
-    this.#unsaved.set(key, write)
-    this.#writer.later(
-      () => {
-        write.saving = true
-        this.#save(key, write.value)
-      },
-      () => {
-        if (this.#unsaved.get(key) === write) this.#unsaved.delete(key)
-      },
-    )
+    const batch = (this.#filling ??= this.#newBatch())
+    if (batch.set(key, value).size < PAGE) return
+    this.#filling = undefined
+    void this.#writer.flush()
   }
 
-  #save(key: string, value: Uint8Array | undefined): void {
-    const provider = key.startsWith(PROVIDER_PREFIX) ? key.slice(key.lastIndexOf('/') + 1) : undefined
-    if (!value) {
-      if (this.#rows.delete(key) && provider) this.#usage.add('provider', provider, -1, 0)
-      return
+  #newBatch(): Batch {
+    const batch: Batch = new Map()
+    const seal = (): void => void (this.#filling === batch && (this.#filling = undefined))
+    this.#unsaved.push(batch)
+    this.#writer.later(
+      () => {
+        seal()
+        this.#save(batch)
+      },
+      () => {
+        seal()
+        this.#unsaved.splice(this.#unsaved.indexOf(batch), 1)
+      },
+    )
+    return batch
+  }
+
+  #save(batch: Batch): void {
+    const { total, perPeer } = this.#limits
+    let room = total - this.#usage.of('provider').count
+    const shares = new Map<string, { before: number; added: number }>()
+    const shareOf = (peer: string): { before: number; added: number } => {
+      const share = shares.get(peer) ?? { before: this.#usage.of('provider', peer).count, added: 0 }
+      shares.set(peer, share)
+      return share
     }
-    if (provider && !this.#rows.has(key)) {
-      if (this.#usage.of('provider').count >= this.#limits.total) return
-      if (this.#usage.of('provider', provider).count >= this.#limits.perPeer) return
-      this.#usage.add('provider', provider, 1, 0)
+    for (const [key, value] of batch) {
+      const share = key.startsWith(PROVIDER_PREFIX) ? shareOf(key.slice(key.lastIndexOf('/') + 1)) : undefined
+      if (share) {
+        const change = Number(value !== undefined) - Number(this.#rows.has(key))
+        if (change > 0 && (room <= 0 || share.before + share.added >= perPeer)) continue
+        share.added += change
+        room -= change
+      }
+      if (value) this.#rows.set(key, value)
+      else this.#rows.delete(key)
     }
-    this.#rows.set(key, value)
+    for (const [peer, { added }] of shares) if (added !== 0) this.#usage.add('provider', peer, added, 0)
   }
 }

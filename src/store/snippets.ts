@@ -60,6 +60,13 @@ export class Snippets {
     return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
   }
 
+  /** The short way of `read`, for a caller that needs no entry. A record is stored only while it is held. */
+  find(uid: Uint8Array): Snippet | undefined {
+    const record = this.#tables.records.find(uid)
+    const snippet = record && verifyRecord(uid, record)
+    return snippet && !hasExpired(snippet) ? snippet : undefined
+  }
+
   /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
   list(limit: number, before?: number): { uid: Uint8Array; entry: Entry }[] {
     const found = []

@@ -90,10 +90,10 @@ describe('copies', function () {
 
   it("are left alone by a client that borrows a daemon's folder", async () => {
     const [author, holder] = (await startNetwork(2)).nodes
-    await addMany(author, 10)
+    const [{ uid }] = await addMany(author, 10)
     await holder.stop()
     const client = await startNode({ data: holder.store.root, listen: [], quota: 0 }, BRISK)
-    await until(() => !client.federation.isInDoubt({ role: 'copy', checked: 1 }))
+    await until(() => !client.federation.isInDoubt(uid))
     await client.store.writer.flush()
     assert.equal(client.store.tables.usage.of('copy').count, 10)
   })

@@ -27,7 +27,7 @@ function bareLmdb(encoding) {
   return db
 }
 
-/** Each text is read once, in random order. */
+/** Reads go over all keys several times, so that they last long enough to measure. Neither side has a cache. */
 export async function local({ operations }) {
   const [node, bare] = [await startNode(), bareLmdb('string')]
   return rounds(async () => {
@@ -41,12 +41,12 @@ export async function local({ operations }) {
     const put = await rate(operations, () =>
       mapConcurrently(texts, 64, (text, index) => bare.put(keys[index], text)),
     )
-    const ref = await rate(operations, async () => {
-      for (let index = 0; index < operations; index++)
-        assert.ok((await node.ref(uids[index])) === texts[index])
+    const order = range(5 * operations).map((step) => step % operations)
+    const ref = await rate(order.length, async () => {
+      for (const index of order) assert.ok((await node.ref(uids[index])) === texts[index])
     })
-    const get = await rate(operations, () =>
-      keys.forEach((key, index) => assert.ok(bare.get(key) === texts[index])),
+    const get = await rate(order.length, () =>
+      order.forEach((index) => assert.ok(bare.get(keys[index]) === texts[index])),
     )
     return { add, put, ref, get, addRatio: add / put, refRatio: ref / get }
   })

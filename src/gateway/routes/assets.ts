@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { extname } from 'node:path'
-import { sha256 } from '../../snippet/hash.js'
+import { shortHash } from '../../snippet/hash.js'
+import { formatUid } from '../../snippet/uid.js'
 import { route, type Route } from '../route.js'
 
 const TYPES: Record<string, string> = {
@@ -16,7 +17,7 @@ export function assetRoutes(): Route[] {
     const type = TYPES[extname(name)]
     if (type === undefined) return []
     const body = readFileSync(new URL(name, FOLDER))
-    const etag = `"${sha256(body).toString('base64url', 0, 12)}"`
+    const etag = `"${formatUid(shortHash(body))}"`
     return route({
       method: 'GET',
       path: `/assets/${name}`,

@@ -50,19 +50,23 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
   }
 
   /** A text never changes, but it can go. So a cache may keep it, and must ask each time whether it still stands. */
-  async function send(
-    exchange: Exchange<unknown>,
-    type: string,
-    bodyOf: (snippet: Snippet) => unknown,
-  ): Promise<unknown> {
+  function send(exchange: Exchange<unknown>, type: string, bodyOf: (snippet: Snippet) => unknown): unknown {
     const { request, reply } = exchange
+    const answer = (snippet: Snippet): undefined => {
+      const etag = `"${formatUid(snippet.uid)}"`
+      void reply.header('etag', etag).header('cache-control', 'no-cache')
+      const known = request.headers['if-none-match']
+      void (known === '*' || known?.includes(etag)
+        ? reply.code(304).send()
+        : reply.type(type).send(bodyOf(snippet)))
+    }
     void reply.header('access-control-allow-origin', '*')
-    const snippet = await read(exchange)
-    const etag = `"${formatUid(snippet.uid)}"`
-    void reply.header('etag', etag).header('cache-control', 'no-cache')
-    const known = request.headers['if-none-match']
-    if (known === '*' || known?.includes(etag)) return reply.code(304).send()
-    return reply.type(type).send(bodyOf(snippet))
+    const ready = node.peek(request.params.uid)
+    return ready && ready.record.length <= SMALL_BYTES
+      ? answer(ready)
+      : read(exchange)
+          .then(answer)
+          .then(() => reply)
   }
 
   return [
@@ -92,7 +96,7 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       async handle(exchange) {
         const { request, reply, query } = exchange
         void reply.header('vary', 'Accept')
-        if (!accepts(request, 'text/html')) return send(exchange, TEXT, ({ text }) => text)
+        if (!accepts(request, 'text/html')) return (await send(exchange, TEXT, ({ text }) => text)) ?? reply
         const snippet = await read(exchange)
         const extension = /\.([^.]+)$/.exec(request.params.uid)?.[1]
         const view = await renderer.render(snippet, { chosen: query.lang, extension })
