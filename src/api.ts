@@ -56,6 +56,13 @@ export interface PeerStatus {
   error: string | null
 }
 
+export interface Problem {
+  /** Later versions may add codes. */
+  code: string
+  /** What is wrong, and what to do. */
+  message: string
+}
+
 export interface NodeStatus {
   peerId: string
   addresses: string[]
@@ -64,6 +71,7 @@ export interface NodeStatus {
   quota: { used: number; limit: number }
   /** Snippets that wait for their first announcement, and those that peers still lack copies or news of. */
   backlog: { unannounced: number; lackingCopies: number }
+  problems: Problem[]
 }
 
 export interface PassTechNode {

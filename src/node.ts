@@ -14,6 +14,7 @@ import { parseAddress } from './federation/addresses.js'
 import { within } from './federation/async.js'
 import type { Federation } from './federation/federation.js'
 import { farthestFirst } from './federation/trust.js'
+import { problemsOf } from './problems.js'
 import { absent, Reader } from './reader.js'
 import { peersOf, statusOf } from './report.js'
 import { parseExpiry } from './snippet/expiry.js'
@@ -23,10 +24,19 @@ import { formatUid, parseUid } from './snippet/uid.js'
 import type { Claim } from './store/snippets.js'
 import type { Store } from './store/store.js'
 
+/** Told of each add and read, for metrics. Only a read that asks peers is timed. */
+export interface Observer {
+  added(seconds: number, copies: number): void
+  read(source: 'local' | 'peer' | 'none', seconds?: number): void
+}
+
+const secondsSince = (start: number): number => (performance.now() - start) / 1000
+
 /** A running node. `api.ts` documents its promised part; the rest is for the daemon and the gateway. */
 export class Node implements PassTechNode {
   readonly store: Store
   readonly federation: Federation
+  observer: Observer | undefined
   readonly #reader: Reader
   #stopping: Promise<void> | undefined
 
@@ -57,7 +67,7 @@ export class Node implements PassTechNode {
     this.#begin(signal)
     for (const key in unknown)
       throw new PassTechError('INVALID_OPTION', `${quote(key)} is not an option. Give "name" or "expires".`)
-    this.federation.pace.use()
+    const start = this.federation.pace.use()
     const token = createToken()
     const created = Math.floor(Date.now() / 1000)
     const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
@@ -70,6 +80,7 @@ export class Node implements PassTechNode {
     }
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
     const copies = await this.federation.place(snippet, signal)
+    this.observer?.added(secondsSince(start), copies)
     return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }
   }
 
@@ -83,15 +94,25 @@ export class Node implements PassTechNode {
     this.federation.pace.use()
     const uid = parseUid(input)
     const snippet = this.store.snippets.find(uid)
-    return snippet && !this.federation.isInDoubt(uid) ? snippet : undefined
+    if (!snippet || this.federation.isInDoubt(uid)) return undefined
+    this.observer?.read('local')
+    return snippet
   }
 
   async read(input: UidInput, { signal }: WaitOptions = {}): Promise<Snippet> {
     this.#begin(signal)
     const uid = parseUid(input)
+    const here = this.peek(uid)
+    if (here) return here
     const { state } = this.store.snippets.holding(uid)
-    if (state !== 'held' && state !== 'absent') throw absent(uid, state)
-    return this.peek(uid) ?? this.#reader.ask(uid, signal)
+    const start = performance.now()
+    let fetched: Snippet | undefined
+    try {
+      if (state !== 'held' && state !== 'absent') throw absent(uid, state)
+      return (fetched = await this.#reader.ask(uid, signal))
+    } finally {
+      this.observer?.read(fetched ? 'peer' : 'none', secondsSince(start))
+    }
   }
 
   async has(input: UidInput): Promise<boolean> {
@@ -171,10 +192,12 @@ export class Node implements PassTechNode {
   async status(): Promise<NodeStatus> {
     await this.store.writer.flush()
     this.#begin()
+    const counts = statusOf(this.store, this.federation.membership)
     return {
       peerId: this.peerId,
       addresses: this.addresses,
-      ...statusOf(this.store, this.federation.membership),
+      ...counts,
+      problems: problemsOf(counts, this.federation, this.store.root),
     }
   }
 

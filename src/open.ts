@@ -2,7 +2,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import type { NodeOptions } from './api.js'
 import { PassTechError } from './errors.js'
 import { parseAddress } from './federation/addresses.js'
-import { Federation } from './federation/federation.js'
+import { Federation, type FederationOptions } from './federation/federation.js'
 import { DEFAULT_TUNING, type Tuning } from './federation/tuning.js'
 import { silent } from './log.js'
 import { Node } from './node.js'
@@ -16,12 +16,13 @@ export interface InnerOptions extends Partial<Tuning> {
   offline?: boolean
   /** Reads every page of the store before opening it. */
   checkPages?: boolean
+  metrics?: FederationOptions['metrics']
 }
 
 /** `createNode`, with the options that only the project itself uses. */
 export async function openNode(
   options: NodeOptions,
-  { offline = false, checkPages = false, ...tuned }: InnerOptions = {},
+  { offline = false, checkPages = false, metrics, ...tuned }: InnerOptions = {},
 ): Promise<Node> {
   const {
     data,
@@ -51,7 +52,10 @@ export async function openNode(
   const providerLimits = { total: tuning.maxProviderRecords, perPeer: tuning.maxProviderRecordsPerPeer }
   const store = await openStore({ data, quota, providerLimits, checkPages, log })
   try {
-    return new Node(store, await Federation.start({ ...addresses, store, copies, offline, tuning, log }))
+    return new Node(
+      store,
+      await Federation.start({ ...addresses, store, copies, offline, metrics, tuning, log }),
+    )
   } catch (error) {
     await store.close()
     throw error

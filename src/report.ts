@@ -29,7 +29,7 @@ export function peersOf({ roster, dialer }: Membership): PeerStatus[] {
 export function statusOf(
   { tables, snippets }: Store,
   membership: Membership,
-): Omit<NodeStatus, 'peerId' | 'addresses'> {
+): Omit<NodeStatus, 'peerId' | 'addresses' | 'problems'> {
   const { usage } = tables
   const peers = peersOf(membership)
   return {

@@ -1,19 +1,20 @@
 // Each contender starts a network on loopback, and gives `add(node, text)`, `ref(node, id)` and `holds(node, id)`.
-import { range } from '../../test/helpers/checks.js'
-import { LOOPBACK, roleOn, startNetwork } from '../../test/helpers/nodes.js'
+import { range, until } from '../../test/helpers/checks.js'
+import { isSettled, LOOPBACK, startNetwork } from '../../test/helpers/nodes.js'
 import { cleanUp } from '../../test/helpers/scope.js'
 
 async function passTech(size) {
   const { nodes } = await startNetwork(size)
   return {
     nodes,
-    async add(node, text) {
+    async add(node, text, warmUp) {
       const { uid, copies } = await node.publish(text)
-      if (copies !== 3) throw new Error(`An add got ${copies} copies`)
+      if (copies !== 3 && !warmUp) throw new Error(`An add got ${copies} copies`)
       return uid
     },
+    settle: () => until(() => isSettled(nodes), { every: 500, timeout: 300_000 }),
     ref: (node, uid) => node.ref(uid),
-    holds: async (node, uid) => (await node.has(uid)) || roleOn(node, uid),
+    holds: (node, uid) => node.has(uid),
   }
 }
 

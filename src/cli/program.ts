@@ -1,7 +1,9 @@
 /** The command line's grammar. Each command's code is loaded when it runs. */
 import { createRequire } from 'node:module'
-import { Command, InvalidArgumentError } from 'commander'
+import { Argument, Command, InvalidArgumentError } from 'commander'
 import type { Flags } from '../daemon/locate.js'
+import { completionScript, SHELLS } from './completion.js'
+import { print } from './output.js'
 
 /** The options that commands share. */
 export type Options = Flags & { json?: boolean; peer?: string[] }
@@ -133,5 +135,10 @@ export function createProgram(): Command {
   )
   command('peers', 'list the known peers', async () => (await peers()).peers)
   command('status', 'say how the node is doing', async () => (await import('./status.js')).status)
+  program
+    .command('completion')
+    .description('print a completion script for a shell')
+    .addArgument(new Argument('<shell>').choices(SHELLS))
+    .action((shell: string) => print(completionScript(program, shell)))
   return program
 }

@@ -6,7 +6,7 @@ import type { Options } from './program.js'
 export async function status(options: Options): Promise<void> {
   const report = await withSession(options, 'store', (session) => session.call('status', {}))
   if (options.json) return printJson(report)
-  const { daemon, data, http, peerId, addresses, peers, snippets, quota, backlog } = report
+  const { daemon, data, http, peerId, addresses, peers, snippets, quota, backlog, problems } = report
   printTable([
     ['Daemon', daemon ? 'running' : 'not running'],
     ['Data', data],
@@ -20,5 +20,6 @@ export async function status(options: Options): Promise<void> {
     ],
     ['Quota', `${formatSize(quota.used)} of ${formatSize(quota.limit)}`],
     ['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`],
+    ...problems.map(({ message }) => ['Problem', message]),
   ])
 }

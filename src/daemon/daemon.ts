@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { destination, pino, stdTimeFunctions } from 'pino'
+import type { NodeStatus } from '../api.js'
 import { codeOf } from '../errors.js'
-import { within } from '../federation/async.js'
+import { ignore, within } from '../federation/async.js'
 import { startGateway, type Gateway } from '../gateway/gateway.js'
 import type { Logger } from '../log.js'
 import type { Node } from '../node.js'
 import { openNode } from '../open.js'
 import { connectToDaemon } from './control-client.js'
 import { startControlServer, type ControlServer } from './control-server.js'
+import { libp2pMetrics, measure } from './metrics.js'
 import { unknownVariables, type Settings } from './settings.js'
 
 export interface Daemon {
@@ -40,7 +42,9 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
   const node = await openWhenFree(settings, log)
   let gateway: Gateway | undefined
   let control: ControlServer | undefined
+  const watch = logProblems(node, log)
   const stop = async (): Promise<void> => {
+    clearInterval(watch)
     const closing = Promise.all([gateway?.close(), control?.close()])
     await node.stop({ atOnce: true })
     await within(FAREWELL_MS, closing)
@@ -51,6 +55,7 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
         ...settings.http,
         node,
         log,
+        metrics: measure(node),
         publicUrl: settings['public-url'],
         readOnly: settings['read-only'],
         rateLimit: settings['rate-limit'] === 'off' ? null : settings['rate-limit'],
@@ -70,13 +75,28 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
   }
 }
 
+/** Logs each problem of `status` when it begins and when it ends. */
+function logProblems(node: Node, log: Logger): NodeJS.Timeout {
+  let known: string[] = []
+  const compare = ({ problems }: NodeStatus): void => {
+    const codes = problems.map(({ code }) => code)
+    for (const { code, message } of problems) if (!known.includes(code)) log.warn({ code }, message)
+    for (const code of known) if (!codes.includes(code)) log.info({ code }, 'a problem has cleared')
+    known = codes
+  }
+  return setInterval(() => void node.status().then(compare, ignore), 60_000)
+}
+
 async function openWhenFree(
   { data, listen, peer, announce, copies, quota }: Settings,
   logger: Logger,
 ): Promise<Node> {
   for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(100)) {
     try {
-      return await openNode({ data, listen, peers: peer, announce, copies, quota, logger })
+      return await openNode(
+        { data, listen, peers: peer, announce, copies, quota, logger },
+        { metrics: libp2pMetrics },
+      )
     } catch (error) {
       const daemon = codeOf(error) === 'STORE_LOCKED' ? await connectToDaemon(data) : undefined
       daemon?.destroy()

@@ -57,10 +57,10 @@ export class Announcer {
     const [saved] = store.meta.find('renewed-until') ?? []
     this.#renewedUntil = saved ?? Date.now()
     if (saved === undefined) this.#saveProgress()
-    roster.on('disconnected', () => this.#regions.forget())
+    roster.on('left', ({ id }) => this.#regions.lose(id))
     roster.on('identified', (id, addresses) => {
       if (addresses.length === 0) return
-      this.#regions.forget()
+      this.#regions.meet(id)
       this.#resting.delete(id.toString())
       this.wake({ urgent: roster.identified.size === 1 })
     })

@@ -37,11 +37,13 @@ export class Federation {
   readonly membership: Membership
   readonly announcer: Announcer | undefined
   readonly pace = new Pace()
-  readonly #options: FederationOptions
+  readonly options: FederationOptions
   readonly #repair: Repair
   readonly #upkeep: Job
   readonly #searches = new Slots(SEARCHES)
   readonly #placing = new Map<string, Promise<void>>()
+  /** The backlog at each of the last rounds of upkeep. */
+  #backlogs: number[] = []
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
@@ -60,7 +62,7 @@ export class Federation {
     const { host, dht, roster, serving, position } = membership
     const { pace } = this
     this.membership = membership
-    this.#options = options
+    this.options = options
     this.announcer = serving ? new Announcer({ host, dht, store, roster, pace, tuning, log }) : undefined
     const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
     const self = serving ? position : undefined
@@ -70,7 +72,12 @@ export class Federation {
       const removed =
         (await store.snippets.sweepExpired(UPKEEP_BATCH)) +
         (await store.snippets.trim(UPKEEP_BATCH, serving ? 'copy' : 'cache'))
-      return removed > 0 ? 10 : tuning.expiryPeriod
+      if (removed > 0) return 10
+      this.#backlogs = [
+        ...this.#backlogs.slice(-3),
+        store.tables.owed.count() + store.tables.unannounced.count(),
+      ]
+      return tuning.expiryPeriod
     })
   }
 
@@ -83,16 +90,25 @@ export class Federation {
     )
   }
 
+  /** With too few peers it is bound to grow, which is another problem. */
+  get isBacklogGrowing(): boolean {
+    const counts = this.#backlogs
+    const enoughPeers = this.membership.roster.peers.size >= Math.max(1, this.options.copies)
+    return (
+      enoughPeers && counts.length === 4 && counts.every((count, index) => count > (counts[index - 1] ?? -1))
+    )
+  }
+
   /** Has the background work look at what the store now owes. */
   wake(): void {
-    if (this.#options.offline) return
+    if (this.options.offline) return
     this.#repair.wake()
     this.announcer?.wake()
   }
 
   /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
   async place(snippet: Snippet, signal?: AbortSignal): Promise<number> {
-    const { store, copies: wanted, tuning } = this.#options
+    const { store, copies: wanted, tuning } = this.options
     const { roster } = this.membership
     const note = (copies: number): void =>
       store.snippets.note(snippet.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
@@ -117,7 +133,7 @@ export class Federation {
   /** Searches the federation, until it has the record, has asked all it can, or `cancelled` resolves. */
   async fetch(uid: Uint8Array, cancelled: Promise<unknown>): Promise<Outcome> {
     const { roster, dht, shunned } = this.membership
-    const { requestTimeout: timeout, joinWait } = this.#options.tuning
+    const { requestTimeout: timeout, joinWait } = this.options.tuning
     if (roster.peers.size === 0) {
       await within(
         joinWait,
@@ -131,16 +147,16 @@ export class Federation {
 
   /** Whether a snippet held here may have been withdrawn without this node hearing of it. */
   isInDoubt(uid: Uint8Array): boolean {
-    const entry = this.membership.roster.peers.size > 0 && this.#options.store.tables.entries.find(uid)
+    const entry = this.membership.roster.peers.size > 0 && this.options.store.tables.entries.find(uid)
     if (!entry) return false
     const { role, checked } = entry
-    if (role === 'cache') return Date.now() - checked > this.#options.tuning.recheckAge
+    if (role === 'cache') return Date.now() - checked > this.options.tuning.recheckAge
     return checked < this.#repair.doubtBefore
   }
 
   /** Asks the nearest peers whether a snippet was withdrawn, and buries it if one shows its token. */
   async recheck(uid: Uint8Array, entry: Entry): Promise<void> {
-    const { snippets, writer } = this.#options.store
+    const { snippets, writer } = this.options.store
     const { answers, done } = survey(
       this.membership.roster,
       [{ uid, position: entry.position }],
@@ -156,7 +172,7 @@ export class Federation {
 
   /** Tells the holders now, waiting as long as an add would. Repair reaches those that this misses. */
   async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<void> {
-    const { requestTimeout, copyWait } = this.#options.tuning
+    const { requestTimeout, copyWait } = this.options.tuning
     this.wake()
     const spreading = withDeadline(requestTimeout, this.#stopping.signal, (signal) =>
       spreadWithdrawal(uid, token, { ...this.membership, signal }),
@@ -169,7 +185,7 @@ export class Federation {
     if (this.membership.serving || this.membership.roster.peers.size === 0) return
     const { signal } = this.#stopping
     await within(Infinity, Promise.all(this.#placing.values()), signal)
-    await within(this.#options.tuning.requestTimeout, this.#repair.firstPass, signal)
+    await within(this.options.tuning.requestTimeout, this.#repair.firstPass, signal)
   }
 
   async stop(): Promise<void> {
@@ -183,7 +199,7 @@ export class Federation {
   }
 
   async #start(): Promise<void> {
-    const { store, tuning, log, peers } = this.#options
+    const { store, tuning, log, peers } = this.options
     const { host, roster, shunned, position, serving } = this.membership
     if (serving) {
       const limits = new Limits(tuning)

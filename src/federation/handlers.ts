@@ -65,9 +65,8 @@ export class Handlers {
 
     const sent = limits.take(peer, holding.entry.charge)
     if (!sent) return { reply: ['busy'] }
-    const reading = snippets.read(uid)
-    if (reading.state !== 'held') return { reply: this.#lack(peer, uid, reading), sent }
-    const { record } = reading.snippet
+    const record = snippets.recordOf(uid)
+    if (!record) return { reply: this.#lack(peer, uid, { state: 'absent' }), sent }
     return record.length > limit
       ? { reply: ['large', record.length], sent }
       : { reply: ['record'], payload: record, sent }

@@ -9,7 +9,7 @@ import type { KadDHT } from '@libp2p/kad-dht'
 import { ping, type Ping } from '@libp2p/ping'
 import { tcp, type TCPSocketOptions } from '@libp2p/tcp'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { createLibp2p } from 'libp2p'
+import { createLibp2p, type Libp2pOptions } from 'libp2p'
 import { messageOf, PassTechError } from '../errors.js'
 import { readOrCreateSecret } from '../store/folder.js'
 import { pathsOf } from '../store/paths.js'
@@ -29,6 +29,7 @@ export interface HostOptions {
   announce: Multiaddr[]
   trust: Trust
   tuning: Tuning
+  metrics: Libp2pOptions['metrics']
   /** Whether to refuse all connections with a peer. */
   shuns: (id: string) => boolean
 }
@@ -50,11 +51,13 @@ export async function createHost({
   announce,
   trust,
   tuning,
+  metrics,
   shuns,
 }: HostOptions): Promise<Host> {
   const denied = (id: PeerId): boolean => shuns(id.toString())
   const host = await createLibp2p({
     start: false,
+    metrics,
     privateKey: await loadKey(store),
     nodeInfo: { userAgent: 'pass-tech' },
     logger: process.env.DEBUG?.includes('libp2p') ? undefined : { forComponent: () => noLog },
@@ -76,6 +79,8 @@ export async function createHost({
     // The roster's heartbeat does the job on the streams that are open anyway.
     connectionMonitor: { enabled: false },
     connectionGater: {
+      // This sees every incoming connection, also the bare ones by which peers test this node's addresses.
+      denyInboundConnection: ({ remoteAddr }) => (trust.sawIncoming(remoteAddr), false),
       denyDialPeer: denied,
       denyInboundEncryptedConnection: denied,
       denyOutboundEncryptedConnection: denied,

@@ -62,9 +62,9 @@ export class Job {
 export class Pace {
   #lastUse = -Infinity
 
-  /** Marks an add or a read. */
-  use(): void {
-    this.#lastUse = performance.now()
+  /** Marks an add or a read, and returns the time. */
+  use(): number {
+    return (this.#lastUse = performance.now())
   }
 
   /** Does a batch, then rests: briefly on an idle node, and four times as long as it worked on a busy one. */

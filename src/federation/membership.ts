@@ -3,24 +3,18 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Logger } from '../log.js'
 import { positionOfKey } from '../snippet/key.js'
-import type { Store } from '../store/store.js'
+import { isProvided } from '../store/entry.js'
 import { AddressBook } from './address-book.js'
 import { ignore, sharedController, withDeadline, within } from './async.js'
 import { Dht } from './dht.js'
 import { Dialer } from './dialer.js'
-import { createHost, startHost, type Host } from './host.js'
+import { createHost, startHost, type Host, type HostOptions } from './host.js'
 import { Job } from './job.js'
 import { Roster } from './roster.js'
 import { Shunned } from './shunned.js'
 import { Trust } from './trust.js'
-import type { Tuning } from './tuning.js'
-import { isProvided } from '../store/entry.js'
 
-export interface MembershipOptions {
-  store: Store
-  listen: Multiaddr[]
-  announce: Multiaddr[]
-  tuning: Tuning
+export interface MembershipOptions extends Omit<HostOptions, 'trust' | 'shuns'> {
   log: Logger
 }
 
@@ -38,6 +32,7 @@ export class Membership {
   /** Whether peers can dial this node. One that listens nowhere is a client: it holds no copies. */
   readonly serving: boolean
   readonly #options: MembershipOptions
+  readonly #trust: Trust
   readonly #addressBook: AddressBook
   readonly #explorer: Job
   readonly #stopping = sharedController()
@@ -61,6 +56,7 @@ export class Membership {
   private constructor(host: Host, trust: Trust, shunned: Shunned, options: MembershipOptions) {
     const { store, tuning, log } = options
     this.#options = options
+    this.#trust = trust
     this.host = host
     this.shunned = shunned
     this.position = positionOfKey(host.peerId.toMultihash().bytes)
@@ -93,6 +89,20 @@ export class Membership {
     roster.on('left', ({ name }) => log.debug({ peer: name }, 'a peer left'))
     // A known peer that comes up late, or after a split, may bring a whole federation with it.
     this.dialer.onConnect = () => this.#explorer.wake(STRAGGLER_MS)
+  }
+
+  /** A peer that this node dials tests its addresses at once. So one that has had the time and never came, failed. */
+  get isUnreachable(): boolean {
+    const due = Date.now() - this.#options.tuning.requestTimeout
+    const peers = this.host
+      .getConnections()
+      .filter(
+        ({ timeline, remotePeer }) => timeline.open < due && this.roster.peers.has(remotePeer.toString()),
+      )
+    return (
+      this.serving &&
+      peers.some(({ remotePeer }) => !this.#trust.wasReachedFromAsFarAs(remotePeer.toString()))
+    )
   }
 
   /** Listens, and waits until the known peers are joined or the time for that is up. */

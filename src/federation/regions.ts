@@ -14,6 +14,8 @@ interface Region {
   peers: Located[]
 }
 
+const locate = (id: PeerId): Located => ({ id, position: positionOfKey(id.toMultihash().bytes) })
+
 const MAX_AGE_MS = 5 * 60_000
 
 /**
@@ -29,14 +31,20 @@ export class Regions {
     this.#dht = dht
   }
 
-  /** For when peers come or go. */
-  forget(): void {
-    this.#regions = []
+  /** A newcomer is added to what the walks found. Walking again would meet more newcomers, without end. */
+  meet(id: PeerId): void {
+    const located = locate(id)
+    for (const { peers } of this.#regions) if (!peers.some((peer) => peer.id.equals(id))) peers.push(located)
+  }
+
+  /** A region that loses a peer may no longer reach as far as its radius says. */
+  lose(id: PeerId): void {
+    this.#regions = this.#regions.filter(({ peers }) => !peers.some((peer) => peer.id.equals(id)))
   }
 
   /** Returns the function that gives a key's peers. It gives none if no peer answered the walk. */
   finder(signal: AbortSignal): (multihash: Uint8Array, position: number) => Promise<PeerId[]> {
-    if (performance.now() - this.#since > MAX_AGE_MS) this.forget()
+    if (performance.now() - this.#since > MAX_AGE_MS) this.#regions = []
     // A table with fewer peers than a walk returns holds the whole federation already.
     const table = this.#dht.table()
     if (table.length < K) return () => Promise.resolve(table)
@@ -53,10 +61,7 @@ export class Regions {
     if (found.length === 0) return { position, radius: 0, peers: [] }
 
     const byName = new Map([...found, ...this.#dht.table()].map((id) => [id.toString(), id]))
-    const peers = Array.from(byName.values(), (id) => ({
-      id,
-      position: positionOfKey(id.toMultihash().bytes),
-    }))
+    const peers = Array.from(byName.values(), locate)
     const edge = peers.length > K ? nearest(peers, position, K).at(-1) : undefined
     const radius = edge ? 2 ** Math.floor(Math.log2(distance(edge.position, position) || 1)) : Infinity
     const region = { position, radius, peers }

@@ -46,6 +46,18 @@ export class Trust {
   /** The farthest address that each DNS name last resolved to. */
   readonly #resolved = new Map<string, Scope>()
 
+  /** The farthest that any incoming connection has come from. */
+  #reachedFrom = -1
+
+  sawIncoming(remote: Multiaddr): void {
+    this.#reachedFrom = Math.max(this.#reachedFrom, REACH[scopeOfIp(endpointOf(remote)?.host ?? '')])
+  }
+
+  /** Whether something as far away as this peer has ever connected to this node. */
+  wasReachedFromAsFarAs(id: string): boolean {
+    return this.#reachedFrom >= REACH[this.scopeOf(id) ?? 'loopback']
+  }
+
   /** Notes the address that a connection to a peer really has. */
   sawPeer(id: string, remote: Multiaddr): void {
     const { named = true, host = '' } = endpointOf(remote) ?? {}

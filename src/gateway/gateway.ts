@@ -93,10 +93,8 @@ function allRoutes(site: Site, renderer: Renderer): Route[] {
       path: '/metrics',
       summary: 'Prometheus metrics',
       success: [200, "The node's figures", { 'text/plain': z.string() }],
-      async handle({ reply }) {
-        const { metricsOf } = await import('../metrics.js')
-        return reply.type('text/plain; version=0.0.4; charset=utf-8').send(await metricsOf(site.node))
-      },
+      handle: async ({ reply }) =>
+        reply.type('text/plain; version=0.0.4; charset=utf-8').send(await site.metrics()),
     }),
     route({
       method: 'GET',

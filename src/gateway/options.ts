@@ -13,6 +13,8 @@ export interface GatewayOptions {
   proxies: string[]
   /** Bytes that snippets published over HTTP may take. */
   quota: number
+  /** Gives the text of `/metrics`. */
+  metrics: () => Promise<string>
   log: Logger
 }
 

@@ -72,6 +72,7 @@ export class Environment {
       }
     }
     this.#transactions = new Transactions(root, {
+      files: filesOf(path, options.noSubdirectory ?? false),
       readOnly,
       writeMap,
       watch: maxSize === undefined ? undefined : watch(maxSize),

@@ -1,9 +1,21 @@
 /** An environment's files, and the key that its password stands for. */
 import { randomBytes, scryptSync } from 'node:crypto'
-import { closeSync, existsSync, fsyncSync, openSync, readFileSync, readSync, writeFileSync } from 'node:fs'
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readFileSync,
+  readSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs'
 import { copyFile, writeFile } from 'node:fs/promises'
+import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
-import { OkvsError } from './errors.js'
+import { fromLmdb, OkvsError } from './errors.js'
 
 export interface Files {
   folder: string
@@ -58,4 +70,22 @@ export async function copyLive(source: Files, target: Files, headerBytes: number
   await copyFile(source.salt, target.salt)
   await copyFile(source.data, target.data)
   await writeFile(target.data, header, { flag: 'r+' })
+}
+
+/** LMDB reports a write that was cut short as an I/O error. Trying one like it shows whether room is the cause. */
+export function explainShortWrite({ data }: Files, error: OkvsError): OkvsError {
+  if ((error.cause as { code?: unknown } | undefined)?.code !== constants.errno.EIO) return error
+  const probe = `${data}-probe`
+  try {
+    const file = openSync(probe, 'w', 0o600)
+    try {
+      writeSync(file, Buffer.alloc(1), 0, 1, statSync(data).size)
+    } finally {
+      closeSync(file)
+      rmSync(probe)
+    }
+    return error
+  } catch (cause) {
+    return fromLmdb(cause).code === 'DISK_FULL' ? fromLmdb(cause) : error
+  }
 }

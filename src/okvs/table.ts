@@ -64,9 +64,14 @@ export class Table {
         : [{ value: this.get(key) }]
       return found?.value !== undefined && compare(found.value, value) === 0
     }
+    return this.sizeOf(key) !== undefined
+  }
+
+  /** The length of a key's value, without copying it. */
+  sizeOf(key: Uint8Array): number | undefined {
     const options = this.#beginRead()
     try {
-      return this.#fits(key) && this.raw.getBinaryFast(key, options) !== undefined
+      return this.#fits(key) ? this.raw.getBinaryFast(key, options)?.length : undefined
     } catch (error) {
       throw fromLmdb(error)
     }

@@ -1,6 +1,7 @@
 import type { RootDatabase, Transaction } from 'lmdb'
 import { fromLmdb, OkvsError } from './errors.js'
 import { guardExit } from './exit.js'
+import { explainShortWrite, type Files } from './files.js'
 
 interface Task {
   /** Runs the work, and returns what settles its promise once the commit is on disk. */
@@ -9,6 +10,7 @@ interface Task {
 }
 
 export interface TransactionOptions {
+  files: Files
   readOnly: boolean
   /** LMDB has no child transactions on a writable map. */
   writeMap: boolean
@@ -160,7 +162,8 @@ export class Transactions {
       // The cause of a failed commit arrives in a second promise, which ends the process if nobody catches it.
       const cause = await ((error as { commitError?: Promise<never> }).commitError?.catch(fromLmdb) ??
         fromLmdb(error))
-      for (const { reject } of (tasks ??= this.#waiting.splice(0))) reject(cause)
+      const explained = explainShortWrite(this.#options.files, cause)
+      for (const { reject } of (tasks ??= this.#waiting.splice(0))) reject(explained)
     }
   }
 

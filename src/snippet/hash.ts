@@ -15,3 +15,9 @@ export function bytesOf(digest: string, length: number): Uint8Array {
 export function shortHash(bytes: Uint8Array): Uint8Array {
   return bytesOf(sha256(bytes), 16)
 }
+
+export function hashesTo(bytes: Uint8Array, short: Uint8Array): boolean {
+  const digest = sha256(bytes)
+  for (let at = 0; at < 16; at++) if (digest.charCodeAt(at) !== short[at]) return false
+  return short.length === 16
+}

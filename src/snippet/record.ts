@@ -1,9 +1,8 @@
-import { equals } from 'uint8arrays/equals'
 import { PassTechError, quote } from '../errors.js'
 import { OkvsError } from '../okvs/errors.js'
 import { pack } from '../okvs/pack.js'
 import { unpack } from '../okvs/unpack.js'
-import { shortHash } from './hash.js'
+import { hashesTo, shortHash } from './hash.js'
 import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
 
 export interface Content {
@@ -46,7 +45,7 @@ export function createSnippet(token: Uint8Array, { created, expires, name, text 
 
 /** The snippet, if these bytes hash to `uid` and are a valid record. Elements after the text stay unread. */
 export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | undefined {
-  if (record.length > MAX_RECORD_BYTES || !equals(shortHash(record), uid)) return undefined
+  if (record.length > MAX_RECORD_BYTES || !hashesTo(record, uid)) return undefined
   try {
     const [salt, created, expires, name, text] = unpack(record, { limit: 5 })
     const valid =

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto'
-import { equals } from 'uint8arrays/equals'
 import { PassTechError } from '../errors.js'
-import { shortHash } from './hash.js'
+import { hashesTo } from './hash.js'
 
 export const TOKEN_BYTES = 16
 
@@ -29,5 +28,5 @@ export function parseToken(text: string): Uint8Array {
 
 /** Whether this is the token that a record's salt was made from. */
 export function opens(token: Uint8Array, { salt }: { salt: Uint8Array }): boolean {
-  return equals(shortHash(token), salt)
+  return hashesTo(token, salt)
 }

@@ -1,4 +1,5 @@
 import { equals } from 'uint8arrays/equals'
+import { hashesTo } from '../snippet/hash.js'
 import { positionOf } from '../snippet/key.js'
 import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
 import { isProvided, type Entry, type Role } from './entry.js'
@@ -65,6 +66,17 @@ export class Snippets {
     const record = this.#tables.records.find(uid)
     const snippet = record && verifyRecord(uid, record)
     return snippet && !hasExpired(snippet) ? snippet : undefined
+  }
+
+  /** A record to pass on. It was parsed when it was stored, so its hash is check enough. */
+  recordOf(uid: Uint8Array): Uint8Array | undefined {
+    const record = this.#tables.records.find(uid)
+    return record && hashesTo(record, uid) ? record : undefined
+  }
+
+  /** The bytes of a record, or 0 if it is not here. */
+  sizeOf(uid: Uint8Array): number {
+    return this.#tables.records.table.sizeOf(uid) ?? 0
   }
 
   /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */

@@ -60,7 +60,7 @@ export class Writer {
 function explain(cause: OkvsError): PassTechError {
   if (cause.code === 'CLOSED') return new PassTechError('STOPPED', 'The node has stopped.', { cause })
   return cause.code === 'DISK_FULL'
-    ? new PassTechError('STORE_FULL', 'The disk of the data folder is full. Free some space and try again.', {
+    ? new PassTechError('STORE_FULL', 'The data folder has no room left. Free some space and try again.', {
         cause,
       })
     : new PassTechError('STORE_FAILED', `Could not write to the store: ${cause.message}`, { cause })

@@ -17,6 +17,7 @@ export async function serve({ node, ...options } = {}) {
     rateLimit: 60,
     proxies: [],
     quota: 2 ** 28,
+    metrics: async () => '',
     log: silent,
   }
   const gateway = await startGateway({ ...defaults, ...options, node })

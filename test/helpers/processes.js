@@ -63,12 +63,21 @@ export async function startDaemon(
     listen = LOOPBACK,
     http = '127.0.0.1:0',
     prefix = [],
-    node = [],
+
     ...options
   } = {},
 ) {
-  const args = ['daemon', '--json', '--data', data, '--listen', listen, '--http', http, ...flags]
-  const running = start([...prefix, process.execPath, ...node, CLI, ...args], options)
+  const args = [
+    'daemon',
+    '--json',
+    '--data',
+    data,
+    ...(listen ? ['--listen', listen] : []),
+    '--http',
+    http,
+    ...flags,
+  ]
+  const running = start([...prefix, process.execPath, CLI, ...args], options)
   const ready = JSON.parse(await printed(running, /\n/))
   const command = (given, more) => cli([...given, '--data', data], more)
   const json = async (given, more) => {

@@ -32,16 +32,18 @@ async function timeReads({ nodes, ref, holds }, written, readers) {
 
 export async function small({ contender, size, operations }) {
   const network = await CONTENDERS[contender](size)
-  return rounds(async () => {
+  return rounds(async (warmUp) => {
     const [written, adds] = [[], []]
     for (const index of range(operations)) {
       const text = random.text(TEXT_BYTES)
       adds.push(
         await timed(async () =>
-          written.push({ text, id: await network.add(network.nodes[index % size], text) }),
+          written.push({ text, id: await network.add(network.nodes[index % size], text, warmUp) }),
         ),
       )
     }
+    // The first adds make the nodes meet. In the rounds that count, nothing waits for background work.
+    if (warmUp) await network.settle?.()
     return { ...latencies('add', adds), ...latencies('ref', await timeReads(network, written, 1)) }
   })
 }

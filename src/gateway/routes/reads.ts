@@ -39,8 +39,7 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
   /** A large text is not held while it waits for its turn: by then it is in the store, to be read again. */
   async function read({ request, reply }: Exchange<unknown>, input = request.params.uid): Promise<Snippet> {
     const uid = parseUid(input)
-    const holding = node.store.snippets.holding(uid)
-    let size = holding.state === 'held' ? holding.entry.size : 0
+    let size = node.store.snippets.sizeOf(uid)
     if (size <= SMALL_BYTES) {
       const snippet = await node.read(uid)
       if ((size = snippet.record.length) <= SMALL_BYTES) return snippet
@@ -61,8 +60,9 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
         : reply.type(type).send(bodyOf(snippet)))
     }
     void reply.header('access-control-allow-origin', '*')
-    const ready = node.peek(request.params.uid)
-    return ready && ready.record.length <= SMALL_BYTES
+    const uid = parseUid(request.params.uid)
+    const ready = node.store.snippets.sizeOf(uid) <= SMALL_BYTES && node.peek(uid)
+    return ready
       ? answer(ready)
       : read(exchange)
           .then(answer)

@@ -1,0 +1,110 @@
+// Daemons on hosts of their own, through delay, loss, a partition, NAT, a change of address and a freeze.
+import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { mapConcurrently, range, until } from '../../test/helpers/checks.js'
+import { call } from '../../test/helpers/control.js'
+import { startDaemon } from '../../test/helpers/processes.js'
+import { median, timed } from '../bench/timing.js'
+import { createInternet } from './internet.js'
+import { trial } from './trial.js'
+
+const DELAY = 50
+const PATIENCE = { every: 250, timeout: 240_000 }
+
+const add = async (node, text) => ({ text, ...(await call(node, 'add', { text })) })
+const read = async (node, { uid, text }) => assert.equal((await call(node, 'ref', { uid })).text, text)
+const status = (node) => call(node, 'status')
+const report = (line, ms) =>
+  console.log(ms === undefined ? line : `${line} after ${(ms / 1000).toFixed(1)} s.`)
+
+/** Milliseconds until a node can read a snippet. Until then it may only say that it has not found it. */
+function eventually(node, snippet) {
+  const attempt = () =>
+    read(node, snippet).then(
+      () => true,
+      (error) => assert.match(String(error.code), /^(NOT_FOUND|UNREACHABLE)$/),
+    )
+  return timed(() => until(attempt, PATIENCE))
+}
+
+await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size, reads, outage, seed }) => {
+  const { conditions, addHost, addHostBehindNat } = createInternet(seed)
+  const nodes = []
+  async function startOn(host, flags = []) {
+    const peer = nodes.length > 0 ? ['--peer', `/ip4/${nodes[0].host.address}/tcp/4747`] : []
+    // Inside its own namespace, a daemon runs on its default addresses.
+    return {
+      host,
+      ...(await startDaemon([...peer, ...flags], { prefix: host.prefix, listen: null, http: 'off' })),
+    }
+  }
+  // The last one keeps no copies of its own snippets, so they can be read from it alone.
+  for (const index of range(size))
+    nodes.push(
+      await startOn(await addHost(`10.77.0.${index + 1}`), index === size - 1 ? ['--copies', '0'] : []),
+    )
+  const loner = nodes.at(-1)
+  const meshed = () =>
+    until(
+      async () => (await Promise.all(nodes.map(status))).every(({ peers }) => peers.connected >= size - 1),
+      PATIENCE,
+    )
+  await meshed()
+
+  Object.assign(conditions, { delay: DELAY, loss: 0.02 })
+  const times = []
+  await mapConcurrently(range(reads), 2, async (index) => {
+    const snippet = await add(nodes[index % (size - 1)], `lossy ${index}`.padEnd(300))
+    for (const node of nodes) {
+      const took = await timed(() => read(node, snippet))
+      // A read that took less than a round trip was served from a copy.
+      if (took > 2 * DELAY) return times.push(took)
+    }
+  })
+  const trips = median(times) / (2 * DELAY)
+  report(
+    `With ${DELAY} ms each way and 2% loss, all ${times.length} remote reads succeeded, in ${trips.toFixed(2)} round trips at the median.`,
+  )
+  assert.ok(trips <= 2)
+  Object.assign(conditions, { delay: 1, loss: 0 })
+
+  const hidden = await startOn(await addHostBehindNat('10.77.0.100'))
+  const fromBehind = await add(hidden, 'from behind NAT')
+  assert.equal(fromBehind.copies, 3)
+  await read(hidden, await add(nodes[1], 'for behind NAT'))
+  await until(async () => (await status(hidden)).problems.some(({ code }) => code === 'NOT_REACHABLE'))
+  assert.equal((await status(hidden)).snippets.copies, 0)
+  await hidden.stop()
+  for (const node of nodes) await read(node, fromBehind)
+  report('A node behind NAT published and read, held no copies, and said that it cannot be dialled.')
+
+  const isWest = (host) => nodes.findIndex((node) => node.host === host) < size / 2
+  conditions.blocks = (from, to) => isWest(from) !== isWest(to)
+  const [west, east] = await Promise.all([
+    add(nodes[0], 'west'),
+    add(nodes.at(-2), 'east'),
+    sleep(outage * 1000),
+  ])
+  conditions.blocks = () => false
+  const healed = await Promise.all(nodes.map((node) => eventually(node, isWest(node.host) ? east : west)))
+  report(
+    `When a partition of ${outage} s healed, every node read the other side's snippet`,
+    Math.max(...healed),
+  )
+  await meshed()
+
+  loner.host.moveTo('10.77.0.200')
+  report(
+    'A node whose address changed was read from again',
+    await eventually(nodes[1], await add(loner, 'from a new address')),
+  )
+  await meshed()
+
+  const beforeFreeze = await add(loner, 'before the freeze')
+  loner.child.kill('SIGSTOP')
+  const [meanwhile] = await Promise.all([add(nodes[0], 'meanwhile'), sleep(outage * 1000)])
+  await read(nodes[2], meanwhile)
+  loner.child.kill('SIGCONT')
+  const thawed = await Promise.all([eventually(loner, meanwhile), eventually(nodes[1], beforeFreeze)])
+  report(`A node frozen for ${outage} s read, and was read from,`, Math.max(...thawed))
+})

@@ -1,0 +1,76 @@
+// Counts the hops and messages of reads and adds, in networks of real nodes that have just formed.
+import assert from 'node:assert/strict'
+import { Dht } from '../../dist/federation/dht.js'
+import { Peer } from '../../dist/federation/peer.js'
+import { ProviderStreams } from '../../dist/federation/provider-streams.js'
+import { range, until } from '../../test/helpers/checks.js'
+import { isPlaced } from '../../test/helpers/durability.js'
+import { isSettled, startNetwork } from '../../test/helpers/nodes.js'
+import { seeded } from '../../test/helpers/random.js'
+import { trial } from './trial.js'
+
+let counts = {}
+const note = (name, amount = 1) => (counts[name] = (counts[name] ?? 0) + amount)
+
+function watch({ prototype }, method, onCall) {
+  const original = prototype[method]
+  prototype[method] = function (...args) {
+    const result = original.apply(this, args)
+    onCall(args, result)
+    return result
+  }
+}
+
+// A request's hop is one more than that of the latest reply before it.
+let answeredHop = 0
+watch(Peer, 'ask', ([[type]], answer) => {
+  note(type)
+  if (type !== 'fetch' && type !== 'offer') return
+  const hop = answeredHop + 1
+  answer.then(
+    () => (answeredHop = Math.max(answeredHop, hop)),
+    () => undefined,
+  )
+})
+watch(ProviderStreams, 'deliver', ([, messages]) => note('announcement', messages.length))
+watch(Dht, 'searchProviders', () => note('search'))
+watch(Dht, 'walk', () => note('walk'))
+
+await trial({ operations: 100 }, async ({ operations }, sizes) => {
+  const random = seeded('scale')
+  const network = await startNetwork(0)
+  const { nodes } = network
+  const each = (name) => ((counts[name] ?? 0) / operations).toFixed(2)
+  async function inTurn(task) {
+    counts = {}
+    for (const index of range(operations)) {
+      answeredHop = 0
+      await task(index)
+      note('hop', answeredHop)
+    }
+  }
+
+  for (const size of (sizes.length > 0 ? sizes : [20, 60, 200]).map(Number)) {
+    while (nodes.length < size) await network.addNode()
+    const peers =
+      nodes.reduce((sum, { federation }) => sum + federation.membership.roster.peers.size, 0) / size
+    const written = []
+    await inTurn(async (index) => written.push({ uid: await random.pick(nodes).add(`text ${index}`) }))
+    const placed = written.filter((snippet) => isPlaced(nodes, [snippet])).length
+    await until(() => isSettled(nodes), { every: 1000, timeout: 600_000 })
+    console.log(`${size} nodes, ${Math.round(peers)} peers each`)
+    console.log(
+      `  add: ${each('hop')} hops, ${each('offer')} offers, ${placed} of ${operations} on the truly nearest`,
+    )
+    console.log(
+      `  after it: ${each('have')} have, ${each('walk')} walks, ${each('announcement')} provider records`,
+    )
+    await inTurn(async (index) => {
+      let reader
+      do reader = random.pick(nodes)
+      while (await reader.has(written[index].uid))
+      assert.equal(await reader.ref(written[index].uid), `text ${index}`)
+    })
+    console.log(`  read: ${each('hop')} hops, ${each('fetch')} fetches, ${each('search')} provider searches`)
+  }
+})
