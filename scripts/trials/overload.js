@@ -26,19 +26,23 @@ await trial({ crowd: 200 }, async ({ crowd }) => {
 
   /** Runs a load, while small reads on both protocols must go on. */
   async function under(name, load) {
-    let [running, peak] = [true, 0]
+    let [running, peak, slowest] = [true, 0, 0]
     const watch = async () => {
       for (; running; await sleep(100)) {
         peak = Math.max(
           peak,
           /RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))[1] / 1000,
         )
+        const start = performance.now()
         assert.equal((await send(small.url)).text, 'small')
         assert.equal((await witness.ask(['fetch', parseUid(small.uid), null]))[0], 'record')
+        slowest = Math.max(slowest, performance.now() - start)
       }
     }
     const [outcome] = await Promise.all([load().finally(() => (running = false)), watch()])
-    console.log(`${name}: ${outcome}; the daemon kept serving, and took ${Math.round(peak)} MB at most.`)
+    console.log(
+      `${name}: ${outcome}; small reads took ${Math.round(slowest)} ms at most, and the daemon ${Math.round(peak)} MB at most.`,
+    )
     assert.ok(peak < LIMIT_MB)
   }
   const tally = (words) =>

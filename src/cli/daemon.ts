@@ -1,7 +1,10 @@
+import { setFlagsFromString } from 'node:v8'
 import { note, print, printJson } from './output.js'
 import type { Options } from './program.js'
 
 export async function daemon(options: Options): Promise<void> {
+  // V8 doubles its young generation to some 30 MB while modules load, and an idle process never gives that back.
+  setFlagsFromString('--semi-space-growth-factor=1')
   // Before the slow imports, so that a signal during start-up is no crash.
   const signalled = new Promise<undefined>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve(undefined))

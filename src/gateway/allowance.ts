@@ -29,14 +29,17 @@ export class Allowance {
         deadline = setTimeout(() => socket.destroy(), STALL_MS + bytes / MIN_RATE).unref()
         resolve()
       }
+      let ended = false
+      // Either may close first, or both at once. A response that waits behind another hears nothing of its socket.
       const end = (): void => {
-        // A response that waits behind another on its connection hears nothing when that closes.
-        response.off('close', end)
+        if (ended) return
+        ended = true
         socket.off('close', end)
         clearTimeout(deadline)
         if (this.#waiting.delete(grant)) gone()
         else this.#free += bytes
-        this.#lend()
+        // Clients often go together. The pause lets all their closes arrive before a text is read for one of them.
+        if (this.#waiting.size > 0) setTimeout(() => this.#lend(), 1)
       }
       response.on('close', end)
       socket.on('close', end).setTimeout(0)

@@ -24,6 +24,8 @@ export async function plainHost({ listen = [], services = {}, ...options } = {})
     transports: [tcp()],
     connectionEncrypters: [noise()],
     streamMuxers: [yamux()],
+    // It hangs up after one late ping, which a loaded machine may well cause.
+    connectionMonitor: { enabled: false },
     services: { identify: identify(), ping: ping(), ...services },
     ...options,
   })
