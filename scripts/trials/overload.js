@@ -15,7 +15,7 @@ import { frame, onFrames, plainClient } from '../../test/helpers/strangers.js'
 import { trial } from './trial.js'
 
 /** The memory that the daemon may take, apart from the store's mapped file. */
-const LIMIT_MB = 900
+const LIMIT_MB = 600
 const STREAMS_PER_CLIENT = 25
 
 await trial({ crowd: 200 }, async ({ crowd }) => {
