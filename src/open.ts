@@ -14,15 +14,13 @@ const MAX_COPIES = 20
 export interface InnerOptions extends Partial<Tuning> {
   /** Leaves the network alone, for a command that only looks at the store or changes it. */
   offline?: boolean
-  /** Reads every page of the store before opening it. */
-  checkPages?: boolean
   metrics?: FederationOptions['metrics']
 }
 
 /** `createNode`, with the options that only the project itself uses. */
 export async function openNode(
   options: NodeOptions,
-  { offline = false, checkPages = false, metrics, ...tuned }: InnerOptions = {},
+  { offline = false, metrics, ...tuned }: InnerOptions = {},
 ): Promise<Node> {
   const {
     data,
@@ -50,7 +48,7 @@ export async function openNode(
 
   const tuning = { ...DEFAULT_TUNING, ...tuned }
   const providerLimits = { total: tuning.maxProviderRecords, perPeer: tuning.maxProviderRecordsPerPeer }
-  const store = await openStore({ data, quota, providerLimits, checkPages, log })
+  const store = await openStore({ data, quota, providerLimits, log })
   try {
     return new Node(
       store,

@@ -1,10 +1,21 @@
 /** The operator's data tools. Each goes page by page, so a large store takes no more memory than a small one. */
-import { createReadStream, createWriteStream, renameSync, rmSync, statSync } from 'node:fs'
+import {
+  createReadStream,
+  createWriteStream,
+  existsSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs'
 import { resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { dataFolder } from '../daemon/locate.js'
 import { withSession, type Session } from '../daemon/session.js'
 import { codeOf, messageOf, PassTechError, printable } from '../errors.js'
 import { formatSize } from '../format.js'
+import { inspectFile } from '../okvs/pages.js'
+import { pathsOf } from '../store/paths.js'
 import { numberedLines } from './lines.js'
 import { note, plural, printJson, printTable, report } from './output.js'
 import type { Options } from './program.js'
@@ -14,7 +25,7 @@ const BATCH = 256
 const BATCH_CHARACTERS = 1024 * 1024
 
 function explain(file: string, cause: unknown): unknown {
-  if (cause instanceof PassTechError || codeOf(cause) === undefined) return cause
+  if (!(cause instanceof Error && 'syscall' in cause)) return cause
   return new PassTechError(
     codeOf(cause) === 'ENOSPC' ? 'STORE_FULL' : 'INVALID_OPTION',
     `${printable(file)}: ${messageOf(cause)}`,
@@ -22,7 +33,26 @@ function explain(file: string, cause: unknown): unknown {
   )
 }
 
+/** Other commands make a new node in an empty folder. Here that would pass off a mistyped path as a sound store. */
+async function existingStore(options: Options): Promise<string> {
+  const { root, file } = pathsOf(await dataFolder(options))
+  if (statSync(file, { throwIfNoEntry: false })) return file
+  throw new PassTechError('INVALID_OPTION', `${root} is not a data folder. Check --data.`)
+}
+
+/** It is done here, not in the daemon, which would stop answering meanwhile. */
+function checkPages(file: string, remedy: string): void {
+  try {
+    inspectFile(file, 'all')
+  } catch (cause) {
+    throw new PassTechError('STORE_FAILED', `${messageOf(cause)}. ${remedy}`, { cause })
+  }
+}
+
+const SALVAGE = 'Restore a backup, or "export" what can be read and "import" it into a new data folder.'
+
 export async function backup(options: Options, folder: string): Promise<void> {
+  checkPages(await existingStore(options), `No backup was made. ${SALVAGE}`)
   const done = await withSession(options, 'store', (session) =>
     withProgress('Backing up', (show) => session.call('backup', { folder: resolve(folder) }, show)),
   )
@@ -34,6 +64,7 @@ export async function backup(options: Options, folder: string): Promise<void> {
 }
 
 export async function exportAll(options: Options, file: string): Promise<void> {
+  await existingStore(options)
   const result = { exported: 0, damaged: [] as string[] }
   async function* pages(session: Session, show: (state: string) => void): AsyncGenerator<string> {
     let after: string | undefined
@@ -47,8 +78,10 @@ export async function exportAll(options: Options, file: string): Promise<void> {
   }
 
   // An earlier export is replaced only by a whole one. The file has the tokens, so only its owner may read it.
-  const regular = file !== '-' && (statSync(file, { throwIfNoEntry: false })?.isFile() ?? true)
-  const partial = regular ? `${file}.${process.pid}.partial` : file
+  const found = file !== '-' && existsSync(file)
+  const regular = file !== '-' && (!found || statSync(file).isFile())
+  const target = regular && found ? realpathSync(file) : file
+  const partial = regular ? `${target}.${process.pid}.partial` : file
   try {
     await withSession(options, 'store', (session) => {
       const output =
@@ -57,7 +90,7 @@ export async function exportAll(options: Options, file: string): Promise<void> {
         pipeline(pages(session, show), output, { end: file !== '-' }),
       )
     })
-    if (regular) renameSync(partial, file)
+    if (regular) renameSync(partial, target)
   } catch (error) {
     if (regular) rmSync(partial, { force: true })
     if (codeOf(error) === 'EPIPE') return
@@ -67,7 +100,7 @@ export async function exportAll(options: Options, file: string): Promise<void> {
   if (result.damaged.length > 0) {
     throw new PassTechError(
       'STORE_FAILED',
-      `Left out ${plural(result.damaged.length, 'damaged snippet')}. Run "pass-tech check --repair".`,
+      `Left out ${plural(result.damaged.length, 'damaged snippet')}. "pass-tech check" says what to do.`,
     )
   }
 }
@@ -114,7 +147,8 @@ export async function importAll(options: Options, file: string): Promise<void> {
 
 export async function check(options: Options & { repair?: boolean }): Promise<void> {
   const { repair = false } = options
-  const found = await withSession({ ...options, checkPages: true }, repair ? 'network' : 'store', (session) =>
+  checkPages(await existingStore(options), SALVAGE)
+  const found = await withSession(options, repair ? 'network' : 'store', (session) =>
     withProgress('Checking', (show) => session.call('check', { repair }, show)),
   )
   if (options.json) printJson(found)

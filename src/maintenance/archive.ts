@@ -25,9 +25,18 @@ export interface ExportPage {
 }
 
 /** Own snippets and copies, in the order of their uids. */
-export function exportPage({ tables, snippets }: Store, after: string | undefined): ExportPage {
+export function exportPage({ environment, tables, snippets }: Store, after: string | undefined): ExportPage {
   const page: ExportPage = { lines: [], damaged: [], next: undefined }
   let bytes = 0
+  const salvage = (uid: Uint8Array): string | undefined => {
+    try {
+      const record = snippets.recordOf(uid)
+      return record && Buffer.from(record).toString('base64')
+    } catch {
+      // A damaged page spoils the read transaction, and a snapshot begins a new one.
+      return environment.snapshot(() => undefined)
+    }
+  }
   for (const [key, entry] of tables.entries.entries({
     gt: after === undefined ? undefined : parseUid(after),
     limit: PAGE,
@@ -35,10 +44,9 @@ export function exportPage({ tables, snippets }: Store, after: string | undefine
     const uid = (page.next = formatUid(key))
     if (entry.state !== 'damaged' && (entry.state !== 'held' || entry.role === 'cache' || hasExpired(entry)))
       continue
-    const reading = snippets.read(key)
-    if (reading.state !== 'held') page.damaged.push(uid)
+    const record = salvage(key)
+    if (!record) page.damaged.push(uid)
     else {
-      const record = Buffer.from(reading.snippet.record).toString('base64')
       const role = entry.role === 'own' ? 'own' : 'copy'
       page.lines.push(JSON.stringify({ uid, role, token: entry.token && formatToken(entry.token), record }))
       if ((bytes += record.length) > PAGE_BYTES) break

@@ -1,7 +1,7 @@
 /** An environment's named databases. LMDB lists them in its root database, each with the header of its tree. */
 import type { RootDatabase } from 'lmdb'
 import { asBuffer } from './buffer.js'
-import { fromLmdb, OkvsError } from './errors.js'
+import { OkvsError, translating } from './errors.js'
 import { readTree, type Tree } from './pages.js'
 import { Table, type Layout, type RawDatabase } from './table.js'
 import type { Transactions } from './transactions.js'
@@ -18,6 +18,8 @@ export class Catalog {
   readonly #root: RootDatabase<Uint8Array, Uint8Array>
   readonly #transactions: Transactions
   readonly #open = new Map<string, Table>()
+  /** Handles that a change opens for its own use. LMDB has a fixed number of them. */
+  readonly #borrowed = new Map<string, RawDatabase>()
 
   constructor(root: RootDatabase<Uint8Array, Uint8Array>, transactions: Transactions) {
     this.#root = root
@@ -25,7 +27,7 @@ export class Catalog {
   }
 
   trees(): Map<string, Tree> {
-    const rows = this.#root.getRange({}).filter(({ key }) => key.at(-1) === 0)
+    const rows = translating(() => [...this.#root.getRange({})]).filter(({ key }) => key.at(-1) === 0)
     return new Map(
       rows.map(({ key, value }) => [
         asBuffer(key).toString('utf8', 0, key.length - 1),
@@ -38,7 +40,8 @@ export class Catalog {
   pages(): number {
     let pages = 0
     for (const [name, tree] of this.trees()) {
-      const live = this.#open.get(name)?.raw.getStats() as Record<string, number> | undefined
+      const live = (this.#borrowed.get(name) ?? this.#open.get(name)?.raw)?.getStats() as
+        Record<string, number> | undefined
       pages += live
         ? Number(live.treeBranchPageCount) + Number(live.treeLeafPageCount) + Number(live.overflowPages)
         : tree.pages
@@ -47,9 +50,7 @@ export class Catalog {
   }
 
   open(name: string, layout: Layout, { create, exclusive }: { create: boolean; exclusive: boolean }): Table {
-    if (name === '' || name.includes('\0') || Buffer.byteLength(name) > 255) {
-      throw new OkvsError('BAD_OPTION', 'A database name has 1 to 255 bytes, and no NUL')
-    }
+    checkName(name)
     this.#root.resetReadTxn()
     const tree = this.trees().get(name)
     if (tree ? exclusive : !create) throw tree ? exists(name) : missing(name)
@@ -63,7 +64,10 @@ export class Catalog {
     }
     // Opening ends `lmdb`'s current read transaction, which must not be one that a snapshot holds.
     this.#root.resetReadTxn()
-    const table = new Table(this.#openRaw(name, flags), this.#transactions, layout)
+    const listed = Buffer.from(`${name}\0`)
+    const table = new Table(this.#openRaw(name, flags), this.#transactions, layout, () =>
+      this.#root.doesExist(listed),
+    )
     const [first] = layout.valueSize === undefined ? [] : table.scan({ reverse: false, limit: 1 })
     if (first && first.value.length !== layout.valueSize) {
       throw new OkvsError('INCOMPATIBLE', `The values of "${name}" have ${first.value.length} bytes`)
@@ -79,12 +83,21 @@ export class Catalog {
     void table?.raw.close()
   }
 
-  /** These two need a transaction that has the environment to itself. */
+  /** Runs copies and drops, in a transaction that has the environment to itself. */
+  change(work: () => void): Promise<void> {
+    return this.#transactions.alone(work, () => {
+      for (const [name, raw] of this.#borrowed) if (!this.#open.has(name)) void raw.close()
+      this.#borrowed.clear()
+    })
+  }
+
   copy(from: string, to: string): void {
+    checkName(to)
     const trees = this.trees()
     const flags = trees.get(from)?.flags
     if (flags === undefined || trees.has(to)) throw flags === undefined ? missing(from) : exists(to)
     const [source, target] = [this.#openRaw(from, flags), this.#openRaw(to, flags)]
+    this.#borrowed.set(from, source).set(to, target)
     for (const { key, value } of source.getRange({})) target.putSync(key, value)
   }
 
@@ -92,6 +105,7 @@ export class Catalog {
     const tree = this.trees().get(name)
     if (!tree) throw missing(name)
     this.#openRaw(name, tree.flags).dropSync()
+    this.#borrowed.delete(name)
     this.#forget(name)
   }
 
@@ -103,14 +117,16 @@ export class Catalog {
 
   #openRaw(name: string, flags: number): RawDatabase {
     const options = { ...BINARY, dupSort: Boolean(flags & DUPLICATES), dupFixed: Boolean(flags & FIXED_SIZE) }
-    try {
-      return this.#root.openDB(name, options) as unknown as RawDatabase
-    } catch (error) {
-      throw fromLmdb(error)
-    }
+    return translating(() => this.#root.openDB(name, options) as unknown as RawDatabase)
   }
 }
 
 const missing = (name: string): OkvsError => new OkvsError('NOT_FOUND', `There is no database "${name}"`)
 const exists = (name: string): OkvsError =>
   new OkvsError('KEY_EXISTS', `The database "${name}" exists already`)
+
+function checkName(name: string): void {
+  if (typeof name === 'string' && name !== '' && !name.includes('\0') && Buffer.byteLength(name) <= 255)
+    return
+  throw new OkvsError('BAD_OPTION', 'A database name has 1 to 255 bytes, and no NUL')
+}

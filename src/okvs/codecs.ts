@@ -30,7 +30,7 @@ export const utf8: Codec<string> = {
 /** Big-endian, so that byte order is number order. */
 export const uint32: Codec<number> = {
   encode(value) {
-    if (value >>> 0 !== value) refuse('a whole number from 0 to 2^32 - 1')
+    if (typeof value !== 'number' || value >>> 0 !== value) refuse('a whole number from 0 to 2^32 - 1')
     const encoded = Buffer.allocUnsafe(4)
     encoded.writeUInt32BE(value)
     return encoded
@@ -57,7 +57,13 @@ const TUPLE: Codec<Tuple> = {
 }
 
 const JSON_TEXT: Codec<unknown> = {
-  encode: (value) => Buffer.from(JSON.stringify(value) ?? refuse('what JSON can hold')),
+  encode(value) {
+    try {
+      return Buffer.from(JSON.stringify(value))
+    } catch {
+      return refuse('what JSON can hold')
+    }
+  },
   decode: (stored) => JSON.parse(utf8.decode(stored)) as unknown,
 }
 
@@ -70,10 +76,14 @@ export function json<T = unknown>(): Codec<T> {
   return JSON_TEXT as Codec<T>
 }
 
+const REVERSED = new WeakMap<object, unknown>()
+
 /** Sorts by the last byte first. A range's `prefix` then matches the end of a key. */
 export function reversed<T>(codec: Codec<T>): Codec<T> {
-  return {
+  const made: Codec<T> = {
     encode: (value) => codec.encode(value).toReversed(),
     decode: (stored) => codec.decode(stored.toReversed()),
   }
+  if (!REVERSED.has(codec)) REVERSED.set(codec, made)
+  return REVERSED.get(codec) as Codec<T>
 }

@@ -2,6 +2,7 @@ import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
 import { Cursor } from './cursor.js'
 import { OkvsError } from './errors.js'
+import { checkNames } from './options.js'
 import { spanOf, type Range } from './range.js'
 import type { Table } from './table.js'
 
@@ -67,6 +68,7 @@ export class Database<K, V> {
     const before = this.triggers.length > 0 ? this.find(key) : undefined
     const keyBytes = this.codecs.key.encode(key)
     const valueBytes = this.codecs.value.encode(value)
+    if (options) checkNames(options, ['noOverwrite', 'noDuplicate', 'append'])
     if (!options) this.table.put(keyBytes, valueBytes)
     else if (!this.#putIf(keyBytes, valueBytes, options)) {
       throw new OkvsError(
@@ -74,7 +76,7 @@ export class Database<K, V> {
         options.append ? 'The record does not sort last' : 'The record is there already',
       )
     }
-    if (this.triggers.length > 0) this.#notify(key, before, value)
+    if (this.triggers.length > 0) this.#notify(key, before, this.codecs.value.decode(valueBytes))
   }
 
   setAll(entries: Iterable<readonly [K, V]>, options?: SetOptions): void {
@@ -169,9 +171,14 @@ export class Database<K, V> {
 
   /** If a trigger throws, its write is half done, so the transaction rolls back even if the error is caught. */
   onWrite(trigger: Trigger<K, V>): void {
+    this.assertWatchable()
+    this.triggers.push(trigger)
+  }
+
+  /** @internal */
+  assertWatchable(): void {
     if (this.table.layout.duplicates)
       throw new OkvsError('INCOMPATIBLE', 'A database with duplicates takes no index or trigger')
-    this.triggers.push(trigger)
   }
 
   #putIf(key: Uint8Array, value: Uint8Array, { noOverwrite, noDuplicate, append }: SetOptions): boolean {

@@ -1,13 +1,12 @@
-import { chmodSync, existsSync, mkdirSync } from 'node:fs'
-import { open } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { promisify } from 'node:util'
 import type { RootDatabase } from 'lmdb'
 import { Catalog, DEFAULT_NAME } from './catalog.js'
 import { bytes, tuple, type Codec } from './codecs.js'
+import { copyEnvironment } from './copy.js'
 import { Database } from './database.js'
-import { fromLmdb, OkvsError } from './errors.js'
-import { copyLive, filesOf, flushPath, type Files } from './files.js'
+import { fromLmdb, OkvsError, translating } from './errors.js'
+import { filesOf } from './files.js'
 import { checkOptions, DATABASE_OPTIONS, type DatabaseOptions, type EnvironmentOptions } from './options.js'
 import { Queue } from './queue.js'
 import { ForeignKey, SecondaryIndex, type ForeignKeyOptions, type IndexKey } from './secondary.js'
@@ -109,11 +108,17 @@ export class Environment {
 
   /** Declare it before each session's first write. For records that are there already, call its `build`. */
   index<K, V>(name: string, primary: Database<K, V>, indexKey: IndexKey<K, V>): SecondaryIndex<K, V> {
-    return new SecondaryIndex(primary, this.#indexTable(name), indexKey)
+    return new SecondaryIndex(primary, this.#indexTable(name, [primary]), indexKey)
   }
 
   foreignKey<K, V, P, W>(name: string, options: ForeignKeyOptions<K, V, P, W>): ForeignKey<K, V, P> {
-    return new ForeignKey(this.#indexTable(name), options as unknown as ForeignKeyOptions<K, V, P, never>)
+    checkOptions(options, { from: 'object', to: 'object', key: 'function', onDelete: 'string' })
+    if (!['abort', 'cascade', undefined].includes(options.onDelete))
+      throw new OkvsError('BAD_OPTION', '"onDelete" is "abort" or "cascade"')
+    return new ForeignKey(
+      this.#indexTable(name, [options.from, options.to]),
+      options as unknown as ForeignKeyOptions<K, V, P, never>,
+    )
   }
 
   queue<V>(name: string, value: Codec<V>): Queue<V> {
@@ -126,28 +131,27 @@ export class Environment {
     return [...this.#catalog.trees().keys()].filter((name) => name !== DEFAULT_NAME)
   }
 
-  async closeDatabase(name: string): Promise<void> {
+  async closeDatabase(name: string | null): Promise<void> {
     await this.#transactions.idle()
     this.#transactions.assertOutside('Closing a database')
-    this.#release(name, () => this.#catalog.close(name))
+    this.#release(name, (stored) => this.#catalog.close(stored))
   }
 
-  copyDatabase(from: string, to: string): Promise<void> {
-    return this.#transactions.alone(() => this.#catalog.copy(from, to))
+  copyDatabase(from: string | null, to: string | null): Promise<void> {
+    return this.#catalog.change(() => this.#catalog.copy(from ?? DEFAULT_NAME, to ?? DEFAULT_NAME))
   }
 
   /** LMDB cannot rename, so this copies and drops in one transaction. */
-  renameDatabase(from: string, to: string): Promise<void> {
-    return this.#transactions.alone(() =>
-      this.#release(from, () => {
-        this.#catalog.copy(from, to)
-        this.#catalog.drop(from)
-      }),
-    )
+  renameDatabase(from: string | null, to: string | null): Promise<void> {
+    const rename = (stored: string): void => {
+      this.#catalog.copy(stored, to ?? DEFAULT_NAME)
+      this.#catalog.drop(stored)
+    }
+    return this.#catalog.change(() => this.#release(from, rename))
   }
 
-  dropDatabase(name: string): Promise<void> {
-    return this.#transactions.alone(() => this.#release(name, () => this.#catalog.drop(name)))
+  dropDatabase(name: string | null): Promise<void> {
+    return this.#catalog.change(() => this.#release(name, (stored) => this.#catalog.drop(stored)))
   }
 
   /**
@@ -196,28 +200,16 @@ export class Environment {
 
   /** Writes a consistent copy, while transactions go on. `compact` leaves out the free pages. */
   copy(path: string, { compact = false }: { compact?: boolean } = {}): Promise<void> {
-    const { noSubdirectory = false, mode = 0o600 } = this.options
-    const [source, target] = [filesOf(this.path, noSubdirectory), filesOf(resolve(path), noSubdirectory)]
-    return this.#chore(async () => {
-      if (existsSync(target.data)) throw new OkvsError('KEY_EXISTS', `${target.data} exists already`)
-      const encrypted = existsSync(source.salt)
-      if (encrypted && compact)
-        throw new OkvsError('BAD_OPTION', 'LMDB cannot compact an encrypted environment')
-      mkdirSync(target.folder, { recursive: true })
-      if (encrypted) await this.#copyEncrypted(source, target)
-      else await this.#root.backup(resolve(path), compact)
-      chmodSync(target.data, mode)
-      for (const name of [target.data, target.salt].filter(existsSync)) {
-        const file = await open(name)
-        await file.sync().finally(() => file.close())
-      }
-      flushPath(target.folder)
-    })
+    const backup = (): Promise<void> => this.#root.backup(resolve(path), compact)
+    const idle = (): Promise<void> => this.#transactions.idle()
+    return this.#chore(() => copyEnvironment(this, { path: resolve(path), compact, backup, idle }))
   }
 
   stats(): EnvironmentStats {
     this.#transactions.assertOpen()
-    const { pageSize, lastPageNumber, lastTxnId, maxReaders } = this.#root.getStats() as RootStats
+    const { pageSize, lastPageNumber, lastTxnId, maxReaders } = translating(
+      () => this.#root.getStats() as RootStats,
+    )
     const [dataSize, fileSize] = [this.#catalog.pages() * pageSize, (lastPageNumber + 1) * pageSize]
     return {
       pageSize,
@@ -256,31 +248,22 @@ export class Environment {
     ))
   }
 
-  /** LMDB's own copy fails on encrypted pages. A snapshot keeps the pages that the two header pages lead to. */
-  async #copyEncrypted(source: Files, target: Files): Promise<void> {
-    const snapshot = this.holdSnapshot()
-    try {
-      await this.#transactions.idle()
-      await copyLive(source, target, 2 * this.stats().pageSize)
-    } finally {
-      snapshot.close()
-    }
-  }
-
   #openTable(name: string, layout: Table['layout'], create = true, exclusive = false): Table {
     this.#transactions.assertOutside('Opening a database')
     if (this.#indexes.has(name)) throw new OkvsError('INCOMPATIBLE', `"${name}" is an open index`)
     return this.#catalog.open(name, layout, { create: create && !this.options.readOnly, exclusive })
   }
 
-  #indexTable(name: string): Table {
+  #indexTable(name: string, tied: { assertWatchable(): void }[]): Table {
+    for (const database of tied) database.assertWatchable()
     if (this.#databases.has(name)) throw new OkvsError('INCOMPATIBLE', `"${name}" is an open database`)
     const table = this.#openTable(name, { duplicates: false, valueSize: undefined })
     this.#indexes.add(name)
     return table
   }
 
-  #release(name: string, work: () => void): void {
+  #release(given: string | null, work: (name: string) => void): void {
+    const name = given ?? DEFAULT_NAME
     if (this.#indexes.has(name) || this.#databases.get(name)?.triggers.length) {
       throw new OkvsError(
         'INCOMPATIBLE',
@@ -289,7 +272,7 @@ export class Environment {
     }
     if (this.#snapshots.size + this.#chores.size > 0)
       throw new OkvsError('BAD_TRANSACTION', 'A snapshot or a copy is still reading')
-    work()
+    work(name)
     this.#databases.delete(name)
   }
 
@@ -301,13 +284,5 @@ export class Environment {
     await running
       .catch((error: unknown) => Promise.reject(fromLmdb(error)))
       .finally(() => this.#chores.delete(running))
-  }
-}
-
-function translating<T>(call: () => T): T {
-  try {
-    return call()
-  } catch (error) {
-    throw fromLmdb(error)
   }
 }

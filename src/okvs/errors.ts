@@ -70,3 +70,12 @@ export function fromLmdb(cause: unknown): OkvsError {
     { cause },
   )
 }
+
+/** @internal */
+export function translating<T>(call: () => T): T {
+  try {
+    return call()
+  } catch (error) {
+    throw fromLmdb(error)
+  }
+}

@@ -6,13 +6,11 @@ import {
   fsyncSync,
   openSync,
   readFileSync,
-  readSync,
   rmSync,
   statSync,
   writeFileSync,
   writeSync,
 } from 'node:fs'
-import { copyFile, writeFile } from 'node:fs/promises'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fromLmdb, OkvsError } from './errors.js'
@@ -59,17 +57,6 @@ export function flushPath(path: string): void {
   } finally {
     closeSync(file)
   }
-}
-
-/** Copies a file that is being written, with the header that it has at the moment of the call. */
-export async function copyLive(source: Files, target: Files, headerBytes: number): Promise<void> {
-  const header = Buffer.alloc(headerBytes)
-  const file = openSync(source.data, 'r')
-  readSync(file, header)
-  closeSync(file)
-  await copyFile(source.salt, target.salt)
-  await copyFile(source.data, target.data)
-  await writeFile(target.data, header, { flag: 'r+' })
 }
 
 /** LMDB reports a write that was cut short as an I/O error. Trying one like it shows whether room is the cause. */

@@ -74,9 +74,15 @@ export const DATABASE_OPTIONS: Record<keyof DatabaseOptions<never, never>, strin
 }
 
 /** @internal A mistyped option would otherwise do nothing, in silence. */
+export function checkNames(options: object, names: string[]): void {
+  for (const name in options)
+    if (!names.includes(name)) throw new OkvsError('BAD_OPTION', `"${name}" is not an option`)
+}
+
+/** @internal */
 export function checkOptions(options: object, types: Record<string, string>): void {
+  checkNames(options, Object.keys(types))
   for (const [name, value] of Object.entries(options) as [string, unknown][]) {
-    if (!Object.hasOwn(types, name)) throw new OkvsError('BAD_OPTION', `"${name}" is not an option`)
     const valid =
       typeof value === types[name] &&
       (typeof value !== 'number' || (Number.isSafeInteger(value) && value > 0))

@@ -1,5 +1,9 @@
 import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
+import { OkvsError } from './errors.js'
+import { checkNames } from './options.js'
+
+const RANGE_OPTIONS = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit']
 
 /** Bounds always speak of key order, whichever way the range is read. */
 export interface Range<K> {
@@ -49,7 +53,10 @@ function tightest(sign: 1 | -1, ...bounds: [Uint8Array | undefined, boolean][]):
 
 /** @internal With `partial`, a bound stands for all the keys that start with it. */
 export function spanOf<K>(range: Range<K>, codec: Codec<K>, partial = false): Span {
+  checkNames(range, RANGE_OPTIONS)
   const { reverse = false, limit = Infinity } = range
+  if (!(limit >= 0 && Math.floor(limit) === limit))
+    throw new OkvsError('BAD_OPTION', '"limit" must be a whole number')
   const encode = (key: K | undefined): Uint8Array | undefined =>
     key === undefined ? undefined : codec.encode(key)
   const past = (key: Uint8Array | undefined): Uint8Array | undefined =>

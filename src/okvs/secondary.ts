@@ -29,7 +29,8 @@ export class SecondaryIndex<K, V> {
     this.primary = primary
     this.indexKey = indexKey
     this.#rows = rows
-    primary.onWrite((key, before, after) => {
+    // Indexes go first, since any other trigger may write again.
+    primary.triggers.unshift((key, before, after) => {
       const old = this.#rowOf(key, before)
       const next = this.#rowOf(key, after)
       if (old && next && compare(old, next) === 0) return
@@ -111,12 +112,20 @@ export class ForeignKey<K, V, P> {
         throw new OkvsError('FOREIGN_KEY', 'The record refers to a key that is not there')
     }
     from.onWrite((key, _before, after) => this.#demand(key, after))
-    to.onWrite((target, _before, after) => {
-      if (after !== undefined) return
-      for (const [key] of this.referrers(target)) {
-        if (onDelete !== 'cascade')
-          throw new OkvsError('FOREIGN_KEY', 'Other records still refer to this key')
-        from.delete(key)
+    // A cascade within one database may be long, so it goes by a list and not by recursion.
+    const deleted: P[] = []
+    to.onWrite((first, _before, after) => {
+      if (after !== undefined || deleted.push(first) > 1) return
+      try {
+        for (const target of deleted) {
+          for (const [key] of this.referrers(target)) {
+            if (onDelete !== 'cascade')
+              throw new OkvsError('FOREIGN_KEY', 'Other records still refer to this key')
+            from.delete(key)
+          }
+        }
+      } finally {
+        deleted.length = 0
       }
     })
   }

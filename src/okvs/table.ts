@@ -1,7 +1,7 @@
 /** One LMDB database, as bytes. All reads and writes of records pass through here. */
 import type { Database as Lmdb, RangeOptions } from 'lmdb'
 import { compare, NOTHING } from './buffer.js'
-import { fromLmdb, OkvsError } from './errors.js'
+import { fromLmdb, OkvsError, translating } from './errors.js'
 import type { Span } from './range.js'
 import type { Transactions } from './transactions.js'
 
@@ -31,9 +31,12 @@ export class Table {
   readonly raw: RawDatabase
   readonly transactions: Transactions
   readonly layout: Layout
+  readonly #exists: () => boolean
+  #checkedAt = -1
   closed = false
 
-  constructor(raw: RawDatabase, transactions: Transactions, layout: Layout) {
+  constructor(raw: RawDatabase, transactions: Transactions, layout: Layout, exists: () => boolean) {
+    this.#exists = exists
     // `lmdb` seeks among duplicates only when there is an encoder, and makes none for plain bytes.
     this.raw = layout.duplicates
       ? Object.assign(raw, { encoder: { encode: (value: Uint8Array) => value } })
@@ -116,10 +119,14 @@ export class Table {
 
   count(span?: Span): number {
     const options = this.#beginRead()
-    if (!span && !options) return (this.raw.getStats() as { entryCount: number }).entryCount
-    return span?.limit === 0
-      ? 0
-      : Math.min(span?.limit ?? Infinity, this.raw.getCount({ ...options, ...(span && this.#bounds(span)) }))
+    if (span?.limit === 0) return 0
+    return translating(() => {
+      if (!span && !options) return (this.raw.getStats() as { entryCount: number }).entryCount
+      return Math.min(
+        span?.limit ?? Infinity,
+        this.raw.getCount({ ...options, ...(span && this.#bounds(span)) }),
+      )
+    })
   }
 
   /**
@@ -203,5 +210,9 @@ export class Table {
   #beginWrite(): void {
     this.#beginRead()
     this.transactions.beginWrite()
+    if (this.#checkedAt === this.transactions.commits) return
+    // A write to a database that another process has dropped would crash this one.
+    if (!this.#exists()) throw new OkvsError('CLOSED', 'The database has been dropped or renamed')
+    this.#checkedAt = this.transactions.commits
   }
 }

@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import type { RootDatabase, Transaction } from 'lmdb'
 import { fromLmdb, OkvsError } from './errors.js'
 import { guardExit } from './exit.js'
@@ -34,6 +35,8 @@ function callSync<T>(work: () => T): T {
 export class Transactions {
   /** Changes whenever what a read would see may have. */
   version = 0
+  /** Rises whenever another process may have had a turn at writing. */
+  commits = 0
   /** The held snapshot that reads go to, in the form of `lmdb`'s options. */
   reading: { transaction: Transaction } | undefined
   readonly #root: RootDatabase
@@ -74,17 +77,21 @@ export class Transactions {
 
   run<T>(work: () => T): Promise<T> {
     if (this.#level) throw bad('A transaction is running: nest one in it with "nested"')
-    return new Promise((resolve, reject: Task['reject']) => {
+    return new Promise((resolve, fail) => {
+      const reject: Task['reject'] = fail
       this.#assertWritable()
       const run = (): (() => void) => {
         try {
           const result = this.#enter(work)
           return () => resolve(result)
         } catch (error) {
-          return () => reject(error as Error)
+          return () => reject(error)
         }
       }
-      if (this.#options.writeMap) return run()()
+      if (this.#options.writeMap) {
+        this.commits++
+        return run()()
+      }
       this.#waiting.push({ run, reject })
       this.#draining ??= this.#drain()
     })
@@ -97,11 +104,16 @@ export class Transactions {
   }
 
   /** For what changes LMDB's table of databases, which no commit may be using meanwhile. It blocks until on disk. */
-  async alone(work: () => void): Promise<void> {
+  async alone(work: () => void, after: () => void): Promise<void> {
     this.#assertWritable()
     await this.idle()
     this.assertOpen()
-    this.#enter(work)
+    this.commits++
+    try {
+      this.#enter(work)
+    } finally {
+      after()
+    }
   }
 
   snapshot<T>(work: () => T, transaction?: Transaction): T {
@@ -114,7 +126,10 @@ export class Transactions {
     this.#snapshots++
     this.version++
     try {
-      return callSync(work)
+      const result = callSync(work)
+      if (types.isGeneratorObject(result))
+        throw bad('A walk would run after its snapshot: make it an array inside')
+      return result
     } finally {
       this.reading = outer
       this.#snapshots--
@@ -150,6 +165,7 @@ export class Transactions {
     try {
       const commit = this.#root.transaction(() => {
         endGuard?.()
+        this.commits++
         return (tasks = this.#waiting.splice(0)).map(({ run }) => run())
       })
       // `lmdb` starts its thread in the immediate just before this one.

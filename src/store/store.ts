@@ -1,5 +1,4 @@
 import { existsSync, statSync } from 'node:fs'
-import { join } from 'node:path'
 import { codeOf, messageOf, PassTechError, type ErrorCode } from '../errors.js'
 import type { Logger } from '../log.js'
 import { codecs, OkvsError, openEnvironment, type Database, type Environment } from '../okvs/index.js'
@@ -18,7 +17,6 @@ export interface StoreOptions {
   data: string
   quota: number
   providerLimits: ProviderLimits
-  checkPages: boolean
   log: Logger
 }
 
@@ -48,13 +46,7 @@ const REMEDIES: Record<string, [ErrorCode, string]> = {
 }
 
 /** Opens a data folder, for this node alone until `close`. */
-export async function openStore({
-  data,
-  quota,
-  providerLimits,
-  checkPages,
-  log,
-}: StoreOptions): Promise<Store> {
+export async function openStore({ data, quota, providerLimits, log }: StoreOptions): Promise<Store> {
   const paths = pathsOf(data)
   let release: (() => void) | undefined
   let environment: Environment | undefined
@@ -65,13 +57,10 @@ export async function openStore({
   try {
     release = claimFolder(data)
     // LMDB takes an empty file for a new one. The key is made after the store, so this one was not new.
-    if (
-      statSync(join(paths.store, 'data.mdb'), { throwIfNoEntry: false })?.size === 0 &&
-      existsSync(paths.key)
-    ) {
+    if (statSync(paths.file, { throwIfNoEntry: false })?.size === 0 && existsSync(paths.key)) {
       throw new OkvsError('CORRUPTED', 'store/data.mdb is empty')
     }
-    environment = openEnvironment(paths.store, { checkPages })
+    environment = openEnvironment(paths.store)
     const writer = new Writer(environment, log)
     const meta = environment.database('meta', { key: codecs.utf8, value: codecs.tuple<[number]>() }) as Meta
     // Before any other table is opened, since opening one creates it.

@@ -129,6 +129,33 @@ describe('an export', () => {
   })
 })
 
+describe('the data tools', () => {
+  it('refuse a folder that has no store, and leave an earlier export alone', async () => {
+    const [data, file] = [temporaryFolder(), join(temporaryFolder(), 'earlier.jsonl')]
+    writeFileSync(file, 'earlier')
+    for (const command of [['export', file], ['backup', temporaryFolder()], ['check']])
+      assert.equal((await cli([...command, '--data', data])).status, 2)
+    assert.equal(readFileSync(file, 'utf8'), 'earlier')
+  })
+
+  it('make no backup of a store with a damaged page, and export the rest of it', async () => {
+    const node = await startNode()
+    await addMany(node, 200)
+    await node.stop()
+    const [data, file] = [['--data', node.store.root], join(node.store.root, 'store/data.mdb')]
+    const bytes = readFileSync(file)
+    for (let at; (at = bytes.indexOf('snippet 77 ')) !== -1;)
+      bytes.fill(0, at - (at % 4096), at - (at % 4096) + 4096)
+    writeFileSync(file, bytes)
+    assert.match(
+      (await cli(['backup', temporaryFolder(), ...data])).stderr,
+      /page \d+ is damaged. No backup was made/,
+    )
+    const { status, stdout } = await cli(['export', '-', ...data])
+    assert.ok(status === 3 && stdout.split('\n').length > 150)
+  })
+})
+
 describe('a check', () => {
   it('finds damaged records, entries and indexes, and its repair mends them from peers', async () => {
     const [node] = (await startNetwork(2)).nodes

@@ -155,6 +155,42 @@ describe('an environment', () => {
     assert.equal(env.database('twin', { key: codecs.bytes, value: codecs.bytes }).count(), 300)
   })
 
+  it('counts a copy against its size, keeps no handle for it, and checks its name', async () => {
+    const { env } = await filled({ maxDatabases: 2, maxSize: 700_000 })
+    for (const name of ['a', 'b', null]) await env.copyDatabase('db', name)
+    await env.dropDatabase(null)
+    for (const name of ['', 'a\0b'])
+      await assert.rejects(env.renameDatabase('db', name), { code: 'BAD_OPTION' })
+    await assert.rejects(
+      async () => {
+        for (const n of range(9)) await env.copyDatabase('db', `copy ${n}`)
+      },
+      { code: 'MAP_FULL' },
+    )
+    assert.ok(env.stats().dataSize <= 700_000)
+  })
+
+  it('refuses a write to a database that another process has renamed', async () => {
+    const { env, db } = await filled()
+    await run(...other(env.path, `await env.renameDatabase('db', 'moved')`))
+    await assert.rejects(
+      env.transaction(() => db.set('k', 'v')),
+      { code: 'CLOSED' },
+    )
+  })
+
+  it('refuses mistyped options of a write, a range and a foreign key, and a walk that leaves its snapshot', async () => {
+    const { env, db } = await filled()
+    const calls = [
+      () => db.set('k', 'v', { noOverwite: true }),
+      () => db.count({ limit: -1 }),
+      () => [...db.keys({ from: 'a' })],
+      () => env.foreignKey('f', { from: db, to: db, key: String, onDelete: 'casade' }),
+    ]
+    for (const call of calls) assert.throws(call, { code: 'BAD_OPTION' })
+    assert.throws(() => env.snapshot(() => db.keys()), { code: 'BAD_TRANSACTION' })
+  })
+
   it("lists another process's reader, frees it once that has died, and sees that one's commits", async () => {
     const { env, db } = await filled()
     const running = start(
@@ -316,6 +352,27 @@ describe('a queue', () => {
 })
 
 describe('an index or a foreign key', () => {
+  it('follows the value as it is stored, also when a trigger rewrites it', async () => {
+    const env = environment()
+    const db = env.database('db', { key: codecs.utf8, value: codecs.json() })
+    db.onWrite((key, _, after) => after?.n > 10 && db.set(key, { ...after, n: 10 }))
+    const index = env.index('index', db, ({ n, at }) => [n, String(at)])
+    await env.transaction(() => db.set('k', { n: 50, at: new Date() }))
+    assert.deepEqual(
+      [index.count(), index.check(), index.find([50])],
+      [1, { present: 1, missing: 0 }, undefined],
+    )
+  })
+
+  it('cascades down a long chain', async () => {
+    const env = environment()
+    const chain = env.database('chain', { key: codecs.uint32, value: codecs.uint32 })
+    env.foreignKey('link', { from: chain, to: chain, key: (parent) => parent, onDelete: 'cascade' })
+    await env.transaction(() => chain.setAll(range(5000).map((n) => [n, Math.max(0, n - 1)])))
+    await env.transaction(() => chain.delete(2))
+    assert.equal(chain.count(), 2)
+  })
+
   it('is built over existing records on request', async () => {
     const { env, db } = await filled()
     const index = env.index('by-length', db, ({ length }) => [length])

@@ -18,7 +18,7 @@ describe('a data folder of format 1', () => {
     mkdirSync(join(data, 'store'))
     writeFileSync(join(data, 'store/data.mdb'), gunzipSync(fixture('data.mdb.gz')))
     writeFileSync(join(data, 'key'), Buffer.from(expected.throwawayKey, 'base64'))
-    const node = await startNode({ data, listen: [] }, { offline: true, checkPages: true })
+    const node = await startNode({ data, listen: [] }, { offline: true })
 
     const { peerId, snippets, backlog } = await node.status()
     assert.deepEqual({ peerId, snippets, backlog }, expected.status)
