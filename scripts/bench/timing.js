@@ -1,8 +1,7 @@
-export const ROUNDS = 3
+const ROUNDS = 3
 export const TEXT_BYTES = 300
 
-export const percentile = (values, share) =>
-  values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]
+const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]
 export const median = (values) => percentile(values, 0.5)
 
 /** Milliseconds. */

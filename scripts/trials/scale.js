@@ -3,9 +3,9 @@ import assert from 'node:assert/strict'
 import { Dht } from '../../dist/federation/dht.js'
 import { Peer } from '../../dist/federation/peer.js'
 import { ProviderStreams } from '../../dist/federation/provider-streams.js'
-import { range, until } from '../../test/helpers/checks.js'
+import { range } from '../../test/helpers/checks.js'
 import { isPlaced } from '../../test/helpers/durability.js'
-import { isSettled, startNetwork } from '../../test/helpers/nodes.js'
+import { startNetwork } from '../../test/helpers/nodes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { trial } from './trial.js'
 
@@ -55,15 +55,15 @@ await trial({ operations: 100 }, async ({ operations }, sizes) => {
     const peers =
       nodes.reduce((sum, { federation }) => sum + federation.membership.roster.peers.size, 0) / size
     const written = []
+    // Hundreds of nodes that announce at once swamp one process, and its delays would count as hedged requests.
+    const held = nodes.map(({ federation: { announcer } }) =>
+      Object.assign(announcer, { wake: () => undefined }),
+    )
+    console.log(`${size} nodes, ${Math.round(peers)} peers each`)
     await inTurn(async (index) => written.push({ uid: await random.pick(nodes).add(`text ${index}`) }))
     const placed = written.filter((snippet) => isPlaced(nodes, [snippet])).length
-    await until(() => isSettled(nodes), { every: 1000, timeout: 600_000 })
-    console.log(`${size} nodes, ${Math.round(peers)} peers each`)
     console.log(
       `  add: ${each('hop')} hops, ${each('offer')} offers, ${placed} of ${operations} on the truly nearest`,
-    )
-    console.log(
-      `  after it: ${each('have')} have, ${each('walk')} walks, ${each('announcement')} provider records`,
     )
     await inTurn(async (index) => {
       let reader
@@ -72,5 +72,12 @@ await trial({ operations: 100 }, async ({ operations }, sizes) => {
       assert.equal(await reader.ref(written[index].uid), `text ${index}`)
     })
     console.log(`  read: ${each('hop')} hops, ${each('fetch')} fetches, ${each('search')} provider searches`)
+
+    counts = {}
+    const uids = range(operations).map(() => random.bytes(16))
+    await held[0].announce(uids, new AbortController().signal)
+    console.log(
+      `  one node announcing ${operations} uids: ${counts.walk ?? 0} walks, ${each('announcement')} messages a uid`,
+    )
   }
 })

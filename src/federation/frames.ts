@@ -3,7 +3,7 @@ import { pack, unpack, type Tuple } from '../okvs/index.js'
 import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 
 const PREFIX_BYTES = 8
-export const MAX_FIELDS_BYTES = 64 * 1024
+const MAX_FIELDS_BYTES = 64 * 1024
 export const NO_PAYLOAD: Uint8Array = new Uint8Array()
 
 export class ProtocolError extends Error {

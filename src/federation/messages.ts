@@ -8,7 +8,7 @@ export const SNIPPETS_PROTOCOL = '/pass-tech/snippets/1.0.0'
 
 /** Larger records travel on a stream of their own, where they hold nothing up and can be cancelled. */
 export const INLINE_BYTES = 64 * 1024
-export const MAX_BATCH = 512
+const MAX_BATCH = 512
 export const MAX_HINTS = 16
 /** Requests on one stream that may await their replies. */
 export const MAX_UNANSWERED = 256

@@ -13,7 +13,7 @@ const MAX_ADDRESSES = 16
 const MAX_REMEMBERED = 4096
 
 /** Whatever is not plain public unicast counts as private: link-local, shared, translated and reserved ranges. */
-export function scopeOfIp(ip: string): Scope {
+function scopeOfIp(ip: string): Scope {
   if (!ipaddr.isValid(ip)) return 'private'
   const range = ipaddr.process(ip).range()
   if (range === 'loopback' || range === 'unspecified') return 'loopback'

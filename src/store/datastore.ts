@@ -6,7 +6,7 @@ import type { Usage } from './usage.js'
 import type { Writer } from './writer.js'
 
 /** kad-dht keeps a provider record under this prefix, then the key's multihash, then the provider's id. */
-export const PROVIDER_PREFIX = '/dht/provider/'
+const PROVIDER_PREFIX = '/dht/provider/'
 
 export interface ProviderLimits {
   total: number

@@ -11,7 +11,7 @@ import { Snippets } from './snippets.js'
 import { openTables, type Tables } from './tables.js'
 import { Writer } from './writer.js'
 
-export const FORMAT_VERSION = 1
+const FORMAT_VERSION = 1
 
 export interface StoreOptions {
   data: string

@@ -16,7 +16,7 @@ import { until } from './checks.js'
 import { LOOPBACK } from './nodes.js'
 import { cleanUp } from './scope.js'
 
-export const SNIPPETS = '/pass-tech/snippets/1.0.0'
+const SNIPPETS = '/pass-tech/snippets/1.0.0'
 
 export async function plainHost({ listen = [], services = {}, ...options } = {}) {
   const host = await createLibp2p({
