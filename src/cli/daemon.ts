@@ -14,6 +14,8 @@ export async function daemon(options: Options): Promise<void> {
   const { startDaemon } = await import('../daemon/daemon.js')
   const running = await Promise.race([startDaemon(settings), signalled])
   if (!running) return
+  // Under load it may grow again, which is worth a fifth of the gateway's speed.
+  setFlagsFromString('--semi-space-growth-factor=2')
 
   const { node, http } = running
   const { peerId, addresses } = node
