@@ -1,3 +1,4 @@
+import { statSync, truncateSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { promisify } from 'node:util'
 import type { RootDatabase } from 'lmdb'
@@ -242,10 +243,29 @@ export class Environment {
     return (this.#closing ??= Promise.allSettled([this.#transactions.close(), ...this.#chores]).then(
       async () => {
         for (const snapshot of this.#snapshots) snapshot.close()
+        if (this.#transactions.commits > 0) this.#padFile()
         await this.#root.close()
         this.#onClose()
       },
     ))
+  }
+
+  /**
+   * LMDB never writes pages that it took and freed in one commit, so a sound file may end early. The next opening
+   * would have to read all of it to tell it from one that was cut short.
+   */
+  #padFile(): void {
+    const { data } = filesOf(this.path, this.options.noSubdirectory ?? false)
+    try {
+      // The transaction keeps other processes from writing meanwhile.
+      this.#root.transactionSync(() => {
+        const { pageSize, lastPageNumber } = this.#root.getStats() as RootStats
+        if (statSync(data).size < (lastPageNumber + 1) * pageSize)
+          truncateSync(data, (lastPageNumber + 1) * pageSize)
+      })
+    } catch {
+      // It only saves time.
+    }
   }
 
   #openTable(name: string, layout: Table['layout'], create = true, exclusive = false): Table {

@@ -44,6 +44,9 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
       noReadAhead: options.noReadAhead,
       noMemInit: options.noMemInit,
       encryptionKey,
+      // `lmdb` keeps its list of free pages between commits and rewrites parts of it, which aborts the process when
+      // the list is long. Keeping none makes each commit read what it needs and write that back whole.
+      maxFreeSpaceToRetain: 1,
       // With overlapping sync a commit resolves before its flush. Without it, committed means on disk.
       overlappingSync: false,
       // With batching by event turn, a failed commit rejects a promise that nobody can catch.
