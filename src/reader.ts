@@ -42,12 +42,17 @@ interface Flight {
   cancel: () => void
 }
 
+/** Small texts wait this long for others to be cached with, since a commit for each would cost more than its read. */
+const GATHER_MS = 250
+const GATHER_BYTES = 16 * 1024
+
 /** The part of a read that needs the network. */
 export class Reader {
   readonly #store: Store
   readonly #federation: Federation
   readonly #flights = new Map<string, Flight>()
   readonly #caching = new Map<string, Promise<unknown>>()
+  #gathering: { over: Promise<void>; end: () => void } | undefined
   #stopped = false
 
   constructor(store: Store, federation: Federation) {
@@ -72,11 +77,14 @@ export class Reader {
 
   /** Resolves when what has been read of a uid is in the cache too. */
   async cached(uid: Uint8Array): Promise<void> {
-    await this.#caching.get(formatUid(uid))
+    const caching = this.#caching.get(formatUid(uid))
+    if (caching) this.#gathering?.end()
+    await caching
   }
 
   stop(): void {
     this.#stopped = true
+    this.#gathering?.end()
     for (const flight of this.#flights.values()) flight.cancel()
   }
 
@@ -92,6 +100,19 @@ export class Reader {
         this.#land(key, flight)
       })
     return flight
+  }
+
+  #gather(): Promise<void> {
+    if (this.#gathering) return this.#gathering.over
+    const { promise: over, resolve } = Promise.withResolvers<void>()
+    const end = (): void => {
+      clearTimeout(timer)
+      this.#gathering = undefined
+      resolve()
+    }
+    const timer = setTimeout(end, GATHER_MS)
+    this.#gathering = { over, end }
+    return over
   }
 
   #land(key: string, flight: Flight): void {
@@ -115,9 +136,10 @@ export class Reader {
     if (!snippet) return absence
     if (hasExpired(snippet)) return 'expired'
 
-    const caching = snippets.keep(snippet, { role: 'cache' }).catch(ignore)
-    this.#caching.set(key, caching)
     const token = tokens.find((each) => opens(each, snippet))
+    const turn = token || snippet.record.length > GATHER_BYTES ? Promise.resolve() : this.#gather()
+    const caching = turn.then(() => snippets.keep(snippet, { role: 'cache' })).catch(ignore)
+    this.#caching.set(key, caching)
     if (!token) return snippet
     await caching
     await snippets.withdraw(uid, token)
