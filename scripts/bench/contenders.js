@@ -7,9 +7,9 @@ async function passTech(size) {
   const { nodes } = await startNetwork(size)
   return {
     nodes,
-    async add(node, text, warmUp) {
+    async add(node, text, untimed) {
       const { uid, copies } = await node.publish(text)
-      if (copies !== 3 && !warmUp) throw new Error(`An add got ${copies} copies`)
+      if (copies !== 3 && !untimed) throw new Error(`An add got ${copies} copies`)
       return uid
     },
     settle: () => until(() => isSettled(nodes), { every: 500, timeout: 300_000 }),

@@ -59,7 +59,7 @@ const GROUPS = {
   },
   wide() {
     const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
-      measure('small', { contender, size: scaled(60, 8) }),
+      measure('small', { contender, size: scaled(60, 8), readsOnly: true }),
     )
     slower(
       `Remote \`ref\`, ${scaled(60, 8)} nodes, p50, no misses`,
@@ -130,7 +130,13 @@ const GROUPS = {
     const sizes = scaled([100_000, 1_000_000], [100, 1000])
     const figures = measure('growth', { sizes, operations: scaled(1000, 5) })
     const [few, many] = sizes.map(show)
-    const labels = { ref: '`ref`', add: '`add`', status: '`status`', start: 'Start and stop' }
+    const labels = {
+      ref: '`ref`',
+      cold: '`ref` just after the start,',
+      add: '`add`',
+      status: '`status`',
+      start: 'Start and stop',
+    }
     for (const [name, label] of Object.entries(labels))
       slower(`${label} with ${many} stored`, figures[`${name}1`], `with ${few}`, figures[`${name}0`], '≤ 1.5')
     row(

@@ -100,10 +100,10 @@ export async function growth({ sizes, operations }) {
       const starts = []
       while (starts.length < 5) starts.push(await timed(async () => (await startNode({ data })).stop()))
       const node = await startNode({ data })
-      const ref = await typical(async () => {
-        const { uid, text } = random.pick(kept)
-        assert.ok((await node.ref(uid)) === text)
-      })
+      const read = async ({ uid, text } = random.pick(kept)) => assert.ok((await node.ref(uid)) === text)
+      const cold = await typical(() => read())
+      for (const each of kept) await read(each)
+      const ref = await typical(() => read())
       const [add, status] = [
         await typical(() => node.add(random.text(TEXT_BYTES))),
         await typical(() => node.status()),
@@ -111,6 +111,7 @@ export async function growth({ sizes, operations }) {
       globalThis.gc()
       const measured = {
         start: median(starts),
+        cold,
         ref,
         add,
         status,

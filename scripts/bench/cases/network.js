@@ -30,7 +30,7 @@ async function timeReads({ nodes, ref, holds }, written, readers) {
   return times
 }
 
-export async function small({ contender, size, operations }) {
+export async function small({ contender, size, operations, readsOnly }) {
   const network = await CONTENDERS[contender](size)
   return rounds(async (warmUp) => {
     const [written, adds] = [[], []]
@@ -38,7 +38,10 @@ export async function small({ contender, size, operations }) {
       const text = random.text(TEXT_BYTES)
       adds.push(
         await timed(async () =>
-          written.push({ text, id: await network.add(network.nodes[index % size], text, warmUp) }),
+          written.push({
+            text,
+            id: await network.add(network.nodes[index % size], text, warmUp || readsOnly),
+          }),
         ),
       )
     }
