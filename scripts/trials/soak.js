@@ -103,6 +103,8 @@ await trial({ minutes: 20, seed: 1 }, async ({ minutes, seed }) => {
       ),
     )
     console.log(`  ${name}: ${quarters.map(Math.round).join(', ')}`)
-    assert.ok(quarters[3] <= 1.25 * Math.max(quarters[1], quarters[2]), `${name} kept growing`)
+    // The lists of known peers take some ten minutes to fill, so a short run shows only that no read fails.
+    if (minutes >= 15)
+      assert.ok(quarters[3] <= 1.25 * Math.max(quarters[1], quarters[2]), `${name} kept growing`)
   }
 })
