@@ -14,7 +14,7 @@ export async function daemon(options: Options): Promise<void> {
   const { startDaemon } = await import('../daemon/daemon.js')
   const running = await Promise.race([startDaemon(settings), signalled])
   if (!running) return
-  // Under load it may grow again, which is worth a fifth of the gateway's speed.
+  // Under load it may grow again, so that a busy daemon collects no more often than it would by default.
   setFlagsFromString('--semi-space-growth-factor=2')
 
   const { node, http } = running
