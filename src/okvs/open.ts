@@ -44,8 +44,7 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
       noReadAhead: options.noReadAhead,
       noMemInit: options.noMemInit,
       encryptionKey,
-      // `lmdb` keeps its list of free pages between commits and rewrites parts of it, which aborts the process when
-      // the list is long. Keeping none makes each commit read what it needs and write that back whole.
+      // By default `lmdb` carries its list of free pages from commit to commit, which is slower once that is long.
       maxFreeSpaceToRetain: 1,
       // With overlapping sync a commit resolves before its flush. Without it, committed means on disk.
       overlappingSync: false,

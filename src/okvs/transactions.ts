@@ -19,6 +19,9 @@ export interface TransactionOptions {
   watch?: (() => () => void) | undefined
 }
 
+/** A commit that frees tens of thousands of pages can make `lmdb` abort as it saves their list. */
+const MAX_PER_COMMIT = 1024
+
 const bad = (message: string): OkvsError => new OkvsError('BAD_TRANSACTION', message)
 const ASYNC = 'A transaction cannot be async: await before or after it'
 
@@ -166,7 +169,7 @@ export class Transactions {
       const commit = this.#root.transaction(() => {
         endGuard?.()
         this.commits++
-        return (tasks = this.#waiting.splice(0)).map(({ run }) => run())
+        return (tasks = this.#waiting.splice(0, MAX_PER_COMMIT)).map(({ run }) => run())
       })
       // `lmdb` starts its thread in the immediate just before this one.
       setImmediate(() => tasks ?? (endGuard = guardExit()))
@@ -179,7 +182,7 @@ export class Transactions {
       const cause = await ((error as { commitError?: Promise<never> }).commitError?.catch(fromLmdb) ??
         fromLmdb(error))
       const explained = explainShortWrite(this.#options.files, cause)
-      for (const { reject } of (tasks ??= this.#waiting.splice(0))) reject(explained)
+      for (const { reject } of (tasks ??= this.#waiting.splice(0, MAX_PER_COMMIT))) reject(explained)
     }
   }
 

@@ -251,6 +251,17 @@ describe('a transaction', () => {
     assert.deepEqual([db.count({ prefix: 'new' }), env.stats().lastTransaction], [49, before + 1])
   })
 
+  it('shares it with no more than 1,023 others, and keeps its place in the order', async () => {
+    const { env, db } = await filled()
+    const before = env.stats().lastTransaction
+    const counts = await Promise.all(
+      range(2049).map((n) =>
+        env.transaction(() => [db.count({ prefix: 'new' }), db.set(`new ${n}`, 'v')][0]),
+      ),
+    )
+    assert.deepEqual([counts, env.stats().lastTransaction], [range(2049), before + 3])
+  })
+
   it('is refused, with nothing written, when its callback is async', async () => {
     const { env, db } = await filled()
     const write = () => db.set('half', 'done')
