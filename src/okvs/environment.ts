@@ -1,4 +1,3 @@
-import { statSync, truncateSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { promisify } from 'node:util'
 import type { RootDatabase } from 'lmdb'
@@ -7,7 +6,7 @@ import { bytes, tuple, type Codec } from './codecs.js'
 import { copyEnvironment } from './copy.js'
 import { Database } from './database.js'
 import { fromLmdb, OkvsError, translating } from './errors.js'
-import { filesOf } from './files.js'
+import { filesOf, padFile, type Files } from './files.js'
 import { checkOptions, DATABASE_OPTIONS, type DatabaseOptions, type EnvironmentOptions } from './options.js'
 import { Queue } from './queue.js'
 import { ForeignKey, SecondaryIndex, type ForeignKeyOptions, type IndexKey } from './secondary.js'
@@ -41,6 +40,7 @@ export class Environment {
   readonly path: string
   readonly options: Readonly<Omit<EnvironmentOptions, 'password'>>
   readonly #root: Root
+  readonly #files: Files
   readonly #transactions: Transactions
   readonly #catalog: Catalog
   readonly #databases = new Map<string, Database<never, never>>()
@@ -62,6 +62,7 @@ export class Environment {
     this.path = path
     this.options = Object.fromEntries(Object.entries(options).filter(([name]) => name !== 'password'))
     this.#root = root as Root
+    this.#files = filesOf(path, options.noSubdirectory ?? false)
     this.#onClose = onClose
     // `lmdb` grows a full map by itself, so the limit is kept here. Over it, data may still shrink.
     const watch = (limit: number) => (): (() => void) => {
@@ -72,7 +73,7 @@ export class Environment {
       }
     }
     this.#transactions = new Transactions(root, {
-      files: filesOf(path, options.noSubdirectory ?? false),
+      files: this.#files,
       readOnly,
       writeMap,
       watch: maxSize === undefined ? undefined : watch(maxSize),
@@ -243,29 +244,11 @@ export class Environment {
     return (this.#closing ??= Promise.allSettled([this.#transactions.close(), ...this.#chores]).then(
       async () => {
         for (const snapshot of this.#snapshots) snapshot.close()
-        if (this.#transactions.commits > 0) this.#padFile()
+        if (this.#transactions.commits > 0) padFile(this.#root, this.#files)
         await this.#root.close()
         this.#onClose()
       },
     ))
-  }
-
-  /**
-   * LMDB never writes pages that it took and freed in one commit, so a sound file may end early. The next opening
-   * would have to read all of it to tell it from one that was cut short.
-   */
-  #padFile(): void {
-    const { data } = filesOf(this.path, this.options.noSubdirectory ?? false)
-    try {
-      // The transaction keeps other processes from writing meanwhile.
-      this.#root.transactionSync(() => {
-        const { pageSize, lastPageNumber } = this.#root.getStats() as RootStats
-        if (statSync(data).size < (lastPageNumber + 1) * pageSize)
-          truncateSync(data, (lastPageNumber + 1) * pageSize)
-      })
-    } catch {
-      // It only saves time.
-    }
   }
 
   #openTable(name: string, layout: Table['layout'], create = true, exclusive = false): Table {

@@ -8,11 +8,13 @@ import {
   readFileSync,
   rmSync,
   statSync,
+  truncateSync,
   writeFileSync,
   writeSync,
 } from 'node:fs'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
+import type { RootDatabase } from 'lmdb'
 import { fromLmdb, OkvsError } from './errors.js'
 
 export interface Files {
@@ -56,6 +58,23 @@ export function flushPath(path: string): void {
     fsyncSync(file)
   } finally {
     closeSync(file)
+  }
+}
+
+/**
+ * LMDB never writes pages that it took and freed in one commit, so a sound file may end early. The next opening
+ * would have to read all of it to tell it from one that was cut short.
+ */
+export function padFile(root: RootDatabase<Uint8Array, Uint8Array>, { data }: Files): void {
+  try {
+    // The transaction keeps other processes from writing meanwhile.
+    root.transactionSync(() => {
+      const { pageSize, lastPageNumber } = root.getStats() as Record<'pageSize' | 'lastPageNumber', number>
+      const size = (lastPageNumber + 1) * pageSize
+      if (statSync(data).size < size) truncateSync(data, size)
+    })
+  } catch {
+    // It only saves time.
   }
 }
 

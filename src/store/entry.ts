@@ -38,6 +38,7 @@ export interface Entry {
 const ROLES: unknown[] = ['own', 'copy', 'spare', 'cache']
 const STATES: unknown[] = ['held', 'withdrawn', 'expired', 'dropped']
 
+/** Its fields are in the order in which they are stored. New ones go at the end. */
 const DAMAGED: Entry = {
   role: 'own',
   state: 'damaged',
@@ -55,75 +56,18 @@ const DAMAGED: Entry = {
   checked: 0,
 }
 
-/** The fields are stored in this order. New ones go at the end. */
+const FIELDS = Object.keys(DAMAGED) as (keyof Entry)[]
+
 export const entryCodec: Codec<Entry> = {
-  encode: ({
-    role,
-    state,
-    from,
-    position,
-    order,
-    charge,
-    size,
-    created,
-    expires,
-    name,
-    token,
-    copies,
-    owed,
-    checked,
-  }) =>
-    pack([
-      role,
-      state,
-      from,
-      position,
-      order,
-      charge,
-      size,
-      created,
-      expires,
-      name,
-      token,
-      copies,
-      owed,
-      checked,
-    ]),
+  encode: (entry) => pack(FIELDS.map((field) => entry[field])),
   decode(bytes) {
     try {
-      const [
-        role,
-        state,
-        from,
-        position,
-        order,
-        charge,
-        size,
-        created,
-        expires,
-        name,
-        token,
-        copies,
-        owed,
-        checked,
-      ] = unpack(bytes)
-      if (!ROLES.includes(role) || !STATES.includes(state) || typeof checked !== 'number') return DAMAGED
-      return {
-        role,
-        state,
-        from,
-        position,
-        order,
-        charge,
-        size,
-        created,
-        expires,
-        name,
-        token,
-        copies,
-        owed,
-        checked,
-      } as Entry
+      const values = unpack(bytes)
+      const entry: Record<keyof Entry, unknown> = { ...DAMAGED }
+      FIELDS.forEach((field, index) => (entry[field] = values[index]))
+      const sound =
+        ROLES.includes(entry.role) && STATES.includes(entry.state) && typeof entry.checked === 'number'
+      return sound ? (entry as Entry) : DAMAGED
     } catch {
       return DAMAGED
     }
