@@ -81,16 +81,16 @@ const TARGETS = {
   ],
   request: [
     [
-      encodeFrame([1, 'have', [uid, uid]]),
-      encodeFrame([2, 'offer', uid], record),
-      encodeFrame([3, 'fetch', uid, 9]),
+      ...encodeFrame([1, 'have', [uid, uid]]),
+      ...encodeFrame([2, 'offer', uid], record),
+      ...encodeFrame([3, 'fetch', uid, 9]),
     ],
     readFrames(readRequest),
   ],
   reply: [
     [
-      encodeFrame([1, 'holdings', ['copy', token], [['id', '/ip4/127.0.0.1/tcp/1']]]),
-      encodeFrame([2, 'gone', token]),
+      ...encodeFrame([1, 'holdings', ['copy', token], [['id', '/ip4/127.0.0.1/tcp/1']]]),
+      ...encodeFrame([2, 'gone', token]),
     ],
     readFrames(readReply),
   ],

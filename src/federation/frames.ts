@@ -4,20 +4,22 @@ import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 
 const PREFIX_BYTES = 8
 const MAX_FIELDS_BYTES = 64 * 1024
+const COPY_BYTES = 64 * 1024
 export const NO_PAYLOAD: Uint8Array = new Uint8Array()
 
 export class ProtocolError extends Error {
   override readonly name = 'ProtocolError'
 }
 
-export function encodeFrame(fields: Tuple, payload: Uint8Array = NO_PAYLOAD): Uint8Array {
+/** A frame's bytes, in the parts to send. A large payload is a part of its own, which saves copying it. */
+export function encodeFrame(fields: Tuple, payload: Uint8Array = NO_PAYLOAD): Uint8Array[] {
   const packed = pack(fields)
-  const frame = Buffer.allocUnsafe(PREFIX_BYTES + packed.length + payload.length)
-  frame.writeUInt32BE(packed.length, 0)
-  frame.writeUInt32BE(payload.length, 4)
-  frame.set(packed, PREFIX_BYTES)
-  frame.set(payload, PREFIX_BYTES + packed.length)
-  return frame
+  const prefix = Buffer.allocUnsafe(PREFIX_BYTES)
+  prefix.writeUInt32BE(packed.length, 0)
+  prefix.writeUInt32BE(payload.length, 4)
+  return payload.length > COPY_BYTES
+    ? [Buffer.concat([prefix, packed]), payload]
+    : [Buffer.concat([prefix, packed, payload])]
 }
 
 /** Given a frame's fields and its payload's size, returns what takes the payload, or nothing to discard it. */

@@ -1,6 +1,5 @@
 /** libp2p, set up for a node that runs for months. Each departure from its defaults has its reason beside it. */
 import './polyfill.js'
-import { noise, type NoiseComponents } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import { identify, type Identify } from '@libp2p/identify'
@@ -16,8 +15,8 @@ import { pathsOf } from '../store/paths.js'
 import type { Store } from '../store/store.js'
 import { endpointOf } from './addresses.js'
 import { ignore } from './async.js'
-import { coalescing } from './coalesce.js'
 import { kadService } from './dht.js'
+import { createEncrypter } from './encrypter.js'
 import { mayDial, type Trust } from './trust.js'
 import type { Tuning } from './tuning.js'
 
@@ -65,7 +64,7 @@ export async function createHost({
     addresses: { listen: listen.map(String), announce: announce.map(String) },
     // `dialOpts` reaches net.connect whole, though its type lists only a few of the options.
     transports: [tcp({ dialOpts: { lookup: trust.lookup } as TCPSocketOptions })],
-    connectionEncrypters: [(components: NoiseComponents) => coalescing(noise()(components))],
+    connectionEncrypters: [createEncrypter],
     // A paused stream may still receive a whole window, which by default is more than it can buffer.
     streamMuxers: [yamux({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
     connectionManager: {

@@ -39,6 +39,8 @@ const SEARCH_AFTER_MS = 300
 const TRANSFER_HEAD_START_MS = 1000
 const CRAWL_BYTES = 64 * 1024
 const MAX_HEAD_STARTS = 20
+/** Without a reason, each abort would make an error and its stack. */
+const OVER = new Error('The search is over')
 
 export class Lookup {
   readonly outcome: Promise<Outcome>
@@ -74,7 +76,7 @@ export class Lookup {
     if (this.#done) return
     this.#done = true
     clearTimeout(this.#hedge)
-    this.#cancel?.abort()
+    this.#cancel?.abort(OVER)
     const { missing, gone, undelivered } = this.#heard
     const absence = gone ? 'gone' : missing && !undelivered ? 'missing' : 'unreachable'
     this.#resolve({ snippet, tokens: this.#tokens, absence })

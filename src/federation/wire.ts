@@ -56,7 +56,7 @@ export class Wire {
   /** `sent` runs once the frame has left this stream's buffer, or never will. */
   send(fields: Tuple, payload?: Uint8Array, sent?: () => void): void {
     try {
-      if (!this.closed) this.#stream.send(encodeFrame(fields, payload))
+      for (const part of encodeFrame(fields, payload)) if (!this.closed) this.#stream.send(part)
     } catch (error) {
       this.abort(error as Error)
     }
