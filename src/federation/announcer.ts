@@ -11,7 +11,8 @@ import type { Store } from '../store/store.js'
 import { Slots, withDeadline } from './async.js'
 import type { Dht } from './dht.js'
 import type { Host } from './host.js'
-import { Job, type Pace } from './job.js'
+import { Job } from './job.js'
+import type { Pace } from './pace.js'
 import { providerMessages, ProviderStreams } from './provider-streams.js'
 import { Regions } from './regions.js'
 import type { Roster } from './roster.js'
@@ -45,6 +46,7 @@ export class Announcer {
   #renewedUntil: number
   #sliceCursor: Tuple | undefined
   #lastBatch = -Infinity
+  #urgent = false
   /** Keeps the holders of one snippet from all announcing it at the same moment. */
   readonly #jitter = 0.5 + Math.random()
 
@@ -69,6 +71,7 @@ export class Announcer {
   /** A snippet with copies is found without the DHT, so it can wait for others to share its messages. */
   wake({ urgent = false } = {}): void {
     const { announceDelay } = this.#options.tuning
+    this.#urgent ||= urgent
     if (urgent) this.#job.wake(Math.max(0, this.#lastBatch + announceDelay / 10 - performance.now()))
     else this.#job.wake(announceDelay * this.#jitter)
   }
@@ -78,7 +81,7 @@ export class Announcer {
   }
 
   /** Sends each uid's provider record to its nearest peers. Returns, for each, whether a peer acknowledged. */
-  async announce(uids: Uint8Array[], signal: AbortSignal): Promise<boolean[]> {
+  async announce(uids: Uint8Array[], signal: AbortSignal, lull?: () => Promise<void>): Promise<boolean[]> {
     const { host, tuning } = this.#options
     const messageFor = providerMessages(host)
     const keys = uids.map((uid) => {
@@ -105,8 +108,10 @@ export class Announcer {
     }
 
     // A backlog is in a hurry. A few keys go to one peer after another, which leaves reads the most room.
-    const slots = new Slots(uids.length < BATCH / 4 ? 1 : 8)
+    const few = uids.length < BATCH / 4
+    const slots = new Slots(few ? 1 : 8)
     const send = async ([name, batch]: [string, { id: PeerId; keys: typeof keys }]): Promise<void> => {
+      if (few) await lull?.()
       const messages = batch.keys.map(({ message }) => message)
       try {
         await withDeadline(2 * tuning.requestTimeout, signal, (each) =>
@@ -125,8 +130,12 @@ export class Announcer {
     const { store, roster, pace } = this.#options
     if (roster.identified.size === 0) return Infinity
     const queued = store.tables.unannounced.peek(BATCH)
+    const urgent = this.#urgent
+    this.#urgent = false
     if (queued.length > 0) {
-      const done = await pace.batch(signal, () => this.#announceQueued(queued, signal))
+      const done = await pace.batch(signal, (lull) =>
+        this.#announceQueued(queued, signal, urgent ? undefined : lull),
+      )
       this.#lastBatch = performance.now()
       if (!done) return RETRY_MS
       if (queued.length === BATCH) return 0
@@ -134,7 +143,11 @@ export class Announcer {
     return this.#renew(signal)
   }
 
-  async #announceQueued(queued: [number, Uint8Array][], signal: AbortSignal): Promise<boolean> {
+  async #announceQueued(
+    queued: [number, Uint8Array][],
+    signal: AbortSignal,
+    lull?: () => Promise<void>,
+  ): Promise<boolean> {
     const { tables, writer } = this.#options.store
     const due = queued.filter(([, uid]) => {
       const entry = tables.entries.find(uid)
@@ -143,6 +156,7 @@ export class Announcer {
     const results = await this.announce(
       due.map(([, uid]) => uid),
       signal,
+      lull,
     )
     const failed = due.filter((_, index) => !results[index])
     if (failed.length === queued.length) return false

@@ -4,11 +4,12 @@ import type { Entry } from '../store/entry.js'
 import { Announcer } from './announcer.js'
 import { ignore, sharedController, Slots, withDeadline, within } from './async.js'
 import { Handlers } from './handlers.js'
-import { Job, Pace } from './job.js'
+import { Job } from './job.js'
 import { Limits } from './limits.js'
 import { Lookup, type Outcome } from './lookup.js'
 import { Membership, type MembershipOptions } from './membership.js'
 import { SNIPPETS_PROTOCOL } from './messages.js'
+import { Pace } from './pace.js'
 import { Placement } from './placement.js'
 import { Repair } from './repair.js'
 import { obeyWithdrawal } from './restore.js'
@@ -210,6 +211,7 @@ export class Federation {
         roster,
         limits,
         shunned,
+        pace: this.pace,
         position,
         recheckAge: tuning.recheckAge,
         onChange,

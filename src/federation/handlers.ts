@@ -5,6 +5,7 @@ import type { Entry } from '../store/entry.js'
 import type { Holding, Snippets } from '../store/snippets.js'
 import type { Limits } from './limits.js'
 import { MAX_HINTS, type Hint, type Reply, type Request, type Stock } from './messages.js'
+import type { Pace } from './pace.js'
 import type { Peer } from './peer.js'
 import type { Roster } from './roster.js'
 import type { Shunned } from './shunned.js'
@@ -21,6 +22,7 @@ export interface HandlerOptions {
   roster: Roster
   limits: Limits
   shunned: Shunned
+  pace: Pace
   /** This node's place in the key space. */
   position: number
   recheckAge: number
@@ -57,7 +59,8 @@ export class Handlers {
   }
 
   #fetch(peer: string, uid: Uint8Array, limit: number): Response {
-    const { snippets, limits } = this.#options
+    const { snippets, limits, pace } = this.#options
+    pace.use()
     const holding = snippets.holding(uid)
     if (holding.state !== 'held' || this.#isStale(holding.entry))
       return { reply: this.#lack(peer, uid, holding) }

@@ -1,5 +1,5 @@
 import type { Logger } from '../log.js'
-import { pause, sharedController } from './async.js'
+import { sharedController } from './async.js'
 
 /** Does a piece of work, and returns the milliseconds until there is more: Infinity to wait for `wake`. */
 export type Step = (signal: AbortSignal) => Promise<number>
@@ -55,24 +55,5 @@ export class Job {
     this.#due = Math.min(this.#due, performance.now() + delay)
     this.#running = undefined
     this.#schedule()
-  }
-}
-
-/** Keeps background work from crowding out adds and reads. */
-export class Pace {
-  #lastUse = -Infinity
-
-  /** Marks an add or a read, and returns the time. */
-  use(): number {
-    return (this.#lastUse = performance.now())
-  }
-
-  /** Does a batch, then rests: briefly on an idle node, and four times as long as it worked on a busy one. */
-  async batch<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    const start = performance.now()
-    const result = await work()
-    const busy = this.#lastUse > start - 100
-    await pause(Math.min(1000, (performance.now() - start) * (busy ? 4 : 0.1)), signal)
-    return result
   }
 }

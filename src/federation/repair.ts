@@ -9,7 +9,8 @@ import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import { Slots, within } from './async.js'
 import { K } from './dht.js'
-import { Job, type Pace } from './job.js'
+import { Job } from './job.js'
+import type { Pace } from './pace.js'
 import { restore } from './restore.js'
 import type { Roster } from './roster.js'
 import { survey, type Answers } from './survey.js'
@@ -188,7 +189,9 @@ export class Repair {
     if (rows.length < mine.length) this.#retryLater()
     if (rows.length === 0) return
 
-    await pace.batch(signal, async () => {
+    await pace.batch(signal, async (lull) => {
+      // A full page is part of a backlog, which is in a hurry.
+      if (page.length < PAGE) await lull()
       const subjects = rows.map(({ key, value }) => ({ uid: key, position: value.position }))
       const { answers, done } = survey(roster, subjects, wanted + (attempt === 'first' ? MARGIN : K))
       await within(Infinity, done, signal)

@@ -1,0 +1,39 @@
+import assert from 'node:assert/strict'
+import { setImmediate } from 'node:timers/promises'
+import { Pace } from '../../dist/federation/pace.js'
+import { cleanUp } from '../helpers/scope.js'
+
+/** Runs one batch on a clock that moves 10 ms a turn, and gives the time at which its work began. */
+async function startOfWork({ usedUntil }) {
+  const pace = new Pace()
+  const stopping = new AbortController()
+  let now = 0
+  performance.now = () => now
+  cleanUp(() => delete performance.now)
+  let began
+  if (usedUntil >= 0) pace.use()
+  const batch = pace.batch(stopping.signal, async (lull) => {
+    await lull()
+    began = now
+  })
+  for (await setImmediate(); began === undefined; await setImmediate()) {
+    if ((now += 10) <= usedUntil) pace.use()
+  }
+  stopping.abort()
+  await batch
+  return began
+}
+
+describe('background work that is in no hurry', () => {
+  it('starts at once on a node that is not in use', async () => {
+    assert.equal(await startOfWork({ usedUntil: -1 }), 0)
+  })
+
+  it('lets a burst of reads pass first', async () => {
+    assert.ok((await startOfWork({ usedUntil: 300 })) >= 350)
+  })
+
+  it('is not held up for ever by reads that never end', async () => {
+    assert.ok((await startOfWork({ usedUntil: Infinity })) >= 1000)
+  })
+})
