@@ -27,6 +27,10 @@ export class PassTechError extends Error {
   }
 }
 
+export function stopped(options?: { cause: unknown }): PassTechError {
+  return new PassTechError('STOPPED', 'The node has stopped.', options)
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }

@@ -1,3 +1,5 @@
+import { ignore } from './async.js'
+
 /** The part of pino's interface that a node uses. */
 export interface Logger {
   debug(fields: object, message: string): void
@@ -5,7 +7,5 @@ export interface Logger {
   warn(fields: object, message: string): void
   error(fields: object, message: string): void
 }
-
-const ignore = (): void => undefined
 
 export const silent: Logger = { debug: ignore, info: ignore, warn: ignore, error: ignore }

@@ -9,9 +9,9 @@ import type {
   WaitOptions,
   WithdrawOptions,
 } from './api.js'
-import { PassTechError, quote } from './errors.js'
+import { PassTechError, quote, stopped } from './errors.js'
 import { parseAddress } from './federation/addresses.js'
-import { within } from './federation/async.js'
+import { within } from './async.js'
 import type { Federation } from './federation/federation.js'
 import { farthestFirst } from './federation/trust.js'
 import { problemsOf } from './problems.js'
@@ -58,11 +58,11 @@ export class Node implements PassTechNode {
     return (await this.publish(text, options)).uid
   }
 
-  /** `share` is whom the snippet is charged to, and their limit. */
+  /** `share` is whom the snippet is charged to, their limit, and what they are told at that limit. */
   async publish(
     text: string,
     { name, expires, signal, ...unknown }: PublishOptions = {},
-    share?: Pick<Claim, 'from' | 'limit'>,
+    share?: Pick<Claim, 'from' | 'limit'> & { refusal: string },
   ): Promise<Published> {
     this.#begin(signal)
     for (const key in unknown)
@@ -72,12 +72,8 @@ export class Node implements PassTechNode {
     const created = Math.floor(Date.now() / 1000)
     const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
 
-    if ((await this.store.snippets.keep(snippet, { role: 'own', token, ...share })) === 'full') {
-      throw new PassTechError(
-        'STORE_FULL',
-        'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
-      )
-    }
+    const kept = await this.store.snippets.keep(snippet, { role: 'own', token, ...share })
+    if (share && kept === 'full') throw new PassTechError('STORE_FULL', share.refusal)
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
     const copies = await this.federation.place(snippet, signal)
     this.observer?.added(secondsSince(start), copies)
@@ -212,7 +208,7 @@ export class Node implements PassTechNode {
   }
 
   #begin(signal?: AbortSignal): void {
-    if (this.#stopping) throw new PassTechError('STOPPED', 'The node has stopped.')
+    if (this.#stopping) throw stopped()
     signal?.throwIfAborted()
   }
 }

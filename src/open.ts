@@ -1,5 +1,6 @@
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { NodeOptions } from './api.js'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from './defaults.js'
 import { PassTechError } from './errors.js'
 import { parseAddress } from './federation/addresses.js'
 import { Federation, type FederationOptions } from './federation/federation.js'
@@ -7,9 +8,6 @@ import { DEFAULT_TUNING, type Tuning } from './federation/tuning.js'
 import { silent } from './log.js'
 import { Node } from './node.js'
 import { openStore } from './store/store.js'
-
-/** More copies than this would outnumber the peers that a DHT walk finds. */
-const MAX_COPIES = 20
 
 export interface InnerOptions extends Partial<Tuning> {
   /** Leaves the network alone, for a command that only looks at the store or changes it. */
@@ -27,8 +25,8 @@ export async function openNode(
     listen,
     peers,
     announce,
-    copies = 3,
-    quota = 2 ** 30,
+    copies = DEFAULT_COPIES,
+    quota = DEFAULT_QUOTA,
     logger: log = silent,
     ...unknown
   } = { ...options }

@@ -1,5 +1,5 @@
-import { PassTechError } from './errors.js'
-import { ignore, within } from './federation/async.js'
+import { PassTechError, stopped } from './errors.js'
+import { ignore, within } from './async.js'
 import type { Federation } from './federation/federation.js'
 import type { Outcome } from './federation/lookup.js'
 import { hasExpired, type Snippet } from './snippet/record.js'
@@ -31,7 +31,7 @@ export function absent(uid: Uint8Array, absence: Absence): PassTechError {
     case 'denied':
       return new PassTechError('DENIED', `Snippet ${name} is on this node's deny list.`)
     case 'stopped':
-      return new PassTechError('STOPPED', 'The node has stopped.')
+      return stopped()
   }
 }
 

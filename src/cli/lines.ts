@@ -1,3 +1,4 @@
+import { decoderFor } from '../snippet/decode.js'
 import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 
 /** Base64 makes a record a third longer. */
@@ -32,7 +33,7 @@ export async function* numberedLines(
   for await (const chunk of chunks) {
     if (!decoder && (head = Buffer.concat([head, chunk])).length < 2) continue
     const bytes = decoder ? chunk : head
-    decoder ??= new TextDecoder({ fffe: 'utf-16le', feff: 'utf-16be' }[head.toString('hex', 0, 2)])
+    decoder ??= decoderFor(head)
     yield* take(decoder.decode(bytes, { stream: true }))
   }
   yield* take(`${decoder ? decoder.decode() : head.toString()}\n`)

@@ -1,7 +1,7 @@
 /** The command line's grammar. Each command's code is loaded when it runs. */
-import { createRequire } from 'node:module'
 import { Argument, Command, InvalidArgumentError } from 'commander'
 import type { Flags } from '../daemon/locate.js'
+import { version } from '../version.js'
 import { completionScript, SHELLS } from './completion.js'
 import { print } from './output.js'
 
@@ -16,7 +16,6 @@ function positive(text: string): number {
 }
 
 export function createProgram(): Command {
-  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
   const program = new Command('pass-tech')
     .description('Share public text snippets across a peer-to-peer federation.')
     .version(version)

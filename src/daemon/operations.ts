@@ -2,7 +2,7 @@
 import { z } from 'zod'
 import { PassTechError, quote } from '../errors.js'
 import { formatTime } from '../format.js'
-import { ignore } from '../federation/async.js'
+import { ignore } from '../async.js'
 import { exportPage, importLines } from '../maintenance/archive.js'
 import { backUp } from '../maintenance/backup.js'
 import { inspect } from '../maintenance/check.js'

@@ -4,7 +4,9 @@ import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
 import { parse, TomlError } from 'smol-toml'
 import { z } from 'zod'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from '../defaults.js'
 import { codeOf, messageOf, PassTechError, quote } from '../errors.js'
+import { decoderFor } from '../snippet/decode.js'
 import { configFile, DEFAULT_DATA, variable, type Flags } from './locate.js'
 
 /** Flags and variables are text, so each type also has a written form. */
@@ -63,7 +65,7 @@ const SCHEMA = z.object({
     .refine((proxies) => proxies.every(isProxy))
     .describe('a list of IP addresses, ranges or "loopback"'),
   'http-quota': size,
-  copies: whole.refine((copies) => copies <= 20).describe('a whole number from 0 to 20'),
+  copies: whole.refine((copies) => copies <= MAX_COPIES).describe(`a whole number from 0 to ${MAX_COPIES}`),
   quota: size,
   'log-level': z
     .enum(['debug', 'info', 'warn', 'error', 'silent'])
@@ -84,8 +86,8 @@ const DEFAULTS: Settings = {
   'rate-limit': 60,
   'trust-proxy': [],
   'http-quota': 256 * 2 ** 20,
-  copies: 3,
-  quota: 2 ** 30,
+  copies: DEFAULT_COPIES,
+  quota: DEFAULT_QUOTA,
   'log-level': 'info',
 }
 
@@ -135,9 +137,7 @@ function readConfig(file: string): Partial<Record<Name, unknown>> {
 function readToml(file: string): Record<string, unknown> {
   try {
     const bytes = readFileSync(file)
-    // Windows editors save UTF-16, or UTF-8 with a byte-order mark. TextDecoder drops the mark.
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)]
-    return parse(new TextDecoder(encoding).decode(bytes))
+    return parse(decoderFor(bytes).decode(bytes))
   } catch (error) {
     if (error instanceof TomlError)
       throw invalid(`${file}, line ${error.line}: ${error.message.split('\n', 1).join()}.`)

@@ -1,5 +1,5 @@
 import type { Logger } from '../log.js'
-import { sharedController } from './async.js'
+import { sharedController } from '../async.js'
 
 /** Does a piece of work, and returns the milliseconds until there is more: Infinity to wait for `wake`. */
 export type Step = (signal: AbortSignal) => Promise<number>

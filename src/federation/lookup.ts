@@ -5,7 +5,7 @@
  */
 import { positionOf } from '../snippet/key.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
-import { ignore, sharedController, withDeadline, within, type Slots } from './async.js'
+import { ignore, sharedController, withDeadline, within, type Slots } from '../async.js'
 import type { Answer } from './channel.js'
 import type { Dht } from './dht.js'
 import { INLINE_BYTES } from './messages.js'

@@ -1,4 +1,4 @@
-import { pause } from './async.js'
+import { pause } from '../async.js'
 
 /** A node is in a lull once it has not been used for this long. Work waits for one no longer than a second. */
 const LULL_MS = 50

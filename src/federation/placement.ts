@@ -1,7 +1,7 @@
 /** Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. */
 import { positionOf } from '../snippet/key.js'
 import type { Snippet } from '../snippet/record.js'
-import { ignore, within } from './async.js'
+import { ignore, within } from '../async.js'
 import { K } from './dht.js'
 import { INLINE_BYTES } from './messages.js'
 import { Peer } from './peer.js'

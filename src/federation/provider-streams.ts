@@ -2,7 +2,7 @@
 import type { PeerId, Stream } from '@libp2p/interface'
 import { varint } from 'multiformats'
 import { withoutId } from './addresses.js'
-import { ignore } from './async.js'
+import { ignore } from '../async.js'
 import { KAD_PROTOCOL } from './dht.js'
 import type { Host } from './host.js'
 

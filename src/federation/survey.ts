@@ -1,5 +1,5 @@
 import { distance } from '../snippet/key.js'
-import { ignore, within } from './async.js'
+import { ignore, within } from '../async.js'
 import type { Stock } from './messages.js'
 import { Peer } from './peer.js'
 import type { Contact, Roster } from './roster.js'

@@ -1,5 +1,5 @@
 import { positionOf } from '../snippet/key.js'
-import { ignore } from './async.js'
+import { ignore } from '../async.js'
 import { K, type Dht } from './dht.js'
 import type { Contact, Roster } from './roster.js'
 import { Shortlist } from './shortlist.js'

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module'
 import { z } from 'zod'
+import { version } from '../version.js'
 import type { Content, Route } from './route.js'
 
 const FAILURES: Record<number, string> = {
@@ -61,7 +61,6 @@ function operationOf({ path, summary, query, body, bearer, success, failures = [
 }
 
 export function describeApi(routes: Route[], link: string): object {
-  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
   const paths: Record<string, Record<string, object>> = {}
   for (const each of routes.filter(({ summary }) => summary)) {
     const operations = (paths[each.path.replace(':uid', '{uid}')] ??= {})

@@ -1,4 +1,4 @@
-import { ignore, Slots } from '../federation/async.js'
+import { ignore, Slots } from '../async.js'
 import type { Node } from '../node.js'
 import { verifyRecord } from '../snippet/record.js'
 import { indexesOf, Totals } from '../store/tables.js'

@@ -47,6 +47,11 @@ export async function readText(chunks: AsyncIterable<Uint8Array>, options: Decod
   return { text, encoding }
 }
 
+/** For a file of settings or records, which Windows saves as UTF-16 or with a UTF-8 mark. It drops the mark. */
+export function decoderFor(head: Buffer): InstanceType<typeof TextDecoder> {
+  return new TextDecoder(markOf(head.subarray(0, 2))?.[0])
+}
+
 function markOf(bytes: Buffer): [string, Buffer] | undefined {
   return MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length)))
 }

@@ -1,4 +1,4 @@
-import { PassTechError } from '../errors.js'
+import { PassTechError, stopped } from '../errors.js'
 import type { Logger } from '../log.js'
 import { OkvsError, type Environment } from '../okvs/index.js'
 
@@ -58,7 +58,7 @@ export class Writer {
 }
 
 function explain(cause: OkvsError): PassTechError {
-  if (cause.code === 'CLOSED') return new PassTechError('STOPPED', 'The node has stopped.', { cause })
+  if (cause.code === 'CLOSED') return stopped({ cause })
   return cause.code === 'DISK_FULL'
     ? new PassTechError('STORE_FULL', 'The data folder has no room left. Free some space and try again.', {
         cause,

@@ -1,7 +1,7 @@
 /** Highlighting can take for ever on the wrong input, so it runs in a thread that is ended when its time is up. */
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
-import { ignore, Slots } from '../../federation/async.js'
+import { ignore, Slots } from '../../async.js'
 import type { Logger } from '../../log.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'

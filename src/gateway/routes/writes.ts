@@ -77,6 +77,7 @@ export function writeRoutes(site: Site): Route[] {
     const { copies, token, ...published } = await site.node.publish(text, options, {
       from: 'gateway',
       limit: site.quota,
+      refusal: 'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
     })
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })

@@ -1,0 +1,67 @@
+import { hashesTo } from '../snippet/hash.js'
+import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
+import type { Entry } from './entry.js'
+import type { Tables } from './tables.js'
+
+/** What this node can say of a uid without asking anyone. */
+export type Holding =
+  | { state: 'held'; entry: Entry }
+  | { state: 'withdrawn'; token: Uint8Array }
+  | { state: 'expired' | 'denied' | 'absent' }
+
+export type Reading = Exclude<Holding, { state: 'held' }> | { state: 'held'; entry: Entry; snippet: Snippet }
+
+/** Reads the snippet tables. */
+export class Holdings {
+  readonly #tables: Tables
+
+  constructor(tables: Tables) {
+    this.#tables = tables
+  }
+
+  holding(uid: Uint8Array): Holding {
+    const entry = this.#tables.entries.find(uid)
+    if (entry?.state === 'held') return hasExpired(entry) ? { state: 'expired' } : { state: 'held', entry }
+    if (this.#tables.denied.has(uid)) return { state: 'denied' }
+    if (entry?.state === 'withdrawn' && entry.token) return { state: 'withdrawn', token: entry.token }
+    return { state: entry?.state === 'expired' ? 'expired' : 'absent' }
+  }
+
+  /** Hashes the record on every read, so that a damaged one counts as absent and is fetched again. */
+  read(uid: Uint8Array): Reading {
+    const holding = this.holding(uid)
+    if (holding.state !== 'held') return holding
+    const record = this.#tables.records.find(uid)
+    const snippet = record && verifyRecord(uid, record)
+    return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
+  }
+
+  /** The short way of `read`, for a caller that needs no entry. A record is stored only while it is held. */
+  find(uid: Uint8Array): Snippet | undefined {
+    const record = this.#tables.records.find(uid)
+    const snippet = record && verifyRecord(uid, record)
+    return snippet && !hasExpired(snippet) ? snippet : undefined
+  }
+
+  /** A record to pass on. It was parsed when it was stored, so its hash is check enough. */
+  recordOf(uid: Uint8Array): Uint8Array | undefined {
+    const record = this.#tables.records.find(uid)
+    return record && hashesTo(record, uid) ? record : undefined
+  }
+
+  /** The bytes of a record, or 0 if it is not here. */
+  sizeOf(uid: Uint8Array): number {
+    return this.#tables.records.table.sizeOf(uid) ?? 0
+  }
+
+  /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
+  list(limit: number, before?: number): { uid: Uint8Array; entry: Entry }[] {
+    const found = []
+    const lt = before === undefined ? undefined : ['own', '', before]
+    for (const { key, value } of this.#tables.byAge.entries({ prefix: ['own'], lt, reverse: true })) {
+      if (value.state === 'held' && !hasExpired(value) && found.push({ uid: key, entry: value }) === limit)
+        break
+    }
+    return found
+  }
+}

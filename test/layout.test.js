@@ -1,0 +1,37 @@
+import assert from 'node:assert/strict'
+import { join } from 'node:path'
+import { Linter } from 'eslint'
+import ts from 'typescript-eslint'
+import { layout } from '../scripts/layout.js'
+import { ROOT } from './helpers/processes.js'
+
+const CONFIG = {
+  files: ['**/*.ts'],
+  languageOptions: { parser: ts.parser },
+  plugins: { project: { rules: { layout } } },
+  rules: { 'project/layout': 'error' },
+}
+const faults = (file, code) =>
+  new Linter({ cwd: ROOT }).verify(code, CONFIG, join(ROOT, 'src', file)).map(({ ruleId }) => ruleId)
+
+describe('the layout rule', () => {
+  for (const [file, code] of [
+    ['store/a.ts', "import '../federation/peer.js'"],
+    ['store/deep/a.ts', "await import('../../node.js')"],
+    ['store/a.ts', "export * from '../logger.js'"],
+    ['snippet/a.ts', "export { Store } from '../store/store.js'"],
+    ['okvs/a.ts', "type A = import('../errors.js').ErrorCode"],
+    ['errors.ts', "import './node.js'"],
+    ['node.ts', "import './gateway/gateway.js'"],
+    ['store/a.ts', "import 'lmdb'"],
+    ['store/a.ts', "import 'pass-tech'"],
+    ['utils/a.ts', "import '../errors.js'"],
+  ]) {
+    it(`refuses ${code} in ${file}`, () => assert.deepEqual(faults(file, code), ['project/layout']))
+  }
+
+  it('allows imports that point down or sideways', () => {
+    const code = "import '../errors.js'; import './b.js'; import 'zod'; await import('../okvs/index.js')"
+    assert.deepEqual(faults('store/a.ts', code), [])
+  })
+})
