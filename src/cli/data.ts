@@ -14,7 +14,7 @@ import { dataFolder } from '../daemon/locate.js'
 import { withSession, type Session } from '../daemon/session.js'
 import { codeOf, messageOf, PassTechError, printable } from '../errors.js'
 import { formatSize } from '../format.js'
-import { inspectFile } from '../okvs/pages.js'
+import { checkEveryPage } from '../okvs/open.js'
 import { pathsOf } from '../store/paths.js'
 import { numberedLines } from './lines.js'
 import { note, plural, printJson, printTable, report } from './output.js'
@@ -35,15 +35,15 @@ function explain(file: string, cause: unknown): unknown {
 
 /** Other commands make a new node in an empty folder. Here that would pass off a mistyped path as a sound store. */
 async function existingStore(options: Options): Promise<string> {
-  const { root, file } = pathsOf(await dataFolder(options))
-  if (statSync(file, { throwIfNoEntry: false })) return file
+  const { root, store, file } = pathsOf(await dataFolder(options))
+  if (statSync(file, { throwIfNoEntry: false })) return store
   throw new PassTechError('INVALID_OPTION', `${root} is not a data folder. Check --data.`)
 }
 
 /** It is done here, not in the daemon, which would stop answering meanwhile. */
-function checkPages(file: string, remedy: string): void {
+async function checkPages(store: string, remedy: string): Promise<void> {
   try {
-    inspectFile(file, 'all')
+    await checkEveryPage(store)
   } catch (cause) {
     throw new PassTechError('STORE_FAILED', `${messageOf(cause)}. ${remedy}`, { cause })
   }
@@ -52,7 +52,7 @@ function checkPages(file: string, remedy: string): void {
 const SALVAGE = 'Restore a backup, or "export" what can be read and "import" it into a new data folder.'
 
 export async function backup(options: Options, folder: string): Promise<void> {
-  checkPages(await existingStore(options), `No backup was made. ${SALVAGE}`)
+  await checkPages(await existingStore(options), `No backup was made. ${SALVAGE}`)
   const done = await withSession(options, 'store', (session) =>
     withProgress('Backing up', (show) => session.call('backup', { folder: resolve(folder) }, show)),
   )
@@ -147,7 +147,7 @@ export async function importAll(options: Options, file: string): Promise<void> {
 
 export async function check(options: Options & { repair?: boolean }): Promise<void> {
   const { repair = false } = options
-  checkPages(await existingStore(options), SALVAGE)
+  await checkPages(await existingStore(options), SALVAGE)
   const found = await withSession(options, repair ? 'network' : 'store', (session) =>
     withProgress('Checking', (show) => session.call('check', { repair }, show)),
   )

@@ -26,7 +26,8 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
     const identity = join(realpathSync(files.folder), basename(files.data))
     if (opened.has(identity)) throw new OkvsError('INCOMPATIBLE', `${path} is already open in this process`)
     const encryptionKey = keyFor(files, password, mode)
-    if (existed) inspectFile(files.data, encryptionKey ? 'header' : options.checkPages ? 'all' : 'roots')
+    const depth = encryptionKey ? 'header' : options.checkPages ? 'all' : 'roots'
+    const sure = !existed || inspectFile(files.data, depth)
 
     const root = open<Uint8Array, Uint8Array>({
       ...BINARY,
@@ -53,8 +54,31 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
     } as RootDatabaseOptionsWithPath)
     if (!existed) flushPath(files.folder)
     opened.add(identity)
-    return new Environment(root, resolve(path), options, () => opened.delete(identity))
+    const environment = new Environment(root, resolve(path), options, () => opened.delete(identity))
+    if (!sure && depth === 'all') inspectPinned(environment, files.data)
+    return environment
   } catch (error) {
     throw fromLmdb(error)
+  }
+}
+
+/** Checks every page of an environment that another process may be writing. It opens it only if one is. */
+export async function checkEveryPage(path: string): Promise<void> {
+  const { data } = filesOf(path, false)
+  if (inspectFile(data, 'all')) return
+  const environment = openEnvironment(path, { readOnly: true })
+  inspectPinned(environment, data)
+  await environment.close()
+}
+
+/** On damage it closes the environment, and throws. */
+function inspectPinned(environment: Environment, file: string): void {
+  const snapshot = environment.holdSnapshot()
+  let sound = false
+  try {
+    sound = inspectFile(file, 'all', { pinned: true })
+  } finally {
+    snapshot.close()
+    if (!sound) environment.close().catch(() => undefined)
   }
 }

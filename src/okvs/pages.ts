@@ -35,9 +35,16 @@ export function readTree(bytes: Buffer, at: number): Tree {
   return { flags: bytes.readUInt16LE(at + 4), pages, root: root >= 2 ** 63 ? undefined : root }
 }
 
-/** `roots` reads the top page of each tree, `all` every page, `header` nothing that may be encrypted. */
-export function inspectFile(path: string, depth: 'header' | 'roots' | 'all'): void {
-  if (!arch().endsWith('64') || endianness() !== 'LE') return
+/**
+ * `roots` reads the top page of each tree, `all` every page, `header` nothing that may be encrypted.
+ * Returns false if it cannot tell: unless the caller has `pinned` a snapshot, another process may reuse pages meanwhile.
+ */
+export function inspectFile(
+  path: string,
+  depth: 'header' | 'roots' | 'all',
+  { pinned = false } = {},
+): boolean {
+  if (!arch().endsWith('64') || endianness() !== 'LE') return true
   const file = openSync(path, 'r')
   const read = (at: number, length: number): Buffer => {
     const bytes = Buffer.allocUnsafe(length)
@@ -50,14 +57,15 @@ export function inspectFile(path: string, depth: 'header' | 'roots' | 'all'): vo
     return number(second, META.transaction) > number(first, META.transaction) ? second : first
   }
   try {
-    if (fstatSync(file).size === 0) return
+    if (fstatSync(file).size === 0) return true
     const meta = newestMeta()
-    if (depth === 'header') return
+    if (depth === 'header') return true
+    const isSure = (): boolean => pinned || newestMeta().equals(meta)
     try {
       walk(path, meta, fstatSync(file).size, read, depth === 'all')
+      return isSure()
     } catch (error) {
-      // Another process may have reused the pages meanwhile.
-      if (!newestMeta().equals(meta)) return
+      if (!isSure()) return false
       throw error instanceof RangeError ? corrupted(path, 'a page is damaged') : error
     }
   } finally {

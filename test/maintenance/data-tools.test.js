@@ -1,14 +1,18 @@
 import assert from 'node:assert/strict'
-import { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { execFileSync } from 'node:child_process'
+import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import { formatUid } from 'pass-tech'
+import { codecs, openEnvironment } from 'pass-tech/okvs'
 import { numberedLines } from '../../dist/cli/lines.js'
 import { perform } from '../../dist/daemon/operations.js'
+import { checkEveryPage } from '../../dist/okvs/open.js'
 import { range, until } from '../helpers/checks.js'
 import { addMany } from '../helpers/durability.js'
 import { makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
-import { CLI, cli, run, startDaemon } from '../helpers/processes.js'
-import { shared, temporaryFolder } from '../helpers/scope.js'
+import { CLI, cli, ROOT, run, startDaemon } from '../helpers/processes.js'
+import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
 
 describe('a backup', () => {
@@ -153,6 +157,34 @@ describe('the data tools', () => {
     )
     const { status, stdout } = await cli(['export', '-', ...data])
     assert.ok(status === 3 && stdout.split('\n').length > 150)
+  })
+
+  it('find a damaged page also while another process commits', async () => {
+    const folder = temporaryFolder()
+    const environment = openEnvironment(folder)
+    const table = environment.database('table', { key: codecs.uint32, value: codecs.utf8 })
+    await environment.transaction(() => range(500).forEach((key) => table.set(key, `row ${key} `.repeat(9))))
+    await environment.close()
+    const file = join(folder, 'data.mdb')
+    const commit = `import { codecs, openEnvironment } from 'pass-tech/okvs'
+      const env = openEnvironment(process.argv[1])
+      const other = env.database('other', { key: codecs.uint32, value: codecs.utf8 })
+      await env.transaction(() => other.append('a row'))
+      await env.close()`
+    // The size of the file is asked for as each walk begins, and again once it has its header.
+    const { fstatSync } = fs
+    fs.fstatSync = (...args) => {
+      execFileSync(process.execPath, ['--input-type=module', '-e', commit, folder], { cwd: ROOT })
+      return fstatSync(...args)
+    }
+    syncBuiltinESMExports()
+    cleanUp(() => syncBuiltinESMExports(Object.assign(fs, { fstatSync })))
+
+    await checkEveryPage(folder)
+    const bytes = readFileSync(file)
+    const page = bytes.indexOf('row 250 ') & ~4095
+    writeFileSync(file, bytes.fill(0, page, page + 4096))
+    await assert.rejects(checkEveryPage(folder), { code: 'CORRUPTED' })
   })
 })
 
