@@ -274,6 +274,17 @@ describe('the page, in Chromium', () => {
     const direct = link.replace('plain.test', '127.0.0.1')
     await until(() => send(`${direct}/healthz`).catch(() => false))
 
+    for (const path of [
+      'metrics',
+      'paste/metrics',
+      '%6detrics',
+      '/metrics',
+      'metrics%3Fa',
+      'metrics%23a',
+      'metrics;a',
+    ])
+      assert.doesNotMatch((await send(`${direct}/${path}`)).text, /pass_tech_/, path)
+
     const { page, requested } = await tab()
     const failed = []
     page.on('response', (response) => response.status() >= 400 && failed.push(response.url()))
