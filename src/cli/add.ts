@@ -8,6 +8,11 @@ import type { Options } from './program.js'
 
 type AddOptions = Options & { name?: string; expires?: string; encoding?: string }
 
+const ADVICE = {
+  ENOENT: 'To publish the words themselves, pipe them in.',
+  EISDIR: 'Name the files in it instead.',
+}
+
 export async function add(options: AddOptions, operands: string[]): Promise<void> {
   const { name, expires, encoding, json } = options
   if (operands.length === 0 && process.stdin.isTTY) {
@@ -24,7 +29,7 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
   // All input is read first: one bad file then publishes nothing, and a slow pipe does not hold the data folder.
   const texts: { text: string; name: string | undefined }[] = []
   for (const file of operands.length > 0 ? operands : ['-']) {
-    const input = await readInput(file, encoding)
+    const input = await readInput(file, { encoding, declareWith: '--encoding' }, ADVICE)
     if (input.encoding !== 'utf-8')
       note(
         `Converted ${file === '-' ? 'the input' : printable(file)} from ${input.encoding.toUpperCase()} to UTF-8.`,

@@ -35,7 +35,10 @@ async function change(
 
 /** One uid or link a line. A `#` at the start of a line, or after a space, begins a comment. */
 async function readList(file: string): Promise<Uint8Array[]> {
-  const { text } = await readInput(file)
+  const { text } = await readInput(file, {
+    declareWith: 'a byte-order mark, or save it as UTF-8',
+    mayBeEmpty: true,
+  })
   return text.split(/\r\n|\r|\n/).flatMap((line, index) => {
     const uid = line.replace(/(^|\s)#.*/, '').trim()
     try {

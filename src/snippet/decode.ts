@@ -14,6 +14,7 @@ export interface DecodeOptions {
   encoding?: string | undefined
   /** How this sender declares an encoding, to finish the sentence "Declare it with …". */
   declareWith: string
+  mayBeEmpty?: boolean
 }
 
 const MARKS: [string, Buffer][] = [
@@ -41,7 +42,8 @@ export async function readText(chunks: AsyncIterable<Uint8Array>, options: Decod
   const bytes = Buffer.concat(parts, size)
   const [encoding, mark] = markOf(bytes) ?? [declared ?? 'utf-8']
   const text = await convert(bytes, encoding, mark?.length ?? 0, options)
-  if (text === '') throw invalid('The input is empty. If it came from a pipe, check the command before it.')
+  if (text === '' && !options.mayBeEmpty)
+    throw invalid('The input is empty. If it came from a pipe, check the command before it.')
   if (text.includes('\0')) throw binary(options)
   if (Buffer.byteLength(text) > MAX_TEXT_BYTES) throw tooLarge()
   return { text, encoding }

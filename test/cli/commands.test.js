@@ -123,6 +123,19 @@ describe('the command line', () => {
       /line 2/,
     )
   })
+
+  it('takes an empty deny list, and gives no advice on a list that is meant for texts', async () => {
+    assert.deepEqual(await the.daemon.json(['deny', '--file', write('empty.txt', '')]), { uids: [] })
+    for (const file of [
+      'absent.txt',
+      temporaryFolder(),
+      write('latin.txt', Buffer.from('# \xe9', 'latin1')),
+    ]) {
+      const { status, stderr } = await the.daemon.cli(['deny', '--file', file])
+      assert.equal(status, 2)
+      assert.doesNotMatch(stderr, /publish|--encoding|files in it/)
+    }
+  })
 })
 
 describe('the command line with no daemon', () => {
