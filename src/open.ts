@@ -12,13 +12,15 @@ import { openStore } from './store/store.js'
 export interface InnerOptions extends Partial<Tuning> {
   /** Leaves the network alone, for a command that only looks at the store or changes it. */
   offline?: boolean
+  /** The folder may be a daemon's, whose quota is not known, so nothing but cache is evicted. */
+  borrowed?: boolean
   metrics?: FederationOptions['metrics']
 }
 
 /** `createNode`, with the options that only the project itself uses. */
 export async function openNode(
   options: NodeOptions,
-  { offline = false, metrics, ...tuned }: InnerOptions = {},
+  { offline = false, borrowed = false, metrics, ...tuned }: InnerOptions = {},
 ): Promise<Node> {
   const {
     data,
@@ -46,7 +48,9 @@ export async function openNode(
 
   const tuning = { ...DEFAULT_TUNING, ...tuned }
   const providerLimits = { total: tuning.maxProviderRecords, perPeer: tuning.maxProviderRecordsPerPeer }
-  const store = await openStore({ data, quota, providerLimits, log })
+  // A node that listens nowhere is no holder, and cannot tell whether the copies in its folder are needed.
+  const evicts = borrowed ? 'cache' : addresses.listen.length === 0 ? 'spare' : 'copy'
+  const store = await openStore({ data, room: { quota, evicts }, providerLimits, log })
   try {
     return new Node(
       store,

@@ -10,5 +10,8 @@ export { perform } from './operations.js'
 export function openClient(flags: Flags, reach: Reach): Promise<Node> {
   const { data, peer, copies, quota } = loadSettings(flags)
   // No background work follows the command, so an add waits for its copies as long as they keep moving.
-  return openNode({ data, peers: peer, copies, quota }, { offline: reach === 'store', copyWait: Infinity })
+  return openNode(
+    { data, peers: peer, copies, quota },
+    { offline: reach === 'store', borrowed: true, copyWait: Infinity },
+  )
 }

@@ -68,15 +68,13 @@ export class Federation {
     const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
     const self = serving ? position : undefined
     this.#repair = new Repair({ store, roster, pace, wanted: copies, self, isPlacing, tuning, log })
-    // A client may have borrowed a daemon's folder, whose quota it does not know, so it evicts only cache.
     this.#upkeep = new Job('upkeep', log, async () => {
       const removed =
-        (await store.snippets.sweepExpired(UPKEEP_BATCH)) +
-        (await store.snippets.trim(UPKEEP_BATCH, serving ? 'copy' : 'cache'))
+        (await store.snippets.sweepExpired(UPKEEP_BATCH)) + (await store.snippets.trim(UPKEEP_BATCH))
       if (removed > 0) return 10
       this.#backlogs = [
         ...this.#backlogs.slice(-3),
-        store.tables.owed.count() + store.tables.unannounced.count(),
+        store.tables.owed.count() + (serving ? store.tables.unannounced.count() : 0),
       ]
       return tuning.expiryPeriod
     })

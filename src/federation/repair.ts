@@ -181,9 +181,10 @@ export class Repair {
 
   async #mend(page: Row[], attempt: 'first' | 'again', signal: AbortSignal): Promise<void> {
     const { store, roster, pace, wanted, self, isPlacing } = this.#options
-    // A client is no holder, and cannot tell whether the copies in a daemon's folder are needed.
+    // A client is no holder, and cannot tell whether the copies that peers left in its folder are needed.
     const mine = page.filter(
-      ({ value }) => self !== undefined || value.role === 'own' || value.state === 'withdrawn',
+      ({ value }) =>
+        self !== undefined || value.role === 'own' || value.from === '' || value.state === 'withdrawn',
     )
     const rows = mine.filter(({ key }) => !isPlacing(key))
     if (rows.length < mine.length) this.#retryLater()

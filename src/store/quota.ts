@@ -34,7 +34,7 @@ export function nextToEvict(
   const cached = first(['cache'])
   if (cached || role === 'cache') return cached
   const spare = first(['spare'])
-  if (spare) return spare
+  if (spare || role === 'spare') return spare
   const heaviest = tables.usage.heaviest()
   const share = from === '' ? 0 : tables.usage.of('copy', from).bytes
   return heaviest && heaviest.bytes > share + charge ? first(['copy', heaviest.who], true) : undefined

@@ -17,6 +17,12 @@ export interface Claim {
   token?: Uint8Array
 }
 
+/** The quota, and the most valued role that may be evicted to meet it. */
+export interface Room {
+  quota: number
+  evicts: Exclude<Role, 'own'>
+}
+
 /** A snippet never moves down this list because it arrives again. */
 const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
 
@@ -26,15 +32,17 @@ class NoRoom extends Error {}
 /** Every change to the snippet tables. Each method is one transaction, and resolves when that is on disk. */
 export class Snippets extends Holdings {
   readonly quota: number
+  readonly #evicts: Role
   readonly #tables: Tables
   readonly #writer: Writer
   #lastOrder = 0
 
-  constructor(tables: Tables, writer: Writer, quota: number) {
+  constructor(tables: Tables, writer: Writer, { quota, evicts }: Room) {
     super(tables)
     this.#tables = tables
     this.#writer = writer
     this.quota = quota
+    this.#evicts = evicts
   }
 
   /** Whether a small copy from this peer would be accepted. */
@@ -87,7 +95,8 @@ export class Snippets extends Holdings {
   }
 
   /** Evicts up to `limit` entries while the store is over a lowered quota, and returns how many. */
-  async trim(limit: number, upTo: 'cache' | 'copy'): Promise<number> {
+  async trim(limit: number): Promise<number> {
+    const upTo = this.#evicts
     if (usedBytes(this.#tables) <= this.quota || !nextToEvict(this.#tables, upTo, '', 0)) return 0
     return this.#writer.commit(() => {
       let evicted = 0
@@ -139,7 +148,7 @@ export class Snippets extends Holdings {
       const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? this.#nextOrder())
       // An unpinned snippet that turns out to be needed has no sender, so it gets a share of its own.
       const from = changes.role === 'copy' && entry.from === '' ? 'unpinned' : entry.from
-      this.#save(uid, entry, { ...entry, ...changes, from, owed })
+      this.#save(uid, entry, released({ ...entry, ...changes, from, owed }))
     })
   }
 
@@ -149,6 +158,9 @@ export class Snippets extends Holdings {
     const before = entries.find(uid)
     if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
 
+    // An entry that only kept a token gives the snippet no standing.
+    const { role, from } =
+      before && before.state !== 'dropped' && RANK[before.role] > RANK[fresh.role] ? before : fresh
     if (before?.state === 'held') {
       const stored = records.find(uid)
       if (!stored || !equals(stored, record)) records.set(uid, record)
@@ -157,10 +169,9 @@ export class Snippets extends Holdings {
         return 'kept'
       }
     } else {
-      if (fresh.role !== 'own' && before?.role !== 'own') this.#makeRoom(fresh)
+      if (role !== 'own') this.#makeRoom(fresh)
       records.set(uid, record)
     }
-    const { role, from } = before && RANK[before.role] > RANK[fresh.role] ? before : fresh
     const order = this.#nextOrder()
     const token = before?.token ?? fresh.token
     this.#save(uid, before, { ...fresh, role, from, token, order, owed: role === 'cache' ? null : order })
@@ -173,8 +184,9 @@ export class Snippets extends Holdings {
   }
 
   #makeRoom({ role, from, charge }: Entry): void {
+    const upTo = RANK[role] < RANK[this.#evicts] ? role : this.#evicts
     while (usedBytes(this.#tables) + charge > this.quota) {
-      if (charge > this.quota || !this.#evict(role, from, charge)) throw new NoRoom()
+      if (charge > this.quota || !this.#evict(upTo, from, charge)) throw new NoRoom()
     }
   }
 
@@ -193,15 +205,10 @@ export class Snippets extends Holdings {
     this.#tables.entries.delete(uid)
   }
 
-  /**
-   * The name goes with the record: it is part of what was taken back. An expired upload's tombstone
-   * becomes a spare, so that it frees the gateway's quota and can be evicted.
-   */
+  /** The name goes with the record: it is part of what was taken back. */
   #bury(uid: Uint8Array, entry: Entry): void {
     this.#tables.records.delete(uid)
-    const share =
-      entry.from === 'gateway' && entry.state === 'expired' ? ({ role: 'spare', from: '' } as const) : {}
-    this.#tables.entries.set(uid, { ...entry, ...share, name: null, copies: 0, charge: ENTRY_CHARGE })
+    this.#tables.entries.set(uid, released({ ...entry, name: null, copies: 0, charge: ENTRY_CHARGE }))
   }
 
   /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
@@ -214,6 +221,13 @@ export interface News extends Partial<Pick<Entry, 'copies' | 'checked'>> {
   role?: 'copy' | 'spare'
   /** Whether nothing more is owed to peers. */
   settled?: boolean
+}
+
+/** Once nothing is owed for it, an upload's tombstone becomes a spare: it leaves its share, and can be evicted. */
+function released(entry: Entry): Entry {
+  const { role, from, state, owed } = entry
+  const spent = role === 'own' && from !== '' && state !== 'held' && owed === null
+  return spent ? { ...entry, role: 'spare', from: '' } : entry
 }
 
 function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Entry {

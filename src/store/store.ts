@@ -7,7 +7,7 @@ import { Datastore, type ProviderLimits } from './datastore.js'
 import { claimFolder } from './folder.js'
 import { pathsOf } from './paths.js'
 import { KnownPeers } from './peers.js'
-import { Snippets } from './snippets.js'
+import { Snippets, type Room } from './snippets.js'
 import { openTables, type Tables } from './tables.js'
 import { Writer } from './writer.js'
 
@@ -15,7 +15,7 @@ const FORMAT_VERSION = 1
 
 export interface StoreOptions {
   data: string
-  quota: number
+  room: Room
   providerLimits: ProviderLimits
   log: Logger
 }
@@ -46,7 +46,7 @@ const REMEDIES: Record<string, [ErrorCode, string]> = {
 }
 
 /** Opens a data folder, for this node alone until `close`. */
-export async function openStore({ data, quota, providerLimits, log }: StoreOptions): Promise<Store> {
+export async function openStore({ data, room, providerLimits, log }: StoreOptions): Promise<Store> {
   const paths = pathsOf(data)
   let release: (() => void) | undefined
   let environment: Environment | undefined
@@ -72,7 +72,7 @@ export async function openStore({ data, quota, providerLimits, log }: StoreOptio
       meta,
       tables,
       writer,
-      snippets: new Snippets(tables, writer, quota),
+      snippets: new Snippets(tables, writer, room),
       peers: new KnownPeers(environment, writer),
       datastore: new Datastore(environment, writer, tables.usage, providerLimits),
       close: () => writer.close().then(close),

@@ -65,6 +65,22 @@ describe('an operator', () => {
     await until(async () => !(await problemsOf(node)).includes('BACKLOG_GROWING'))
   })
 
+  it('is not told of a backlog of announcements by a node that listens nowhere, and so makes none', async () => {
+    const peer = await startNode()
+    const client = await startNode({ listen: [], copies: 1, peers: peer.addresses }, { expiryPeriod: 100 })
+    const { snippets, writer } = client.store
+    // Each round of upkeep begins with a sweep, and here it finds one more snippet that has its copy.
+    let rounds = 0
+    snippets.sweepExpired = async () => {
+      await client.add('more')
+      await writer.flush()
+      rounds++
+      return 0
+    }
+    await until(() => rounds > 6)
+    assert.deepEqual(await problemsOf(client), [])
+  })
+
   it('gets commands and flags completed in bash', async () => {
     const { stdout: script } = await cli(['completion', 'bash'])
     const complete = async (...words) => {

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { chargeFor } from '../../dist/store/quota.js'
 import { range, until } from '../helpers/checks.js'
-import { makeSnippet, roleOn, startNode } from '../helpers/nodes.js'
+import { BRISK, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import { cli } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
 
 const snippet = () => makeSnippet('x'.repeat(5000))
@@ -32,6 +33,14 @@ describe('the quota', () => {
     assert.equal((await keep(node, 'copy', 'a')).kept, 'full')
   })
 
+  it("takes over a withdrawn upload's tombstone once the peers have been told", async () => {
+    const [node] = (await startNetwork(2, { copies: 1 }, BRISK)).nodes
+    const { uid } = await node.publish('uploaded', {}, { from: 'gateway', limit: 2000 })
+    await node.withdraw(uid)
+    await until(() => node.store.tables.usage.of('own', 'gateway').bytes === 0)
+    await assert.rejects(node.ref(uid), { code: 'GONE' })
+  })
+
   it('is shared evenly between peers that want all of it', async () => {
     const node = await startNode({ quota: 12 * CHARGE })
     for (const from of ['a', 'b', 'c']) await Promise.all(range(20).map(() => keep(node, 'copy', from)))
@@ -50,6 +59,46 @@ describe('the quota', () => {
       'full',
     )
     assert.equal(roleOn(node, cache.uid), 'cache')
+  })
+
+  it('takes in an unpinned snippet that was evicted as what it now comes as, and keeps its token', async () => {
+    const node = await startNode({ quota: CHARGE })
+    const { snippets } = node.store
+    const made = snippet()
+    await snippets.keep(made, { role: 'own', token: made.token })
+    await node.unpin(made.uid)
+    for (const role of ['cache', 'copy']) {
+      await snippets.deny([(await keep(node, 'copy', 'a')).uid])
+      assert.equal(await node.has(made.uid), false)
+      await snippets.keep(made, { role, from: role === 'copy' ? 'b' : '' })
+      assert.equal(roleOn(node, made.uid), role)
+    }
+    await node.withdraw(made.uid)
+    await assert.rejects(node.ref(made.uid), { code: 'GONE' })
+  })
+
+  it('holds for unpinned snippets on a node that listens nowhere, which then owes nothing for them', async () => {
+    const [peer] = (await startNetwork(1)).nodes
+    const options = { listen: [], copies: 1, quota: CHARGE, peers: peer.addresses }
+    const client = await startNode(options, { ...BRISK, expiryPeriod: 50 })
+    const uids = [await client.add(snippet().text), await client.add(snippet().text)]
+    for (const uid of uids) await client.unpin(uid)
+    await until(async () => !(await client.has(uids[0])))
+    await until(async () => (await client.status()).backlog.lackingCopies === 0)
+    assert.equal(roleOn(client, uids[1]), 'spare')
+  })
+
+  it("is not enforced on copies by a command that borrows a daemon's folder", async () => {
+    const [source, target] = [await startNode(), await startNode()]
+    await keep(source, 'copy', 'a')
+    await Promise.all(range(6).map(() => keep(target, 'copy', 'a')))
+    await Promise.all([source.stop(), target.stop()])
+    const { stdout: input } = await cli(['export', '-', '--data', source.store.root])
+    const env = { PASS_TECH_QUOTA: String(4 * CHARGE) }
+    const { stderr } = await cli(['import', '-', '--data', target.store.root], { input, env })
+    assert.match(stderr, /the quota has no room/)
+    const { usage } = (await startNode({ data: target.store.root })).store.tables
+    assert.equal(usage.of('copy', 'a').count, 6)
   })
 
   it('is met again after it has been lowered', async () => {
