@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { Dht } from '../../dist/federation/dht.js'
 import { Peer } from '../../dist/federation/peer.js'
 import { ProviderStreams } from '../../dist/federation/provider-streams.js'
+import { formatUid } from '../../dist/snippet/uid.js'
 import { range } from '../../test/helpers/checks.js'
 import { isPlaced } from '../../test/helpers/durability.js'
 import { startNetwork } from '../../test/helpers/nodes.js'
@@ -16,19 +17,31 @@ function watch({ prototype }, method, onCall) {
   const original = prototype[method]
   prototype[method] = function (...args) {
     const result = original.apply(this, args)
-    onCall(args, result)
+    onCall(args, result, this)
     return result
   }
 }
 
-// A request's hop is one more than that of the latest reply before it.
-let answeredHop = 0
-watch(Peer, 'ask', ([[type]], answer) => {
+/** The search under way. Requests for other uids are background work, or left over from the search before. */
+let search
+const searched = new Set()
+
+// A request's hop is one more than that of the reply that named its peer, or else of the latest reply.
+watch(Peer, 'ask', ([[type, uid]], answer, peer) => {
+  if (type !== search?.type) return
+  const [current, key] = [search, `${type} ${formatUid(uid)}`]
+  if (!searched.has(key)) current.key ??= key
+  searched.add(key)
+  if (key !== current.key) return
   note(type)
-  if (type !== 'fetch' && type !== 'offer') return
-  const hop = answeredHop + 1
+  const hop = 1 + (current.named.get(peer.name) ?? current.latest)
   answer.then(
-    () => (answeredHop = Math.max(answeredHop, hop)),
+    ({ reply }) => {
+      current.latest = hop
+      current.deepest = Math.max(current.deepest, hop)
+      for (const [name] of reply.find(Array.isArray) ?? [])
+        if (!current.named.has(name)) current.named.set(name, hop)
+    },
     () => undefined,
   )
 })
@@ -41,12 +54,12 @@ await trial({ operations: 100 }, async ({ operations }, sizes) => {
   const network = await startNetwork(0)
   const { nodes } = network
   const each = (name) => ((counts[name] ?? 0) / operations).toFixed(2)
-  async function inTurn(task) {
+  async function inTurn(type, task) {
     counts = {}
     for (const index of range(operations)) {
-      answeredHop = 0
+      search = { type, named: new Map(), latest: 0, deepest: 0 }
       await task(index)
-      note('hop', answeredHop)
+      note('hop', search.deepest)
     }
   }
 
@@ -60,12 +73,14 @@ await trial({ operations: 100 }, async ({ operations }, sizes) => {
       Object.assign(announcer, { wake: () => undefined }),
     )
     console.log(`${size} nodes, ${Math.round(peers)} peers each`)
-    await inTurn(async (index) => written.push({ uid: await random.pick(nodes).add(`text ${index}`) }))
+    await inTurn('offer', async (index) =>
+      written.push({ uid: await random.pick(nodes).add(`text ${index}`) }),
+    )
     const placed = written.filter((snippet) => isPlaced(nodes, [snippet])).length
     console.log(
       `  add: ${each('hop')} hops, ${each('offer')} offers, ${placed} of ${operations} on the truly nearest`,
     )
-    await inTurn(async (index) => {
+    await inTurn('fetch', async (index) => {
       let reader
       do reader = random.pick(nodes)
       while (await reader.has(written[index].uid))
