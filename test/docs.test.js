@@ -19,9 +19,9 @@ const examples = (page, language) =>
 /** A folder in which the package and its command are installed. */
 function project() {
   const cwd = temporaryFolder()
-  mkdirSync(join(cwd, 'node_modules'))
+  mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true })
   symlinkSync(ROOT, join(cwd, 'node_modules/pass-tech'))
-  symlinkSync(CLI, join(cwd, 'pass-tech'))
+  symlinkSync(CLI, join(cwd, 'node_modules/.bin/pass-tech'))
   return cwd
 }
 
@@ -43,10 +43,13 @@ describe('the docs', () => {
       it(`have working commands ${index + 1} in ${page}`, async function () {
         if (code.includes('curl')) needTool(this, 'curl')
         const cwd = project()
-        const env = { PATH: `${cwd}:${process.env.PATH}`, PASS_TECH_DATA: the.daemon.data }
-        const script = code
-          .replaceAll('http://127.0.0.1:4748', the.daemon.http)
-          .replaceAll('npx pass-tech', 'pass-tech')
+        const env = {
+          PATH: `${cwd}/node_modules/.bin:${process.env.PATH}`,
+          PASS_TECH_DATA: the.daemon.data,
+          npm_config_offline: 'true',
+        }
+        // Without --fail, curl would pass off a refusal as success.
+        const script = `curl() { command curl --fail "$@"; }\n${code.replaceAll('http://127.0.0.1:4748', the.daemon.http)}`
         const { status, stderr } = await run(['bash', '-eo', 'pipefail', '-c', script], { cwd, env })
         assert.equal(status, 0, stderr)
       })
