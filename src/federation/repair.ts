@@ -112,7 +112,7 @@ export class Repair {
     const now = performance.now()
     if (fresh.length > 0) {
       this.#freshCursor = fresh.at(-1)?.cursor
-      await this.#mend(fresh, 'first', signal)
+      await this.#mend(fresh, 'first', fresh.length === PAGE || (!!this.#lap && now >= this.#lapDue), signal)
       if (fresh.length === PAGE) return 0
     }
     if (this.#lap && now >= this.#lapDue) await this.#continueLap(this.#lap, signal)
@@ -127,6 +127,7 @@ export class Repair {
     await this.#mend(
       rows.filter(({ value }) => this.#concerns(lap, value)),
       'first',
+      rows.length === PAGE,
       signal,
     )
     // A lap that was restarted meanwhile begins at this page, so the cursor stays.
@@ -165,6 +166,7 @@ export class Repair {
     await this.#mend(
       rows.filter(({ value }) => !this.#isEverywhere(value, roster)),
       'again',
+      rows.length === PAGE,
       signal,
     )
     if (store.tables.owed.count() > 0) this.#retryLater()
@@ -179,7 +181,8 @@ export class Repair {
     this.#retryDue = Math.min(this.#retryDue, performance.now() + this.#retryDelay)
   }
 
-  async #mend(page: Row[], attempt: 'first' | 'again', signal: AbortSignal): Promise<void> {
+  /** Work is in a `hurry` when more waits behind it. */
+  async #mend(page: Row[], attempt: 'first' | 'again', hurry: boolean, signal: AbortSignal): Promise<void> {
     const { store, roster, pace, wanted, self, isPlacing } = this.#options
     // A client is no holder, and cannot tell whether the copies that peers left in its folder are needed.
     const mine = page.filter(
@@ -191,8 +194,7 @@ export class Repair {
     if (rows.length === 0) return
 
     await pace.batch(signal, async (lull) => {
-      // A full page is part of a backlog, which is in a hurry.
-      if (page.length < PAGE) await lull()
+      if (!hurry) await lull()
       const subjects = rows.map(({ key, value }) => ({ uid: key, position: value.position }))
       const { answers, done } = survey(roster, subjects, wanted + (attempt === 'first' ? MARGIN : K))
       await within(Infinity, done, signal)

@@ -1,24 +1,26 @@
 import assert from 'node:assert/strict'
+import { mock } from 'node:test'
 import { setImmediate } from 'node:timers/promises'
 import { Pace } from '../../dist/federation/pace.js'
-import { cleanUp } from '../helpers/scope.js'
 
 /** Runs one batch on a clock that moves 10 ms a turn, and gives the time at which its work began. */
 async function startOfWork({ usedUntil }) {
   const pace = new Pace()
   const stopping = new AbortController()
   let now = 0
-  performance.now = () => now
-  cleanUp(() => delete performance.now)
+  mock.method(performance, 'now', () => now)
+  mock.timers.enable({ apis: ['setTimeout'] })
   let began
   if (usedUntil >= 0) pace.use()
   const batch = pace.batch(stopping.signal, async (lull) => {
     await lull()
     began = now
   })
-  for (await setImmediate(); began === undefined; await setImmediate()) {
+  for (await setImmediate(); began === undefined && now < 5000; await setImmediate()) {
     if ((now += 10) <= usedUntil) pace.use()
+    mock.timers.tick(10)
   }
+  mock.reset()
   stopping.abort()
   await batch
   return began
@@ -30,10 +32,10 @@ describe('background work that is in no hurry', () => {
   })
 
   it('lets a burst of reads pass first', async () => {
-    assert.ok((await startOfWork({ usedUntil: 300 })) >= 350)
+    assert.equal(await startOfWork({ usedUntil: 300 }), 350)
   })
 
   it('is not held up for ever by reads that never end', async () => {
-    assert.ok((await startOfWork({ usedUntil: Infinity })) >= 1000)
+    assert.equal(await startOfWork({ usedUntil: Infinity }), 1000)
   })
 })
