@@ -13,7 +13,7 @@ export type State = 'held' | 'withdrawn' | 'expired' | 'dropped' | 'damaged'
 export interface Entry {
   role: Role
   state: State
-  /** Whose share it counts against: a peer id, `gateway`, or nobody's (empty). */
+  /** Whose share it counts against: a peer id, `gateway`, `import`, `unpinned`, or nobody's (empty). */
   from: string
   position: number
   /** Rises with the time of arrival. */

@@ -26,6 +26,9 @@ export interface Room {
 /** A snippet never moves down this list because it arrives again. */
 const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
 
+/** The share of snippets that were own, and that the operator let go. */
+const UNPINNED = 'unpinned'
+
 /** Thrown to undo the evictions made for a snippet that does not fit after all. */
 class NoRoom extends Error {}
 
@@ -76,7 +79,9 @@ export class Snippets extends Holdings {
     await this.#writer.commit(() => {
       const entry = this.#tables.entries.find(uid)
       if (entry && entry.state !== 'withdrawn') {
-        this.#bury(uid, { ...entry, state: 'withdrawn', token, owed: this.#nextOrder() })
+        // Its author keeps the tombstone for good, also of a snippet that was unpinned.
+        const share = entry.token && entry.role !== 'own' ? ({ role: 'own', from: UNPINNED } as const) : {}
+        this.#bury(uid, { ...entry, ...share, state: 'withdrawn', token, owed: this.#nextOrder() })
       }
     })
   }
@@ -147,8 +152,8 @@ export class Snippets extends Holdings {
       const { settled, ...changes } = news
       const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? this.#nextOrder())
       // An unpinned snippet that turns out to be needed has no sender, so it gets a share of its own.
-      const from = changes.role === 'copy' && entry.from === '' ? 'unpinned' : entry.from
-      this.#save(uid, entry, released({ ...entry, ...changes, from, owed }))
+      const from = changes.role === 'copy' && entry.from === '' ? UNPINNED : entry.from
+      this.#save(uid, entry, { ...entry, ...changes, from, owed })
     })
   }
 
@@ -158,9 +163,9 @@ export class Snippets extends Holdings {
     const before = entries.find(uid)
     if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
 
-    // An entry that only kept a token gives the snippet no standing.
-    const { role, from } =
-      before && before.state !== 'dropped' && RANK[before.role] > RANK[fresh.role] ? before : fresh
+    // The entry that keeps an unpinned snippet's token is own, but the snippet does not come back as that.
+    const unpinned = before?.state === 'dropped' && before.from === UNPINNED
+    const { role, from } = before && !unpinned && RANK[before.role] > RANK[fresh.role] ? before : fresh
     if (before?.state === 'held') {
       const stored = records.find(uid)
       if (!stored || !equals(stored, record)) records.set(uid, record)
@@ -199,16 +204,23 @@ export class Snippets extends Holdings {
   /** The token of a snippet that was added here outlasts its record, since peers may still have that. */
   #remove(uid: Uint8Array): void {
     const entry = this.#tables.entries.find(uid)
-    if (entry?.state === 'held' && entry.token)
-      return this.#bury(uid, { ...entry, role: 'own', from: '', state: 'dropped', owed: null })
+    if (entry?.state === 'held' && entry.token) {
+      const from = entry.role === 'own' ? '' : UNPINNED
+      return this.#bury(uid, { ...entry, role: 'own', from, state: 'dropped', owed: null })
+    }
     this.#tables.records.delete(uid)
     this.#tables.entries.delete(uid)
   }
 
-  /** The name goes with the record: it is part of what was taken back. */
+  /**
+   * The name goes with the record: it is part of what was taken back. An expired upload's tombstone becomes a
+   * spare, which leaves its share and can be evicted. A withdrawn one stays: a holder may yet come back.
+   */
   #bury(uid: Uint8Array, entry: Entry): void {
     this.#tables.records.delete(uid)
-    this.#tables.entries.set(uid, released({ ...entry, name: null, copies: 0, charge: ENTRY_CHARGE }))
+    const spent = entry.role === 'own' && entry.from !== '' && entry.state === 'expired'
+    const share = spent ? ({ role: 'spare', from: '' } as const) : {}
+    this.#tables.entries.set(uid, { ...entry, ...share, name: null, copies: 0, charge: ENTRY_CHARGE })
   }
 
   /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
@@ -221,13 +233,6 @@ export interface News extends Partial<Pick<Entry, 'copies' | 'checked'>> {
   role?: 'copy' | 'spare'
   /** Whether nothing more is owed to peers. */
   settled?: boolean
-}
-
-/** Once nothing is owed for it, an upload's tombstone becomes a spare: it leaves its share, and can be evicted. */
-function released(entry: Entry): Entry {
-  const { role, from, state, owed } = entry
-  const spent = role === 'own' && from !== '' && state !== 'held' && owed === null
-  return spent ? { ...entry, role: 'spare', from: '' } : entry
 }
 
 function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Entry {

@@ -33,12 +33,25 @@ describe('the quota', () => {
     assert.equal((await keep(node, 'copy', 'a')).kept, 'full')
   })
 
-  it("takes over a withdrawn upload's tombstone once the peers have been told", async () => {
-    const [node] = (await startNetwork(2, { copies: 1 }, BRISK)).nodes
-    const { uid } = await node.publish('uploaded', {}, { from: 'gateway', limit: 2000 })
-    await node.withdraw(uid)
-    await until(() => node.store.tables.usage.of('own', 'gateway').bytes === 0)
-    await assert.rejects(node.ref(uid), { code: 'GONE' })
+  it('never evicts the tombstone of a snippet that was added here', async () => {
+    const [node] = (await startNetwork(2, { copies: 1, quota: CHARGE }, BRISK)).nodes
+    const { uid: uploaded } = await node.publish('uploaded', {}, { from: 'gateway', limit: 2000 })
+    const unpinned = await node.add('unpinned')
+    await node.unpin(unpinned)
+    for (const uid of [uploaded, unpinned]) await node.withdraw(uid)
+    await until(async () => (await node.status()).backlog.lackingCopies === 0)
+    assert.equal((await keep(node, 'copy', 'a')).kept, 'kept')
+    for (const uid of [uploaded, unpinned]) assert.equal(node.store.snippets.holding(uid).state, 'withdrawn')
+  })
+
+  it('leaves out an own snippet that was denied, allowed and read again', async () => {
+    const [node] = (await startNetwork(2, { copies: 1 })).nodes
+    const uid = await node.add('mine')
+    await node.deny(uid)
+    await node.allow(uid)
+    await node.ref(uid)
+    await until(() => roleOn(node, uid))
+    assert.equal(roleOn(node, uid), 'own')
   })
 
   it('is shared evenly between peers that want all of it', async () => {
