@@ -145,7 +145,6 @@ export class Node implements PassTechNode {
     const snippet = await this.read(uid, options)
     const kept = await this.store.snippets.keep(snippet, { role: 'own' })
     if (kept !== 'kept' && kept !== 'full') throw absent(snippet.uid, kept)
-    this.federation.wake()
   }
 
   async unpin(input: UidInput): Promise<void> {
@@ -157,7 +156,6 @@ export class Node implements PassTechNode {
         `Snippet ${formatUid(uid)} is not one of this node's own. "list" shows those.`,
       )
     }
-    this.federation.wake()
   }
 
   async deny(uid: UidInput): Promise<void> {

@@ -143,7 +143,6 @@ export class Reader {
     if (!token) return snippet
     await caching
     await snippets.withdraw(uid, token)
-    this.#federation.wake()
     return 'withdrawn'
   }
 }

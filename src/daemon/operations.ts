@@ -112,7 +112,7 @@ const OPERATIONS = {
     Promise.resolve(exportPage(node.store, after)),
   ),
   import: operation(z.object({ lines: z.array(z.string()) }), ({ lines }, { node }) =>
-    importLines(node.store, lines).finally(() => node.federation.wake()),
+    importLines(node.store, lines),
   ),
   check: operation(z.object({ repair: z.boolean() }), async (args, { node, signal, progress = ignore }) => {
     const faults = ({ damaged, stale }: typeof found): number => damaged.length + stale.length

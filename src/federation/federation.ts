@@ -98,20 +98,12 @@ export class Federation {
     )
   }
 
-  /** Has the background work look at what the store now owes. */
-  wake(): void {
-    if (this.options.offline) return
-    this.#repair.wake()
-    this.announcer?.wake()
-  }
-
   /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
   async place(snippet: Snippet, signal?: AbortSignal): Promise<number> {
     const { store, copies: wanted, tuning } = this.options
     const { roster } = this.membership
     const note = (copies: number): void =>
       store.snippets.note(snippet.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
-    this.wake()
     if (wanted === 0) {
       note(0)
       this.announcer?.wake({ urgent: true })
@@ -162,8 +154,8 @@ export class Federation {
       RECHECK_WIDTH,
     )
     await within(RECHECK_WAIT_MS, done, this.#stopping.signal)
-    if (await obeyWithdrawal(snippets, uid, answers.flatMap(tokensIn))) this.wake()
-    else if (answers.some(({ size }) => size > 0)) {
+    if (await obeyWithdrawal(snippets, uid, answers.flatMap(tokensIn))) return
+    if (answers.some(({ size }) => size > 0)) {
       snippets.note(uid, entry, { checked: Date.now() })
       await writer.flush()
     }
@@ -172,7 +164,6 @@ export class Federation {
   /** Tells the holders now, waiting as long as an add would. Repair reaches those that this misses. */
   async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<void> {
     const { requestTimeout, copyWait } = this.options.tuning
-    this.wake()
     const spreading = withDeadline(requestTimeout, this.#stopping.signal, (signal) =>
       spreadWithdrawal(uid, token, { ...this.membership, signal }),
     )
@@ -200,10 +191,13 @@ export class Federation {
   async #start(): Promise<void> {
     const { store, tuning, log, peers } = this.options
     const { host, roster, shunned, position, serving } = this.membership
+    store.snippets.onOwing = () => {
+      this.#repair.wake()
+      this.announcer?.wake()
+    }
     if (serving) {
       const limits = new Limits(tuning)
       const { snippets } = store
-      const onChange = (): void => this.wake()
       const handlers = new Handlers({
         snippets,
         roster,
@@ -212,7 +206,6 @@ export class Federation {
         pace: this.pace,
         position,
         recheckAge: tuning.recheckAge,
-        onChange,
       })
       const options = { handlers, limits, timeout: tuning.requestTimeout, log }
       await host.handle(SNIPPETS_PROTOCOL, (stream, { remotePeer }) =>

@@ -27,8 +27,6 @@ export interface HandlerOptions {
   /** This node's place in the key space. */
   position: number
   recheckAge: number
-  /** Called when the store has taken on work. */
-  onChange: () => void
 }
 
 /** Peers named for one key: enough to find the three nearest in one step. */
@@ -78,7 +76,7 @@ export class Handlers {
 
   /** With no payload, the offer is of a record that this node already has as cache or as a spare. */
   async #offer(peer: string, uid: Uint8Array, record: Uint8Array): Promise<Reply> {
-    const { snippets, shunned, onChange } = this.#options
+    const { snippets, shunned } = this.#options
     const reading = record.length === 0 ? snippets.read(uid) : undefined
     if (reading && reading.state !== 'held') return this.#lack(peer, uid, reading)
     const snippet = reading?.snippet ?? verifyRecord(uid, record)
@@ -90,7 +88,6 @@ export class Handlers {
     if (kept === 'withdrawn') return this.#lack(peer, uid, snippets.holding(uid))
     if (kept === 'expired') return ['gone', null]
     if (kept !== 'kept') return ['refused', kept, this.#hints(peer, [uid])]
-    onChange()
     return ['stored', this.#hints(peer, [uid])]
   }
 
@@ -117,12 +114,11 @@ export class Handlers {
 
   /** Only a node that has the record can check a token, so no other keeps a tombstone. */
   async #withdraw(peer: string, uid: Uint8Array, token: Uint8Array): Promise<Reply> {
-    const { snippets, onChange } = this.#options
+    const { snippets } = this.#options
     const reading = snippets.read(uid)
     if (reading.state !== 'held') return this.#lack(peer, uid, reading)
     if (!opens(token, reading.snippet)) return ['refused', 'token', []]
     await snippets.withdraw(uid, token)
-    onChange()
     return ['gone', token]
   }
 

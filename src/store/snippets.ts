@@ -1,4 +1,5 @@
 import { equals } from 'uint8arrays/equals'
+import { ignore } from '../async.js'
 import { positionOf } from '../snippet/key.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
 import { isProvided, type Entry, type Role } from './entry.js'
@@ -34,6 +35,8 @@ class NoRoom extends Error {}
 
 /** Every change to the snippet tables. Each method is one transaction, and resolves when that is on disk. */
 export class Snippets extends Holdings {
+  /** Called once a change is on disk that may leave the node owing its peers copies, news or an announcement. */
+  onOwing: () => void = ignore
   readonly quota: number
   readonly #evicts: Role
   readonly #tables: Tables
@@ -62,12 +65,15 @@ export class Snippets extends Holdings {
     if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
     const fresh = describe(snippet, claim)
     try {
-      return await this.#writer.commit(() => {
+      const kept = await this.#writer.commit(() => {
         const { limit } = claim
         const over =
           limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
         return over ? 'full' : this.#keep(snippet, fresh)
       })
+      // What arrives as cache may take back the role in which it was lost.
+      if (claim.role !== 'cache' || this.#tables.entries.find(snippet.uid)?.role !== 'cache') this.onOwing()
+      return kept
     } catch (error) {
       if (error instanceof NoRoom) return 'full'
       throw error
@@ -84,6 +90,7 @@ export class Snippets extends Holdings {
         this.#bury(uid, { ...entry, ...share, state: 'withdrawn', token, owed: this.#nextOrder() })
       }
     })
+    this.onOwing()
   }
 
   /** Replaces up to `limit` expired records by tombstones, and returns how many. */
@@ -111,13 +118,15 @@ export class Snippets extends Holdings {
   }
 
   /** Makes an own snippet one that may be evicted. Returns whether it was own. */
-  unpin(uid: Uint8Array): Promise<boolean> {
-    return this.#writer.commit(() => {
+  async unpin(uid: Uint8Array): Promise<boolean> {
+    const wasOwn = await this.#writer.commit(() => {
       const entry = this.#tables.entries.find(uid)
       if (entry?.role !== 'own' || entry.state !== 'held') return false
       this.#tables.entries.set(uid, { ...entry, role: 'spare', from: '', owed: this.#nextOrder() })
       return true
     })
+    this.onOwing()
+    return wasOwn
   }
 
   async deny(uids: Uint8Array[]): Promise<void> {
@@ -146,7 +155,7 @@ export class Snippets extends Holdings {
    * role or state has changed since `asked` was read, because the answer is then to another question.
    */
   note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, news: News): void {
-    this.#writer.later(() => {
+    const record = (): void => {
       const entry = this.#tables.entries.find(uid)
       if (entry?.role !== asked.role || entry.state !== asked.state) return
       const { settled, ...changes } = news
@@ -154,7 +163,9 @@ export class Snippets extends Holdings {
       // An unpinned snippet that turns out to be needed has no sender, so it gets a share of its own.
       const from = changes.role === 'copy' && entry.from === '' ? UNPINNED : entry.from
       this.#save(uid, entry, { ...entry, ...changes, from, owed })
-    })
+    }
+    // A spare that becomes a copy must be announced.
+    this.#writer.later(record, news.role === 'copy' && asked.role !== 'copy' ? this.onOwing : undefined)
   }
 
   #keep({ uid, record }: Snippet, fresh: Entry): Kept {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { setTimeout as pause } from 'node:timers/promises'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import { addMany, isPlaced, readEverywhere, replaceAll } from '../helpers/durability.js'
 import {
@@ -78,6 +79,23 @@ describe('copies', function () {
     )
     assert.equal(received, moved.length)
     for (const { uid } of moved) assert.equal(roleOn(nearestNodes(running, uid, 4)[3], uid), 'spare')
+  })
+
+  it('that were spares are announced when they are needed again', async () => {
+    // With one copy each, no peer offers the text: a spare's holder alone sees that it is needed.
+    const network = await startNetwork(3, { copies: 1 }, BRISK)
+    const snippets = await addMany(network.nodes[0], 60)
+    await network.nodes[0].stop()
+    const staying = network.nodes.slice(1)
+    const newcomer = await network.addNode()
+    const roles = () => staying.flatMap((node) => snippets.map(({ uid }) => roleOn(node, uid)))
+    await until(async () => roles().includes('spare') && (await isSettled([...staying, newcomer])))
+
+    // The announcers finish, and go to sleep.
+    await pause(1500)
+    await newcomer.stop()
+    await until(() => isPlaced(staying, snippets, 1))
+    await until(() => isSettled(staying))
   })
 
   it('that are still on their way when a client stops are waited for', async () => {

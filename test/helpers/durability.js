@@ -17,11 +17,11 @@ export async function readEverywhere(nodes, snippets) {
   }
 }
 
-/** Whether each snippet has its copies on the three of these nodes, its author apart, that are nearest its key. */
-export function isPlaced(nodes, snippets) {
+/** Whether each snippet has its copies on those of these nodes, its author apart, that are nearest its key. */
+export function isPlaced(nodes, snippets, copies = 3) {
   return snippets.every(({ uid }) => {
     const others = nodes.filter((node) => roleOn(node, uid) !== 'own')
-    return nearestNodes(others, uid, 3).every((node) => roleOn(node, uid) === 'copy')
+    return nearestNodes(others, uid, copies).every((node) => roleOn(node, uid) === 'copy')
   })
 }
 
