@@ -25,7 +25,8 @@ function report(label, { cpu, bytes }, minutes) {
   )
 }
 
-await trial({ nodes: 20, seconds: 60 }, async ({ nodes: size, seconds }) => {
+// kad-dht walks the federation every five minutes, so a shorter watch would miss that, or make too much of it.
+await trial({ nodes: 20, seconds: 300 }, async ({ nodes: size, seconds }) => {
   const { nodes } = await startNetwork(size)
   let total = 0
   for (const count of [1000, 10_000]) {
