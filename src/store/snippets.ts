@@ -65,14 +65,18 @@ export class Snippets extends Holdings {
     if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
     const fresh = describe(snippet, claim)
     try {
-      const kept = await this.#writer.commit(() => {
+      const { kept, role } = await this.#writer.commit(() => {
         const { limit } = claim
         const over =
           limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
-        return over ? 'full' : this.#keep(snippet, fresh)
+        const kept: Kept = over ? 'full' : this.#keep(snippet, fresh)
+        // What arrives as cache may take back the role in which it was lost.
+        return {
+          kept,
+          role: claim.role === 'cache' ? this.#tables.entries.find(snippet.uid)?.role : claim.role,
+        }
       })
-      // What arrives as cache may take back the role in which it was lost.
-      if (claim.role !== 'cache' || this.#tables.entries.find(snippet.uid)?.role !== 'cache') this.onOwing()
+      if (kept === 'kept' && role !== 'cache') this.onOwing()
       return kept
     } catch (error) {
       if (error instanceof NoRoom) return 'full'
@@ -85,8 +89,9 @@ export class Snippets extends Holdings {
     await this.#writer.commit(() => {
       const entry = this.#tables.entries.find(uid)
       if (entry && entry.state !== 'withdrawn') {
-        // Its author keeps the tombstone for good, also of a snippet that was unpinned.
-        const share = entry.token && entry.role !== 'own' ? ({ role: 'own', from: UNPINNED } as const) : {}
+        // Its author keeps the tombstone for good, also of a snippet that was unpinned. An expired one cannot return.
+        const unpinned = entry.token && entry.role !== 'own' && entry.state !== 'expired'
+        const share = unpinned ? ({ role: 'own', from: UNPINNED } as const) : {}
         this.#bury(uid, { ...entry, ...share, state: 'withdrawn', token, owed: this.#nextOrder() })
       }
     })

@@ -90,6 +90,17 @@ describe('the quota', () => {
     await assert.rejects(node.ref(made.uid), { code: 'GONE' })
   })
 
+  it('covers the tombstone of an upload that expired, also once it has been withdrawn', async () => {
+    const node = await startNode()
+    const { snippets, tables } = node.store
+    const made = makeSnippet('short-lived', { expires: 1 })
+    await snippets.keep(made, { role: 'own', from: 'http', token: made.token })
+    await snippets.sweepExpired(1)
+    await node.withdraw(made.uid)
+    const { role, state } = tables.entries.find(made.uid)
+    assert.deepEqual([role, state], ['spare', 'withdrawn'])
+  })
+
   it('holds for unpinned snippets on a node that listens nowhere, which then owes nothing for them', async () => {
     const [peer] = (await startNetwork(1)).nodes
     const options = { listen: [], copies: 1, quota: CHARGE, peers: peer.addresses }
