@@ -98,6 +98,11 @@ export class Federation {
     )
   }
 
+  /** Has repair go over all that is owed, and not just what is new. */
+  revisitOwed(): void {
+    if (!this.options.offline) this.#repair.revisit()
+  }
+
   /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
   async place(snippet: Snippet, signal?: AbortSignal): Promise<number> {
     const { store, copies: wanted, tuning } = this.options

@@ -89,6 +89,11 @@ export class Repair {
     this.#job.wake(this.#options.tuning.repairDelay / 3)
   }
 
+  revisit(): void {
+    this.#freshCursor = undefined
+    this.wake()
+  }
+
   stop(): Promise<void> {
     clearInterval(this.#periodic)
     return this.#job.stop()

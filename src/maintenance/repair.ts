@@ -6,13 +6,13 @@ import type { Findings } from './check.js'
 
 /** Rebuilds what follows from the entries, and replaces damaged records with sound ones from peers. */
 export async function repair(node: Node, { stale, damaged }: Findings): Promise<void> {
-  const { tables, snippets, writer } = node.store
+  const { tables, writer } = node.store
   await writer.commit(() => {
     for (const [name, index] of Object.entries(indexesOf(tables))) if (stale.includes(name)) index.build()
     if (stale.includes('usage'))
       tables.usage.replace(tables.entries.fold((totals, entry) => totals.add(entry), new Totals()).amounts)
   })
-  if (stale.length > 0) snippets.onOwing()
+  node.federation.revisitOwed()
   const slots = new Slots(4)
   await Promise.all(damaged.map((uid) => slots.run(() => mend(node, uid))))
 }

@@ -3,14 +3,16 @@ import { execFileSync } from 'node:child_process'
 import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
 import { formatUid } from 'pass-tech'
 import { codecs, openEnvironment } from 'pass-tech/okvs'
 import { numberedLines } from '../../dist/cli/lines.js'
 import { perform } from '../../dist/daemon/operations.js'
 import { checkEveryPage } from '../../dist/okvs/open.js'
+import { entryCodec } from '../../dist/store/entry.js'
 import { range, until } from '../helpers/checks.js'
 import { addMany } from '../helpers/durability.js'
-import { makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import { BRISK, isSettled, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { CLI, cli, ROOT, run, startDaemon } from '../helpers/processes.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
@@ -211,6 +213,20 @@ describe('a check', () => {
     const { ok, records } = await check(true)
     assert.deepEqual([ok, records, (await node.status()).snippets.own], [true, 6, 6])
     for (const { uid, text } of snippets) assert.equal(node.store.snippets.read(uid).snippet.text, text)
+  })
+
+  it('has the node do the work that a rebuilt index brings to light', async () => {
+    const [node] = (await startNetwork(2, { copies: 1 }, BRISK)).nodes
+    const { snippets, tables, writer } = node.store
+    const made = makeSnippet('owed long ago')
+    await snippets.keep(made, { role: 'own' })
+    await until(() => isSettled([node]))
+    // Repair finishes, and goes to sleep.
+    await pause(1000)
+    const owing = entryCodec.encode({ ...tables.entries.find(made.uid), owed: 1 })
+    await writer.commit(() => tables.entries.table.put(made.uid, owing))
+    await perform({ operation: 'check', args: { repair: true } }, { node })
+    await until(() => tables.entries.find(made.uid).owed === null, { timeout: 10_000 })
   })
 
   it('fails for a byte that flipped on disk, which is then neither served nor exported', async () => {
