@@ -65,19 +65,14 @@ export class Snippets extends Holdings {
     if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
     const fresh = describe(snippet, claim)
     try {
-      const { kept, role } = await this.#writer.commit(() => {
+      const outcome = await this.#writer.commit(() => {
         const { limit } = claim
         const over =
           limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
-        const kept: Kept = over ? 'full' : this.#keep(snippet, fresh)
-        // What arrives as cache may take back the role in which it was lost.
-        return {
-          kept,
-          role: claim.role === 'cache' ? this.#tables.entries.find(snippet.uid)?.role : claim.role,
-        }
+        return over ? 'full' : this.#keep(snippet, fresh)
       })
-      if (kept === 'kept' && role !== 'cache') this.onOwing()
-      return kept
+      if (outcome === 'kept') this.onOwing()
+      return outcome === 'cached' ? 'kept' : outcome
     } catch (error) {
       if (error instanceof NoRoom) return 'full'
       throw error
@@ -173,7 +168,8 @@ export class Snippets extends Holdings {
     this.#writer.later(record, news.role === 'copy' && asked.role !== 'copy' ? this.onOwing : undefined)
   }
 
-  #keep({ uid, record }: Snippet, fresh: Entry): Kept {
+  /** `cached` is kept with nothing owed. What arrives as cache may instead take back the role in which it was lost. */
+  #keep({ uid, record }: Snippet, fresh: Entry): Kept | 'cached' {
     const { entries, records, denied } = this.#tables
     if (denied.has(uid)) return 'denied'
     const before = entries.find(uid)
@@ -182,12 +178,13 @@ export class Snippets extends Holdings {
     // The entry that keeps an unpinned snippet's token is own, but the snippet does not come back as that.
     const unpinned = before?.state === 'dropped' && before.from === UNPINNED
     const { role, from } = before && !unpinned && RANK[before.role] > RANK[fresh.role] ? before : fresh
+    const kept = role === 'cache' ? 'cached' : 'kept'
     if (before?.state === 'held') {
       const stored = records.find(uid)
       if (!stored || !equals(stored, record)) records.set(uid, record)
       if (RANK[before.role] >= RANK[fresh.role]) {
         if (fresh.token && !before.token) entries.set(uid, { ...before, token: fresh.token })
-        return 'kept'
+        return kept
       }
     } else {
       if (role !== 'own') this.#makeRoom(fresh)
@@ -196,7 +193,7 @@ export class Snippets extends Holdings {
     const order = this.#nextOrder()
     const token = before?.token ?? fresh.token
     this.#save(uid, before, { ...fresh, role, from, token, order, owed: role === 'cache' ? null : order })
-    return 'kept'
+    return kept
   }
 
   #save(uid: Uint8Array, before: Entry | undefined, after: Entry): void {
