@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { setTimeout as pause } from 'node:timers/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import { addMany, isPlaced, readEverywhere, replaceAll } from '../helpers/durability.js'
 import {
@@ -92,7 +92,7 @@ describe('copies', function () {
     await until(async () => roles().includes('spare') && (await isSettled([...staying, newcomer])))
 
     // The announcers finish, and go to sleep.
-    await pause(1500)
+    await sleep(1500)
     await newcomer.stop()
     await until(() => isPlaced(staying, snippets, 1))
     await until(() => isSettled(staying))

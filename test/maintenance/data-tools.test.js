@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
-import { setTimeout as pause } from 'node:timers/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { formatUid } from 'pass-tech'
 import { codecs, openEnvironment } from 'pass-tech/okvs'
 import { numberedLines } from '../../dist/cli/lines.js'
@@ -222,7 +222,7 @@ describe('a check', () => {
     await snippets.keep(made, { role: 'own' })
     await until(() => isSettled([node]))
     // Repair finishes, and goes to sleep.
-    await pause(1000)
+    await sleep(1000)
     const owing = entryCodec.encode({ ...tables.entries.find(made.uid), owed: 1 })
     await writer.commit(() => tables.entries.table.put(made.uid, owing))
     await perform({ operation: 'check', args: { repair: true } }, { node })
