@@ -1,17 +1,17 @@
 /** The library's types. What is here is promised for good, and none of it names a type of libp2p or lmdb. */
 import type { Logger } from './log.js'
 
-/** A uid's 16 bytes, its text form, or a link that ends in it. */
+/** A uid's 16 bytes, its text form, a link that ends in it, or a ticket. No address in these is contacted. */
 export type UidInput = Uint8Array | string
 
 export interface NodeOptions {
   /** The data folder. It is created if need be, and belongs to one node at a time. */
   data: string
-  /** Multiaddrs to serve peers on. With none, the default, the node is a client: it publishes and reads only. */
+  /** Where to serve peers: `HOST:PORT`, `PORT` or a multiaddr. With none, the default, the node is a client: it publishes and reads only. */
   listen?: readonly string[] | undefined
-  /** Multiaddrs of peers to join. They are remembered in the data folder. */
+  /** Peers to join: `HOST`, `HOST:PORT`, a gateway's URL or a multiaddr. They are remembered in the data folder. */
   peers?: readonly string[] | undefined
-  /** Multiaddrs to tell peers, in place of the listen addresses. */
+  /** What to tell peers in place of the node's own addresses: `HOST`, `HOST:PORT` or a multiaddr. */
   announce?: readonly string[] | undefined
   /** Copies of each snippet to keep on peers. 3 by default; 0 turns them off. */
   copies?: number | undefined
@@ -54,6 +54,8 @@ export interface PeerStatus {
   joined: boolean
   /** Why the last dial failed, if it is not connected. */
   error: string | null
+  /** The gateway's URL, if it was joined by one. */
+  url?: string
 }
 
 export interface Problem {
@@ -87,6 +89,8 @@ export interface PassTechNode {
   ref(uid: UidInput, options?: WaitOptions): Promise<string>
   /** Whether the text is held here. It never asks the network. */
   has(uid: UidInput): Promise<boolean>
+  /** One string by which a stranger can read the snippet with `refTicket`. Null if no member can be reached. */
+  ticket(uid: UidInput): Promise<string | null>
 
   /** Takes a snippet back, here and on the nodes that hold it. */
   withdraw(uid: UidInput, options?: WithdrawOptions): Promise<void>

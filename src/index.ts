@@ -1,5 +1,6 @@
-import type { NodeOptions, PassTechNode } from './api.js'
+import type { NodeOptions, PassTechNode, WaitOptions } from './api.js'
 import { openNode } from './open.js'
+import { readTicket } from './ticket-reader.js'
 
 export type * from './api.js'
 export { PassTechError, type ErrorCode } from './errors.js'
@@ -9,4 +10,9 @@ export { formatUid, parseUid } from './snippet/uid.js'
 /** Opens the data folder and starts a node. Resolves once its peers are joined, or after three seconds. */
 export function createNode(options: NodeOptions): Promise<PassTechNode> {
   return openNode(options)
+}
+
+/** The text of a ticket, checked against its uid. It needs no node and no data folder, and joins nothing. */
+export async function refTicket(ticket: string, { signal }: WaitOptions = {}): Promise<string> {
+  return (await readTicket(ticket, { signal })).text
 }

@@ -9,16 +9,20 @@ import type {
   WaitOptions,
   WithdrawOptions,
 } from './api.js'
+import { absent } from './absence.js'
+import type { Progress } from './common/progress.js'
+import type { Scope } from './common/scope.js'
 import { PassTechError, quote, stopped } from './errors.js'
-import { parseAddress } from './federation/addresses.js'
+import { parsePeerAddress } from './federation/addresses.js'
 import { within } from './async.js'
 import type { Federation } from './federation/federation.js'
-import { farthestFirst } from './federation/trust.js'
+import { ticketAddresses } from './federation/entrances.js'
 import { problemsOf } from './problems.js'
-import { absent, Reader } from './reader.js'
+import { Reader } from './reader.js'
 import { peersOf, statusOf } from './report.js'
 import { parseExpiry } from './snippet/expiry.js'
 import { createSnippet, type Snippet } from './snippet/record.js'
+import { formatTicket } from './snippet/ticket.js'
 import { createToken, formatToken, opens, parseToken } from './snippet/token.js'
 import { formatUid, parseUid } from './snippet/uid.js'
 import type { Claim } from './store/snippets.js'
@@ -28,6 +32,16 @@ import type { Store } from './store/store.js'
 export interface Observer {
   added(seconds: number, copies: number): void
   read(source: 'local' | 'peer' | 'none', seconds?: number): void
+}
+
+export interface ReadOptions extends WaitOptions {
+  onProgress?: Progress | undefined
+}
+
+interface InnerPublishOptions {
+  /** Whom the snippet is charged to, their limit, and what they are told at that limit. */
+  share?: Pick<Claim, 'from' | 'limit'> & { refusal: string }
+  onProgress?: Progress | undefined
 }
 
 const secondsSince = (start: number): number => (performance.now() - start) / 1000
@@ -51,18 +65,17 @@ export class Node implements PassTechNode {
   }
 
   get addresses(): string[] {
-    return farthestFirst(this.federation.membership.host.getMultiaddrs()).map(String)
+    return this.federation.membership.host.getMultiaddrs().map(String)
   }
 
   async add(text: string, options?: PublishOptions): Promise<Uint8Array> {
     return (await this.publish(text, options)).uid
   }
 
-  /** `share` is whom the snippet is charged to, their limit, and what they are told at that limit. */
   async publish(
     text: string,
     { name, expires, signal, ...unknown }: PublishOptions = {},
-    share?: Pick<Claim, 'from' | 'limit'> & { refusal: string },
+    { share, onProgress }: InnerPublishOptions = {},
   ): Promise<Published> {
     this.#begin(signal)
     for (const key in unknown)
@@ -75,7 +88,7 @@ export class Node implements PassTechNode {
     const kept = await this.store.snippets.keep(snippet, { role: 'own', token, ...share })
     if (share && kept === 'full') throw new PassTechError('STORE_FULL', share.refusal)
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
-    const copies = await this.federation.place(snippet, signal)
+    const copies = await this.federation.place(snippet, signal, onProgress)
     this.observer?.added(secondsSince(start), copies)
     return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }
   }
@@ -95,7 +108,7 @@ export class Node implements PassTechNode {
     return snippet
   }
 
-  async read(input: UidInput, { signal }: WaitOptions = {}): Promise<Snippet> {
+  async read(input: UidInput, { signal, onProgress }: ReadOptions = {}): Promise<Snippet> {
     this.#begin(signal)
     const uid = parseUid(input)
     const here = this.peek(uid)
@@ -105,7 +118,7 @@ export class Node implements PassTechNode {
     let fetched: Snippet | undefined
     try {
       if (state !== 'held' && state !== 'absent') throw absent(uid, state)
-      return (fetched = await this.#reader.ask(uid, signal))
+      return (fetched = await this.#reader.ask(uid, signal, onProgress))
     } finally {
       this.observer?.read(fetched ? 'peer' : 'none', secondsSince(start))
     }
@@ -116,6 +129,14 @@ export class Node implements PassTechNode {
     await this.#reader.cached(uid)
     this.#begin()
     return this.store.snippets.holding(uid).state === 'held'
+  }
+
+  /** The ticket names no address that is nearer to this machine than its `reader` is. */
+  async ticket(input: UidInput, reader: Scope = 'loopback'): Promise<string | null> {
+    this.#begin()
+    const uid = parseUid(input)
+    const addresses = ticketAddresses(this.federation.membership, uid, reader)
+    return Promise.resolve(addresses.length > 0 ? formatTicket({ uid, addresses }) : null)
   }
 
   async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<void> {
@@ -141,8 +162,13 @@ export class Node implements PassTechNode {
     await this.federation.withdraw(uid, token, signal)
   }
 
-  async pin(uid: UidInput, options?: WaitOptions): Promise<void> {
-    const snippet = await this.read(uid, options)
+  async pin(uid: UidInput, options?: ReadOptions): Promise<void> {
+    await this.keep(await this.read(uid, options))
+  }
+
+  /** Makes a snippet one of this node's own. */
+  async keep(snippet: Snippet): Promise<void> {
+    this.#begin()
     const kept = await this.store.snippets.keep(snippet, { role: 'own' })
     if (kept !== 'kept' && kept !== 'full') throw absent(snippet.uid, kept)
   }
@@ -168,7 +194,7 @@ export class Node implements PassTechNode {
 
   async join(address: string, { signal }: WaitOptions = {}): Promise<string> {
     this.#begin(signal)
-    const id = await within(Infinity, this.federation.membership.join(parseAddress(address, 'peer')), signal)
+    const id = await within(Infinity, this.federation.membership.join(parsePeerAddress(address)), signal)
     if (id === undefined) throw signal?.reason
     return id
   }

@@ -1,8 +1,7 @@
-import type { Multiaddr } from '@multiformats/multiaddr'
 import type { NodeOptions } from './api.js'
 import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from './defaults.js'
 import { PassTechError } from './errors.js'
-import { parseAddress } from './federation/addresses.js'
+import { parseAnnounceAddress, parseListenAddress, parsePeerAddress } from './federation/addresses.js'
 import { Federation, type FederationOptions } from './federation/federation.js'
 import { DEFAULT_TUNING, type Tuning } from './federation/tuning.js'
 import { silent } from './log.js'
@@ -41,9 +40,9 @@ export async function openNode(
   )
   demand(Number.isSafeInteger(quota) && quota >= 0, '"quota" must be a whole number of bytes.')
   const addresses = {
-    listen: parseAll(listen, 'listen'),
-    peers: parseAll(peers, 'peer'),
-    announce: parseAll(announce, 'announce'),
+    peers: listOf(peers, 'peer').map(parsePeerAddress),
+    announce: listOf(announce, 'announce').map(parseAnnounceAddress),
+    listen: (await Promise.all(listOf(listen, 'listen').map(parseListenAddress))).flat(),
   }
 
   const tuning = { ...DEFAULT_TUNING, ...tuned }
@@ -66,7 +65,7 @@ function demand(condition: boolean, message: string): void {
   if (!condition) throw new PassTechError('INVALID_OPTION', message)
 }
 
-function parseAll(texts: readonly string[] = [], use: Parameters<typeof parseAddress>[1]): Multiaddr[] {
-  demand(Array.isArray(texts), `The ${use} addresses must be an array of multiaddrs.`)
-  return texts.map((text) => parseAddress(text, use))
+function listOf(texts: readonly string[] = [], use: string): readonly string[] {
+  demand(Array.isArray(texts), `The ${use} addresses must be an array of strings.`)
+  return texts
 }

@@ -35,7 +35,7 @@ export function problemsOf(
       `There are too few peers for ${copies} copies of each snippet. Have more nodes join, or lower --copies.`,
     NOT_REACHABLE:
       federation.membership.isUnreachable &&
-      'No peer has been able to dial this node, so it holds no copies. Open or forward its port, and give the outside address with --announce.',
+      'No peer has been able to dial this node, so it holds no copies. Open or forward its port. If the outside port is another, give it with --announce.',
     BACKLOG_GROWING:
       federation.isBacklogGrowing &&
       'The backlog has grown for three minutes running. Peers may be full or slow: check their quotas, or add more slowly.',

@@ -1,44 +1,17 @@
-import { PassTechError, stopped } from './errors.js'
+import { absent, unreachable, type Absence } from './absence.js'
+import type { Progress } from './common/progress.js'
 import { ignore, within } from './async.js'
 import type { Federation } from './federation/federation.js'
-import type { Outcome } from './federation/lookup.js'
 import { hasExpired, type Snippet } from './snippet/record.js'
 import { opens } from './snippet/token.js'
 import { formatUid } from './snippet/uid.js'
 import type { Store } from './store/store.js'
 
-export type Absence = Outcome['absence'] | 'withdrawn' | 'expired' | 'denied' | 'stopped'
-
-export function absent(uid: Uint8Array, absence: Absence): PassTechError {
-  const name = formatUid(uid)
-  switch (absence) {
-    case 'missing':
-      return new PassTechError(
-        'NOT_FOUND',
-        `Snippet ${name} was not found. Check the uid, and that this node is in its federation.`,
-      )
-    case 'unreachable':
-      return new PassTechError(
-        'UNREACHABLE',
-        `Could not ask the federation for ${name}: no peer answered. Check the network and this node's peers.`,
-      )
-    case 'gone':
-      return new PassTechError('GONE', `Snippet ${name} is gone: it has expired or was withdrawn.`)
-    case 'withdrawn':
-      return new PassTechError('GONE', `Snippet ${name} is gone: its author withdrew it.`)
-    case 'expired':
-      return new PassTechError('GONE', `Snippet ${name} is gone: it has expired.`)
-    case 'denied':
-      return new PassTechError('DENIED', `Snippet ${name} is on this node's deny list.`)
-    case 'stopped':
-      return stopped()
-  }
-}
-
 /** Work on one uid that its concurrent readers share. It is cancelled when the last of them gives up. */
 interface Flight {
-  result: Promise<Snippet | Absence>
+  result: Promise<Snippet>
   readers: number
+  watchers: Set<Progress>
   cancel: () => void
 }
 
@@ -61,18 +34,18 @@ export class Reader {
   }
 
   /** Fetches a snippet that is not here, or rechecks one that is. */
-  async ask(uid: Uint8Array, signal?: AbortSignal): Promise<Snippet> {
+  async ask(uid: Uint8Array, signal?: AbortSignal, onProgress?: Progress): Promise<Snippet> {
     const key = formatUid(uid)
     const flight = this.#flights.get(key) ?? this.#launch(key, new Uint8Array(uid))
     flight.readers++
-    const result = await (signal ? within(Infinity, flight.result, signal) : flight.result)
-    if (result === undefined && --flight.readers === 0) {
+    if (onProgress) flight.watchers.add(onProgress)
+    const snippet = await (signal ? within(Infinity, flight.result, signal) : flight.result)
+    if (snippet) return snippet
+    if (--flight.readers === 0) {
       this.#land(key, flight)
       flight.cancel()
     }
-    signal?.throwIfAborted()
-    if (typeof result === 'object') return result
-    throw absent(uid, result ?? 'stopped')
+    throw signal?.reason
   }
 
   /** Resolves when what has been read of a uid is in the cache too. */
@@ -90,7 +63,13 @@ export class Reader {
 
   #launch(key: string, uid: Uint8Array): Flight {
     const { promise: cancelled, resolve: cancel } = Promise.withResolvers<void>()
-    const flight = { result: this.#find(key, uid, cancelled), readers: 0, cancel }
+    const watchers = new Set<Progress>()
+    const onProgress: Progress = (fraction) => watchers.forEach((watcher) => watcher(fraction))
+    const result = this.#find(key, uid, cancelled, onProgress).then((found) => {
+      if (typeof found === 'string') throw absent(uid, found)
+      return found
+    })
+    const flight = { result, readers: 0, watchers, cancel }
     this.#flights.set(key, flight)
     // The reader does not wait for the cache's flush, so the flight answers for the snippet until then.
     void flight.result
@@ -119,12 +98,18 @@ export class Reader {
     if (this.#flights.get(key) === flight) this.#flights.delete(key)
   }
 
-  async #find(key: string, uid: Uint8Array, cancelled: Promise<void>): Promise<Snippet | Absence> {
+  async #find(
+    key: string,
+    uid: Uint8Array,
+    cancelled: Promise<void>,
+    onProgress: Progress,
+  ): Promise<Snippet | Absence> {
     const { snippets } = this.#store
     const before = snippets.read(uid)
     if (before.state === 'held') await this.#federation.recheck(uid, before.entry)
-    else if (this.#federation.isAlone) return 'missing'
-    const outcome = before.state === 'held' ? undefined : await this.#federation.fetch(uid, cancelled)
+    else if (this.#federation.membership.isAlone) return 'missing'
+    const outcome =
+      before.state === 'held' ? undefined : await this.#federation.finder.find(uid, cancelled, onProgress)
     if (this.#stopped) return 'stopped'
 
     // The store has the last word: a withdrawal or a denial may have come in meanwhile.
@@ -132,8 +117,9 @@ export class Reader {
     if (after.state === 'held') return after.snippet
     if (after.state !== 'absent') return after.state
     if (!outcome) return before.state === 'held' ? before.snippet : 'missing'
-    const { snippet, tokens, absence } = outcome
-    if (!snippet) return absence
+    if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)
+    if (outcome.result !== 'found') return outcome.result
+    const { snippet, tokens } = outcome
     if (hasExpired(snippet)) return 'expired'
 
     const token = tokens.find((each) => opens(each, snippet))

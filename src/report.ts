@@ -7,21 +7,23 @@ import type { Store } from './store/store.js'
 /** Connected peers first. Clients, which come and go, are left out. */
 export function peersOf({ roster, dialer }: Membership): PeerStatus[] {
   const peers = new Map<string, PeerStatus>()
-  for (const [peerId, { addresses }] of roster.identified) {
+  for (const { id, addresses } of [...roster.identified.values(), ...roster.peers.values()]) {
     if (addresses.length === 0) continue
+    const peerId = id.toString()
     const full = addresses.map((address) => `${address.toString()}/p2p/${peerId}`)
     peers.set(peerId, { peerId, addresses: full, connected: true, joined: false, error: null })
   }
-  for (const { id, addresses, joined, error } of dialer.targets) {
-    const key = id ?? String(addresses[0])
+  for (const { id, addresses, joinedAs, error } of dialer.targets) {
+    const key = id ?? String(joinedAs)
     const peer = peers.get(key) ?? {
       peerId: id,
       addresses: addresses.map(String),
       connected: false,
-      joined,
+      joined: false,
       error: error ?? null,
     }
-    peers.set(key, { ...peer, joined: peer.joined || joined })
+    const url = typeof joinedAs === 'string' && { url: joinedAs }
+    peers.set(key, { ...peer, joined: peer.joined || joinedAs !== undefined, ...url })
   }
   return [...peers.values()]
 }

@@ -18,6 +18,7 @@ describe('the library', () => {
       'createNode',
       'formatUid',
       'parseUid',
+      'refTicket',
     ])
   })
 
@@ -74,7 +75,7 @@ describe('the library', () => {
     const data = temporaryFolder()
     await assert.rejects(createNode({ data, peer: [] }), { code: 'INVALID_OPTION', message: /"peer"/ })
     await assert.rejects(createNode({ data, copies: -1 }), { code: 'INVALID_OPTION' })
-    await assert.rejects(createNode({ data, peers: ['127.0.0.1:4747'] }), { code: 'INVALID_ADDRESS' })
+    await assert.rejects(createNode({ data, peers: ['127.0.0.1:'] }), { code: 'INVALID_ADDRESS' })
   })
 
   it('keeps every add that it acknowledged while it was stopping, and refuses later calls', async () => {

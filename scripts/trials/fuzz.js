@@ -5,7 +5,8 @@ import { PassThrough } from 'node:stream'
 import { numberedLines } from '../../dist/cli/lines.js'
 import { perform } from '../../dist/daemon/operations.js'
 import { readMessage } from '../../dist/daemon/socket.js'
-import { encodeFrame, FrameReader } from '../../dist/federation/frames.js'
+import { parsePeerAddress } from '../../dist/federation/addresses.js'
+import { collect, encodeHeader, FrameReader } from '../../dist/federation/frames.js'
 import { readReply, readRequest } from '../../dist/federation/messages.js'
 import { readForm } from '../../dist/gateway/form.js'
 import { readMultipart } from '../../dist/gateway/multipart.js'
@@ -13,6 +14,7 @@ import { readLine } from '../../dist/maintenance/archive.js'
 import { pack, unpack } from '../../dist/okvs/index.js'
 import { readText } from '../../dist/snippet/decode.js'
 import { createSnippet, verifyRecord } from '../../dist/snippet/record.js'
+import { parseTicket } from '../../dist/snippet/ticket.js'
 import { formatUid, parseUid } from '../../dist/snippet/uid.js'
 import { multipart } from '../../test/helpers/http.js'
 import { startNode } from '../../test/helpers/nodes.js'
@@ -60,8 +62,11 @@ async function* inPieces(input) {
   for (let at = 0; at < input.length;) yield input.subarray(at, (at += 1 + below(40)))
 }
 
+const encodeFrame = (fields, payload = Buffer.alloc(0)) => [
+  Buffer.concat([encodeHeader(fields, payload.length), payload]),
+]
 const readFrames = (read) => async (input) => {
-  const reader = new FrameReader((fields) => (read(fields.slice(1)), () => undefined))
+  const reader = new FrameReader((fields) => (read(fields.slice(1)), collect(() => undefined)))
   for await (const piece of inPieces(input)) reader.push(piece)
 }
 const command = (operation, args) => `${JSON.stringify({ operation, args })}\n`
@@ -97,6 +102,14 @@ const TARGETS = {
   uid: [
     [UID, `https://example.org/${UID}.py#L1`],
     (input) => assert.equal(parseUid(input.toString()).length, 16),
+  ],
+  ticket: [
+    [`${UID}@paste.example:4747,[::1]:1,https://example.org/paste`],
+    (input) => assert.equal(parseTicket(input.toString()).uid.length, 16),
+  ],
+  address: [
+    ['paste.example:4747', '[::1]', 'https://example.org/paste/', '/ip4/127.0.0.1/tcp/1'],
+    (input) => parsePeerAddress(input.toString()),
   ],
   text: [
     ['é語🙂', Buffer.from('\ufeffé🙂', 'utf16le'), Buffer.from('fffe0000e9000000', 'hex')],

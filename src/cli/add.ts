@@ -1,10 +1,14 @@
 import { basename } from 'node:path'
+import { shortForm } from '../common/address.js'
+import type { Session } from '../daemon/session.js'
 import { PassTechError, printable } from '../errors.js'
 import { parseExpiry } from '../snippet/expiry.js'
 import { withFederation } from './connect.js'
 import { readInput } from './input.js'
 import { note, plural, print, printJson } from './output.js'
 import type { Options } from './program.js'
+import { withTransferProgress } from './progress.js'
+import { noteReach } from './share.js'
 
 type AddOptions = Options & { name?: string; expires?: string; encoding?: string }
 
@@ -40,21 +44,36 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
   await withFederation(options, async (session) => {
     let uncopied = false
     for (const each of texts) {
-      const added = await session.call('add', { ...each, expires })
+      const added = await withTransferProgress('Sending copies', (show) =>
+        session.call('add', { ...each, expires }, show),
+      )
       uncopied ||= added.copies === 0
       if (json) printJson(added)
       else {
         print(added.uid)
         note([added.url, `${plural(added.copies, 'copy', 'copies')} on peers`].filter(Boolean).join('  '))
+        if (added.ticket) note(`Ticket: ${added.ticket}`)
+        if (each === texts.at(-1)) noteReach(added)
       }
     }
     if (!uncopied || json) return
     note(
       session.daemon
         ? 'No peer has a copy yet. Copies follow as soon as peers take them; "pass-tech peers" shows who is connected.'
-        : 'Only this machine has the text. To share it, run "pass-tech daemon", or give --peer.',
+        : await explainNoCopies(session),
     )
   })
+}
+
+async function explainNoCopies(session: Session): Promise<string> {
+  const known = await session.call('peers', {})
+  const failed = known.find(({ error }) => error !== null)
+  const cause = known.some(({ connected }) => connected)
+    ? 'No peer took a copy.'
+    : failed &&
+      `Could not reach ${printable(`${failed.url ?? shortForm(failed.addresses[0] ?? '')}: ${failed.error}`)}.`
+  const remedy = cause ? `${cause} The next command that uses peers tries again.` : undefined
+  return `Only this machine has the text. ${remedy ?? 'To share it, run "pass-tech daemon", or give --peer.'}`
 }
 
 /** Standard input and a shell's `<(…)` have no name worth keeping. */

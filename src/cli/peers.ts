@@ -1,3 +1,4 @@
+import { shortForm } from '../common/address.js'
 import { withSession } from '../daemon/session.js'
 import { printable } from '../errors.js'
 import { note, printJson, printTable, report } from './output.js'
@@ -22,14 +23,14 @@ export function peers(options: Options): Promise<void> {
     const known = await session.call('peers', {})
     if (options.json) return printJson(known)
     if (known.length === 0) return note('This node knows no peers. "pass-tech join" adds one.')
-    const rows = known.map(({ addresses, connected, error }) => {
+    const rows = known.map(({ peerId, url, addresses, connected, error }) => {
       const state = connected
         ? 'connected'
         : session.daemon
           ? `redialling${error ? `: ${error}` : ''}`
           : 'known'
-      return [addresses.at(-1) ?? '', state].map(printable)
+      return [url ?? shortForm(addresses[0] ?? ''), peerId ?? '', state].map(printable)
     })
-    printTable([['ADDRESS', 'STATE'], ...rows])
+    printTable([['ADDRESS', 'PEER ID', 'STATE'], ...rows])
   })
 }

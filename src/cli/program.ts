@@ -44,24 +44,28 @@ export function createProgram(): Command {
       (await load())(created.optsWithGlobals<Given>(), ...(created.processedArgs as Operands)),
     )
   }
-  const peer = ['--peer <multiaddr>', 'join this peer, and remember it (repeatable)', collect] as const
+  const peer = [
+    '--peer <address>',
+    "join this HOST[:PORT] or gateway's URL, and remember it (repeatable)",
+    collect,
+  ] as const
   const snippets = (): Promise<typeof import('./snippets.js')> => import('./snippets.js')
   const peers = (): Promise<typeof import('./peers.js')> => import('./peers.js')
   const denyList = (): Promise<typeof import('./deny.js')> => import('./deny.js')
 
   command('daemon', 'run a node until it is stopped', async () => (await import('./daemon.js')).daemon)
     .option(
-      '--listen <multiaddr>',
+      '--listen <[host:]port>',
       'serve peers here, or "off" (repeatable; default: TCP 4747 on all interfaces)',
       collect,
     )
     .option(...peer)
     .option(
-      '--announce <multiaddr>',
-      'tell peers this address in place of the listen addresses (repeatable)',
+      '--announce <host[:port]>',
+      "tell peers this address in place of the node's own (repeatable)",
       collect,
     )
-    .option('--http <host:port>', 'serve HTTP here, or "off" (default: 127.0.0.1:4748)')
+    .option('--http <[host:]port>', 'serve HTTP here, or "off" (default: 127.0.0.1:4748)')
     .option('--public-url <url>', "the gateway's link as people use it, with any sub-path")
     .option('--read-only', 'publish and withdraw nothing over HTTP')
     .option('--rate-limit <count>', 'HTTP writes a minute from one client, or "off" (default: 60)')
@@ -84,7 +88,14 @@ export function createProgram(): Command {
     .option('--expires <when>', 'a duration such as 10m, 1h or 7d, or a date (default: never)')
     .option('--encoding <label>', 'the encoding of the input, if it is not UTF-8')
     .option(...peer)
-  command('ref <uid>', "print a snippet's text", async () => (await snippets()).ref).option(...peer)
+  command('ref <uid>', 'print the text of a uid, link or ticket', async () => (await import('./ref.js')).ref)
+    .option('--follow', 'get it from the gateway in the link, and verify it')
+    .option(...peer)
+  command(
+    'share <uid>',
+    "print a snippet's link and ticket",
+    async () => (await import('./share.js')).share,
+  ).option(...peer)
   command('list', "list this node's own snippets, newest first", async () => (await snippets()).list).option(
     '--limit <count>',
     'list this many at most',
@@ -93,9 +104,11 @@ export function createProgram(): Command {
   command('withdraw <uid>', 'take a snippet back', async () => (await snippets()).withdraw)
     .option('--token <hex>', 'its token, if it was added on another node')
     .option(...peer)
-  command('pin <uid>', 'keep a snippet on this node for good', async () => (await snippets()).pin).option(
-    ...peer,
-  )
+  command(
+    'pin <uid>',
+    'keep the snippet of a uid, link or ticket on this node for good',
+    async () => (await snippets()).pin,
+  ).option(...peer)
   command('unpin <uid>', 'let a snippet be evicted when space is short', async () => (await snippets()).unpin)
   const file = ['--file <file>', 'a list of uids or links, one a line ("-" for standard input)'] as const
   command(
@@ -126,7 +139,11 @@ export function createProgram(): Command {
     'rebuild indexes, and fetch damaged records from peers',
   )
 
-  command('join <multiaddr>', 'connect to a peer, and remember it', async () => (await peers()).join)
+  command(
+    'join <address>',
+    "connect to a peer, by HOST[:PORT] or its gateway's URL, and remember it",
+    async () => (await peers()).join,
+  )
   command(
     'leave <peer>',
     'forget a peer, given by id or address, and stay away from it',

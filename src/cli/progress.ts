@@ -1,3 +1,8 @@
+import type { Progress } from '../common/progress.js'
+
+/** A transfer that ends sooner than this shows nothing. */
+const QUIET_MS = 500
+
 /** A line on the terminal that says how far a long job has come. Elsewhere it writes nothing. */
 export async function withProgress<T>(
   label: string,
@@ -17,4 +22,15 @@ export async function withProgress<T>(
   } finally {
     if (shownAt > 0) stderr.write(CLEAR)
   }
+}
+
+export function withTransferProgress<T>(label: string, job: (show: Progress) => Promise<T>): Promise<T> {
+  const start = Date.now()
+  return withProgress(label, async (show) => {
+    let isOver = false
+    // Copies may go on after the job has returned, and must not write over its result.
+    return job((fraction) => !isOver && Date.now() - start > QUIET_MS && show(fraction)).finally(
+      () => (isOver = true),
+    )
+  })
 }

@@ -2,16 +2,11 @@ import { withSession } from '../daemon/session.js'
 import { printable } from '../errors.js'
 import { withFederation } from './connect.js'
 import { formatSize } from '../format.js'
-import { note, print, printJson, report } from './output.js'
+import { note, print, report } from './output.js'
 import type { Options } from './program.js'
+import { withTransferProgress } from './progress.js'
 
 const PAGE = 1000
-
-export async function ref(options: Options, uid: string): Promise<void> {
-  const snippet = await withFederation(options, (session) => session.call('ref', { uid }))
-  if (options.json) printJson(snippet)
-  else process.stdout.write(snippet.text)
-}
 
 export async function withdraw(options: Options & { token?: string }, uid: string): Promise<void> {
   const done = await withFederation(options, (session) =>
@@ -21,7 +16,9 @@ export async function withdraw(options: Options & { token?: string }, uid: strin
 }
 
 export async function pin(options: Options, uid: string): Promise<void> {
-  const done = await withFederation(options, (session) => session.call('pin', { uid }))
+  const done = await withFederation(options, (session) =>
+    withTransferProgress('Fetching', (show) => session.call('pin', { uid }, show)),
+  )
   report(options, done, `Pinned ${done.uid}.`)
 }
 

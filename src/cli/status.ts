@@ -1,3 +1,4 @@
+import { shortForm } from '../common/address.js'
 import { withSession } from '../daemon/session.js'
 import { formatSize } from '../format.js'
 import { plural, printJson, printTable } from './output.js'
@@ -11,7 +12,7 @@ export async function status(options: Options): Promise<void> {
     ['Daemon', daemon ? 'running' : 'not running'],
     ['Data', data],
     ['Peer id', peerId],
-    ...addresses.map((address) => ['Address', address]),
+    ...addresses.map((address) => ['Address', shortForm(address)]),
     ...(http ? [['Link', http]] : []),
     ['Peers', `${peers.connected} connected, ${peers.known} known`],
     [

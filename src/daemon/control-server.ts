@@ -11,6 +11,8 @@ export interface ControlServer {
   close(): Promise<void>
 }
 
+const PROGRESS_MS = 50
+
 /** The caller holds the data folder's lock, so a socket file that is there already is a dead daemon's. */
 export async function startControlServer(context: Context, log: Logger): Promise<ControlServer> {
   const { root } = context.node.store
@@ -22,8 +24,12 @@ export async function startControlServer(context: Context, log: Logger): Promise
     try {
       const request = await readMessage(socket)
       if (request === undefined) return
-      const progress = (fraction: number): void =>
-        void (socket.writableLength === 0 && socket.write(`${fraction || 0}\n`))
+      let toldAt = -Infinity
+      const progress = (fraction: number): void => {
+        if (!socket.writable || socket.writableLength > 0 || performance.now() - toldAt < PROGRESS_MS) return
+        toldAt = performance.now()
+        socket.write(`${fraction || 0}\n`)
+      }
       response = { result: (await perform(request, { ...context, progress, signal: gaveUp.signal })) ?? null }
     } catch (error) {
       const code = error instanceof PassTechError ? error.code : undefined

@@ -16,6 +16,8 @@ export interface Daemon {
   node: Node
   /** Where the gateway listens. */
   http: string | null
+  /** The gateway's link that works from the most machines. */
+  outsideLink: (() => string) | undefined
   stop(): Promise<void>
 }
 
@@ -64,11 +66,12 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
       })
     }
     const http = gateway?.url ?? null
+    const outsideLink = gateway?.outsideLink
     control = await startControlServer(
-      { node, daemon: true, http: http && (settings['public-url'] ?? http) },
+      { node, daemon: true, http: http && (settings['public-url'] ?? http), outsideLink },
       log,
     )
-    return { node, http, stop }
+    return { node, http, outsideLink, stop }
   } catch (error) {
     await stop()
     throw error

@@ -1,15 +1,18 @@
 /** What a command can ask of a node, whether the daemon runs that node or the command opened it itself. */
 import { z } from 'zod'
 import { PassTechError, quote } from '../errors.js'
-import { formatTime } from '../format.js'
+import { farthestFirst, scopeOfUrl } from '../common/scope.js'
 import { ignore } from '../async.js'
 import { exportPage, importLines } from '../maintenance/archive.js'
 import { backUp } from '../maintenance/backup.js'
 import { inspect } from '../maintenance/check.js'
-import type { Progress } from '../maintenance/progress.js'
+import type { Progress } from '../common/progress.js'
 import { repair } from '../maintenance/repair.js'
 import type { Node } from '../node.js'
-import { formatUid, parseUid, UID_BYTES } from '../snippet/uid.js'
+import { parseTicket } from '../snippet/ticket.js'
+import { formatUid, isTicket, parseUid, UID_BYTES } from '../snippet/uid.js'
+import { readTicket } from '../ticket-reader.js'
+import { describeSnippet, describeTimes } from './snippet-json.js'
 
 export interface Context {
   node: Node
@@ -17,6 +20,8 @@ export interface Context {
   daemon: boolean
   /** The link that people use for the gateway, if there is one. */
   http: string | null
+  /** The gateway's link that works from the most machines. */
+  outsideLink?: (() => string) | undefined
   signal?: AbortSignal
   progress?: Progress
 }
@@ -47,29 +52,36 @@ function onUid<Args extends { uid: string }>(
 const none = z.object({})
 const uid = z.object({ uid: z.string() })
 const uids = z.object({ uids: z.array(z.string()) })
-const times = ({
-  created,
-  expires,
-}: {
-  created: number
-  expires: number | null
-}): { created: string; expires: string | null } => ({
-  created: formatTime(created),
-  expires: expires === null ? null : formatTime(expires),
-})
+
+/** The best link to a snippet, on this node's gateway or on one that it joined by URL, and its ticket. */
+async function waysToShare(
+  uid: string,
+  { node, outsideLink }: Context,
+): Promise<{ url: string | null; ticket: string | null }> {
+  const joined = (await node.peers()).flatMap(({ url, connected }) => (connected && url) || [])
+  const [gateway] = farthestFirst(outsideLink ? [outsideLink(), ...joined] : joined, scopeOfUrl)
+  return { url: gateway ? `${gateway}/${uid}` : null, ticket: await node.ticket(uid) }
+}
 
 const OPERATIONS = {
   add: operation(
     z.object({ text: z.string(), name: z.string().optional(), expires: z.string().optional() }),
-    async ({ text, ...options }, { node, http, signal }) => {
-      const published = await node.publish(text, { ...options, signal })
+    async ({ text, ...options }, context) => {
+      const { node, signal, progress: onProgress } = context
+      const { copies, token, ...published } = await node.publish(text, { ...options, signal }, { onProgress })
       const uid = formatUid(published.uid)
-      return { uid, url: http && `${http}/${uid}`, copies: published.copies, token: published.token }
+      // The snippet exists, so its uid and token must be told even if the node has stopped meanwhile.
+      const { url = null, ticket = null } = (await waysToShare(uid, context).catch(ignore)) ?? {}
+      return { uid, url, copies, token, ticket }
     },
   ),
-  ref: operation(uid, async (args, { node, signal }) => {
-    const snippet = await node.read(args.uid, { signal })
-    return { uid: formatUid(snippet.uid), name: snippet.name, ...times(snippet), text: snippet.text }
+  ref: operation(uid, async (args, { node, signal, progress: onProgress }) =>
+    describeSnippet(await node.read(args.uid, { signal, onProgress })),
+  ),
+  share: operation(uid, async (args, context) => {
+    const { node, signal, progress: onProgress } = context
+    const uid = formatUid((await node.read(args.uid, { signal, onProgress })).uid)
+    return { uid, ...(await waysToShare(uid, context)) }
   }),
   list: operation(
     z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
@@ -81,7 +93,7 @@ const OPERATIONS = {
           uid: formatUid(uid),
           name: entry.name,
           bytes: entry.size,
-          ...times(entry),
+          ...describeTimes(entry),
           copies: entry.copies,
         }
       })
@@ -93,14 +105,18 @@ const OPERATIONS = {
     uid.extend({ token: z.string().optional() }),
     async ({ uid, token }, { node, daemon, signal }) => {
       await node.withdraw(uid, { token, signal })
-      if (daemon || node.federation.isAlone || node.federation.membership.roster.peers.size > 0) return
+      if (daemon || node.federation.membership.isAlone || node.federation.membership.roster.peers.size > 0)
+        return
       throw new PassTechError(
         'UNREACHABLE',
         'It is withdrawn here, but no peer could be told. Run this again, or start the daemon, which keeps trying.',
       )
     },
   ),
-  pin: onUid(uid, ({ uid }, { node, signal }) => node.pin(uid, { signal })),
+  pin: onUid(uid, async ({ uid }, { node, signal, progress: onProgress }) => {
+    if (!isTicket(uid) || (await node.has(parseTicket(uid).uid))) return node.pin(uid, { signal, onProgress })
+    return node.keep(await readTicket(uid, { signal, onProgress }))
+  }),
   unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),
   deny: operation(uids, (args, { node }) => node.store.snippets.deny(args.uids.map(parseUid))),
   allow: operation(uids, (args, { node }) => node.store.snippets.allow(args.uids.map(parseUid))),

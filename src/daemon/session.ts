@@ -1,7 +1,7 @@
 /** A command's way to a node: the daemon if one runs, else a node of its own. Only the second loads libp2p. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
-import type { Progress } from '../maintenance/progress.js'
+import type { Progress } from '../common/progress.js'
 import { askDaemon, connectToDaemon } from './control-client.js'
 import { dataFolder, type Flags } from './locate.js'
 import type { ArgsOf, OperationName, ResultOf } from './operations.js'

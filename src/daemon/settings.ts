@@ -4,6 +4,13 @@ import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
 import { parse, TomlError } from 'smol-toml'
 import { z } from 'zod'
+import {
+  AddressFault,
+  DEFAULT_PEER_PORT,
+  readHostPort,
+  readOrExplain,
+  type HostPort,
+} from '../common/address.js'
 import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from '../defaults.js'
 import { codeOf, messageOf, PassTechError, quote } from '../errors.js'
 import { decoderFor } from '../snippet/decode.js'
@@ -14,7 +21,9 @@ const list = z.union([
   z.array(z.string()),
   z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean)),
 ])
-const addresses = list.describe('a list of multiaddrs')
+const addresses = list.describe('a list of addresses')
+/** In the config file a port alone may be a number. */
+const textOrPort = z.union([z.string(), z.int().transform(String)])
 
 const whole = z.union([z.int().nonnegative(), z.string().regex(/^\d+$/).transform(Number)])
 
@@ -31,14 +40,16 @@ const size = z
   .union([z.int().nonnegative(), z.string().regex(SIZE).transform(bytesOf)])
   .describe('a size such as 500MB or 2GiB')
 
-const hostAndPort = z
-  .string()
-  .regex(/^([\w.-]+|\[[\da-f:.]+\]):\d+$/i)
-  .transform((text) => ({
-    host: text.slice(0, text.lastIndexOf(':')).replace(/^\[|\]$/g, ''),
-    port: Number(text.slice(text.lastIndexOf(':') + 1)),
-  }))
-  .refine(({ port }) => port <= 65535)
+const DEFAULT_HTTP = { host: '127.0.0.1', port: 4748 }
+
+function parseHttpAddress(input: string): HostPort | 'off' {
+  if (input === 'off') return input
+  return readOrExplain(input, 'HTTP address', 'HOST:PORT, PORT or "off"', (text) => {
+    const { host = DEFAULT_HTTP.host, port } = readHostPort(text)
+    if (port === undefined) throw new AddressFault('it has no port')
+    return { host, port }
+  })
+}
 
 const publicUrl = z
   .url({ protocol: /^https?$/ })
@@ -50,12 +61,13 @@ const isProxy = (text: string): boolean =>
 
 const SCHEMA = z.object({
   data: z.string().min(1).describe('the path of a folder'),
-  listen: addresses
+  listen: z
+    .union([list, z.array(textOrPort), z.int().transform((port) => [String(port)])])
     .transform((list) => (list.join() === 'off' ? [] : list))
-    .describe('a list of multiaddrs, or "off"'),
+    .describe('a list of addresses, or "off"'),
   peer: addresses,
   announce: addresses,
-  http: z.union([z.literal('off'), hostAndPort]).describe('HOST:PORT or "off"'),
+  http: textOrPort.transform(parseHttpAddress).describe('HOST:PORT, PORT or "off"'),
   'public-url': publicUrl.nullable().describe('a link such as https://example.org/paste'),
   'read-only': z.union([z.boolean(), z.stringbool()]).describe('true or false'),
   'rate-limit': z
@@ -77,10 +89,10 @@ type Name = keyof Settings
 
 const DEFAULTS: Settings = {
   data: DEFAULT_DATA,
-  listen: ['/ip4/0.0.0.0/tcp/4747', '/ip6/::/tcp/4747'],
+  listen: [String(DEFAULT_PEER_PORT)],
   peer: [],
   announce: [],
-  http: { host: '127.0.0.1', port: 4748 },
+  http: DEFAULT_HTTP,
   'public-url': null,
   'read-only': false,
   'rate-limit': 60,

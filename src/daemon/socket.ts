@@ -47,6 +47,7 @@ export function readMessage(socket: Socket, onProgress?: (fraction: number) => v
       try {
         const message: unknown = JSON.parse(end === -1 ? '' : Buffer.concat(chunks.splice(0)).toString())
         if (onProgress && typeof message === 'number') {
+          size = 0
           onProgress(message)
           return onData(chunk.subarray(end + 1))
         }

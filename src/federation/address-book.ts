@@ -24,7 +24,7 @@ export class AddressBook {
     this.#roster = roster
     this.#tuning = tuning
     this.#job = new Job('refreshing the peer store', log, () => this.#refresh())
-    roster.on('identified', (id, addresses) => void this.#rewrite(id, addresses).catch(ignore))
+    roster.on('identified', ({ id, addresses }) => void this.#rewrite(id, addresses).catch(ignore))
     this.#answerFromMemory()
     host.addEventListener('peer:discovery', () => {
       if (++this.#newcomers >= tuning.maxPeerEntries / 8) this.#job.wake()
@@ -32,8 +32,12 @@ export class AddressBook {
   }
 
   /** libp2p takes a second to note its own addresses, and until then cannot name this node as a provider. */
+  noteOwnAddresses(): Promise<void> {
+    return this.#rewrite(this.#host.peerId, this.#host.getMultiaddrs().map(withoutId))
+  }
+
   async start(): Promise<void> {
-    await this.#rewrite(this.#host.peerId, this.#host.getMultiaddrs().map(withoutId))
+    await this.noteOwnAddresses()
     this.#job.wake(Math.min(60_000, this.#tuning.peerAge / 4))
   }
 
@@ -61,12 +65,13 @@ export class AddressBook {
   async #refresh(): Promise<number> {
     const { maxPeerEntries, peerAge } = this.#tuning
     this.#newcomers = 0
+    await this.noteOwnAddresses()
     for (const { id, addresses } of [...this.#roster.identified.values()]) await this.#rewrite(id, addresses)
 
     // Room is left for the newcomers that will start the next round. Peers known only by hearsay go first.
     const entries = await this.#host.peerStore.all()
     const surplus = entries
-      .filter(({ id }) => this.#host.getConnections(id).length === 0)
+      .filter(({ id }) => this.#host.getConnections(id).length === 0 && !id.equals(this.#host.peerId))
       .sort(
         (a, b) =>
           Number(a.addresses.length * a.protocols.length > 0) -

@@ -60,7 +60,7 @@ export class Announcer {
     this.#renewedUntil = saved ?? Date.now()
     if (saved === undefined) this.#saveProgress()
     roster.on('left', ({ id }) => this.#regions.lose(id))
-    roster.on('identified', (id, addresses) => {
+    roster.on('identified', ({ id, addresses }) => {
       if (addresses.length === 0) return
       this.#regions.meet(id)
       this.#resting.delete(id.toString())
@@ -128,7 +128,7 @@ export class Announcer {
 
   async #step(signal: AbortSignal): Promise<number> {
     const { store, roster, pace } = this.#options
-    if (roster.identified.size === 0) return Infinity
+    if (roster.isEmpty) return Infinity
     const queued = store.tables.unannounced.peek(BATCH)
     const urgent = this.#urgent
     this.#urgent = false

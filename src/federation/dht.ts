@@ -33,6 +33,7 @@ interface Message {
 
 interface Internals extends KadDHT {
   routingTable: {
+    size: number
     find(id: PeerId): Promise<PeerId | undefined>
     add(id: PeerId, options: { signal: AbortSignal }): Promise<void>
     remove(id: PeerId): Promise<void>
@@ -132,6 +133,10 @@ export class Dht {
     }
   }
 
+  get isEmpty(): boolean {
+    return this.#kad.routingTable.size === 0
+  }
+
   /** Every peer in the routing table. */
   table(): PeerId[] {
     return this.#kad.routingTable.closestPeers(new Uint8Array(32), { count: Infinity })
@@ -140,6 +145,11 @@ export class Dht {
   /** Resolves when the peer is in the routing table, or has been turned down. */
   admit(id: PeerId, signal: AbortSignal): Promise<void> {
     return this.#kad.routingTable.add(id, { signal })
+  }
+
+  /** `admit`, in the background. kad-dht passes over a peer that names no usable address, though it was dialled at one. */
+  consider(id: PeerId): void {
+    this.#kad.routingTable.queueRoutingTableUpdate(id, { activeTimeout: this.#options.tuning.requestTimeout })
   }
 
   /** Resolves when the peers that replies have named so far have been dialled. */
@@ -160,18 +170,17 @@ export class Dht {
     network.safeDispatchEvent = () => true
     network.sendRequest = async function* (to, message, options) {
       const learn = (peers: PeerInfo[]): PeerInfo[] =>
-        peers
-          .slice(0, 2 * K)
-          .map(({ id, multiaddrs }) => ({
-            id,
-            multiaddrs: identified(id) ?? trust.learn(multiaddrs, to.toString()),
-          }))
-          .filter(({ multiaddrs }) => multiaddrs.length > 0)
+        peers.slice(0, 2 * K).map(({ id, multiaddrs }) => ({
+          id,
+          multiaddrs: identified(id) ?? trust.learn(multiaddrs, to.toString()),
+        }))
+      const isDialable = ({ multiaddrs }: PeerInfo): boolean => multiaddrs.length > 0
       for await (const event of send(to, message, options)) {
         if (event.name === 'PEER_RESPONSE') {
-          event.closer = learn(event.closer)
+          event.closer = learn(event.closer).filter(isDialable)
+          // A provider that cannot be dialled still shows that the snippet exists.
           event.providers = learn(event.providers)
-          for (const peer of [...event.closer, ...event.providers]) {
+          for (const peer of [...event.closer, ...event.providers.filter(isDialable)]) {
             if (peer.id.equals(host.peerId)) continue
             if (!identified(peer.id)) network.dispatchEvent(new CustomEvent('peer', { detail: peer }))
             else if (!(await routingTable.find(peer.id))) {
@@ -191,6 +200,7 @@ export class Dht {
     const handle = rpc.handleMessage.bind(rpc)
     rpc.handleMessage = async (from, message) => {
       if (message.type === MessageType.PUT_VALUE) throw new Error('This DHT stores no values')
+      if (message.type === MessageType.GET_PROVIDERS) return this.#addUndialable(await handle(from, message))
       if (message.type !== MessageType.ADD_PROVIDER) return handle(from, message)
       const claim = message.providers.find(({ id }) => from.equals(id))
       if (!claim || message.key?.length !== 34) return undefined
@@ -204,6 +214,13 @@ export class Dht {
       await providers.addProvider(keyOf(message.key), from)
       return undefined
     }
+  }
+
+  /** kad-dht leaves out a provider with no address, such as an author behind NAT. Its reader would hear "not found". */
+  async #addUndialable(reply: Message | undefined): Promise<Message | undefined> {
+    if (reply?.key?.length !== 34 || reply.providers.length > 0) return reply
+    const listed = await this.#kad.providers.getProviders(keyOf(reply.key))
+    return { ...reply, providers: listed.map((id) => ({ id: id.toMultihash().bytes, multiaddrs: [] })) }
   }
 
   /** One listed provider that has left the peer store fails kad-dht's whole reply. And it omits this node. */

@@ -1,12 +1,15 @@
 import type { PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
-import { messageOf, PassTechError, quote } from '../errors.js'
+import { endpointOf, isUrl, shortForm } from '../common/address.js'
+import { describeFailure, IS_SELF } from '../common/network-errors.js'
+import { PassTechError, quote } from '../errors.js'
 import type { Logger } from '../log.js'
-import type { KnownPeers } from '../store/peers.js'
-import { endpointOf, readAddress } from './addresses.js'
-import { ignore } from '../async.js'
+import type { PeerMemory } from '../store/peers.js'
+import { isPeerId, parsePeerAddress, withId, type PeerAddress } from './addresses.js'
+import { ignore, sharedController } from '../async.js'
 import type { Dht } from './dht.js'
+import { askGateway } from './gateway-peer.js'
 import { Job } from './job.js'
 import type { Peer } from './peer.js'
 import type { Roster } from './roster.js'
@@ -17,9 +20,11 @@ import type { Tuning } from './tuning.js'
 /** A peer to stay connected to. */
 export interface Target {
   id: string | null
+  /** For a URL, those that its gateway last gave. */
   addresses: Multiaddr[]
-  /** Whether the operator named it. Otherwise this node met it. */
-  joined: boolean
+  /** The address by which the operator named it. Without one, this node met it. */
+  joinedAs?: PeerAddress
+  /** When it last came or went, in Unix milliseconds. */
   seen: number
   failures: number
   /** When to dial next, by performance.now(). */
@@ -30,7 +35,7 @@ export interface Target {
 
 export interface DialerOptions {
   self: PeerId
-  known: KnownPeers
+  known: PeerMemory
   roster: Roster
   dht: Dht
   trust: Trust
@@ -49,7 +54,7 @@ export class Dialer {
   readonly #targets = new Map<string, Target>()
   readonly #options: DialerOptions
   readonly #job: Job
-  #stopped = false
+  readonly #stopping = sharedController()
   /** Called when a redial succeeds. */
   onConnect: () => void = ignore
 
@@ -57,13 +62,14 @@ export class Dialer {
     const { known, roster, trust, log } = options
     this.#options = options
     this.#job = new Job('redialling', log, () => Promise.resolve(this.#dialDue()))
-    for (const { address, id } of known.joined()) this.#addJoined(multiaddr(address), id)
+    for (const { address, id } of known.joined())
+      this.#addJoined(isUrl(address) ? address : multiaddr(address), id)
     for (const { id, addresses, seen, local } of known.met()) {
       const usable = trust.accept(
         addresses.map((text) => multiaddr(`${text}/p2p/${id}`)),
         local ? 'loopback' : 'public',
       )
-      this.#targets.set(id, { id, addresses: usable, joined: false, seen, failures: 0, due: 0 })
+      this.#targets.set(id, { id, addresses: usable, seen, failures: 0, due: 0 })
     }
     roster.on('joined', (peer) => this.#remember(peer))
     roster.on('left', (peer) => this.#remember(peer))
@@ -75,7 +81,7 @@ export class Dialer {
   }
 
   /** Adds an address to those dialled for ever. This node's own is passed over, so that all may share a list. */
-  async add(address: Multiaddr): Promise<Target | undefined> {
+  async add(address: PeerAddress): Promise<Target | undefined> {
     const known = this.#targets.get(address.toString())
     if (known) return known
     const id = endpointOf(address)?.id ?? null
@@ -86,46 +92,46 @@ export class Dialer {
   }
 
   /** Dials now, and fails if the peer does not answer. It is redialled either way. */
-  async join(address: Multiaddr): Promise<string> {
+  async join(address: PeerAddress): Promise<string> {
     const target = await this.add(address)
-    if (!target)
+    if (target) await this.#dial(target)
+    if (!target || target.error === IS_SELF)
       throw new PassTechError(
         'INVALID_ADDRESS',
-        `${address.toString()} is this node. Give another node's address.`,
+        `${shortForm(address)} is this node. Give another node's address.`,
       )
-    await this.#dial(target)
     if (target.id !== null && this.isConnected(target)) return target.id
     throw new PassTechError(
       'UNREACHABLE',
-      `Could not reach ${address.toString()}: ${target.error}. It stays on the list and will be dialled again; "leave" takes it off.`,
+      `Could not reach ${shortForm(address)}: ${target.error}. It stays on the list and will be dialled again; "leave" takes it off.`,
     )
   }
 
   /** Forgets a peer, given by id or by address, and stays away from it until it is joined again. */
   async leave(peer: string): Promise<void> {
-    const address = readAddress(peer)
-    const byAddress =
-      address &&
-      this.targets.find(({ addresses }) =>
-        addresses.some((each) => `${each.toString()}/`.startsWith(`${address.toString()}/`)),
-      )
-    const id = (address ? (endpointOf(address)?.id ?? byAddress?.id) : peer.trim()) ?? null
-    const leaving = [...this.#targets].filter(
-      ([, target]) => target === byAddress || (id !== null && target.id === id),
+    const { roster, shunned, known } = this.#options
+    const address = isPeerId(peer.trim()) ? undefined : readQuietly(peer)
+    const isAt = (each: PeerAddress | undefined): boolean =>
+      each !== undefined && address !== undefined && shortForm(each) === shortForm(address)
+    const byAddress = this.targets.filter(({ joinedAs, addresses }) => isAt(joinedAs) || addresses.some(isAt))
+    const there =
+      byAddress.find((target) => this.isConnected(target)) ?? byAddress.find(({ id }) => id !== null)
+    const id = (address ? (endpointOf(address)?.id ?? there?.id) : peer.trim()) ?? null
+    const leaving = [...this.#targets].filter(([, target]) =>
+      target.id === null ? byAddress.includes(target) : target.id === id,
     )
-    if (leaving.length === 0 && !this.#options.roster.identified.has(id ?? '')) {
+    if (leaving.length === 0 && !roster.has(id ?? ''))
       throw new PassTechError('NOT_FOUND', `${quote(peer)} is not a known peer. "peers" lists them.`)
-    }
     for (const [key] of leaving) this.#targets.delete(key)
-    if (id !== null) this.#options.shunned.leave(id)
-    await this.#options.known.leave(
+    if (id !== null) shunned.leave(id)
+    await known.leave(
       leaving.map(([key]) => key),
       id,
     )
   }
 
   isConnected({ id }: Target): boolean {
-    return id !== null && this.#options.roster.identified.has(id)
+    return id !== null && this.#options.roster.has(id)
   }
 
   /** Dials every missing peer without waiting for its turn. Each promise resolves, whatever the outcome. */
@@ -134,21 +140,21 @@ export class Dialer {
   }
 
   stop(): Promise<void> {
-    this.#stopped = true
+    this.#stopping.abort()
     return this.#job.stop()
   }
 
-  #addJoined(address: Multiaddr, id: string | null): Target {
-    const addresses = this.#options.trust.accept([address], 'loopback')
-    const target = { id, addresses, joined: true, seen: 0, failures: 0, due: 0 }
-    this.#targets.set(address.toString(), target)
+  #addJoined(joinedAs: PeerAddress, id: string | null): Target {
+    const addresses = typeof joinedAs === 'string' ? [] : this.#options.trust.accept([joinedAs], 'loopback')
+    const target = { id, addresses, joinedAs, seen: 0, failures: 0, due: 0 }
+    this.#targets.set(joinedAs.toString(), target)
     return target
   }
 
-  #remember({ name: id, hint: [, ...addresses] }: Peer): void {
+  #remember({ name: id, addresses }: Peer): void {
     const { known, trust, shunned } = this.#options
     if (shunned.hasLeft(id)) return
-    const met = this.targets.filter(({ joined }) => !joined)
+    const met = this.targets.filter(({ joinedAs }) => !joinedAs)
     if (!this.#targets.has(id) && met.length >= MAX_MET) {
       const [stale] = met.filter((target) => !this.isConnected(target)).sort((a, b) => a.seen - b.seen)
       if (!stale?.id) return
@@ -156,12 +162,17 @@ export class Dialer {
       known.forget(stale.id)
     }
     const seen = Date.now()
-    const target = this.#targets.get(id) ?? { id, joined: false, failures: 0, due: 0 }
+    const target = this.#targets.get(id) ?? { id, failures: 0, due: 0 }
     this.#targets.set(
       id,
-      Object.assign(target, { seen, addresses: addresses.map((text) => multiaddr(`${text}/p2p/${id}`)) }),
+      Object.assign(target, { seen, addresses: addresses.map((each) => withId(each, id)) }),
     )
-    known.remember({ id, addresses, seen, local: (trust.scopeOf(id) ?? 'public') !== 'public' })
+    known.remember({
+      id,
+      addresses: addresses.map(String),
+      seen,
+      local: (trust.scopeOf(id) ?? 'public') !== 'public',
+    })
   }
 
   /** Returns the time until the next dial is due. */
@@ -178,47 +189,61 @@ export class Dialer {
 
   #dial(target: Target): Promise<void> {
     const { tuning } = this.#options
-    const longest = tuning.maxRedialDelay * (target.joined ? 1 : 10)
+    const longest = tuning.maxRedialDelay * (target.joinedAs ? 1 : 10)
     // A connection that lasted starts the back-off afresh. One that drops at once does not.
     if (performance.now() - target.due > longest) target.failures = 0
-    return (target.dialling ??= this.#connect(target).finally(() => {
-      const delay = Math.min(longest, FIRST_DELAY * 1.5 ** target.failures++) * (1 - Math.random() / 4)
-      target.due = performance.now() + delay
-      target.dialling = undefined
-      this.#job.wake(delay)
-    }))
+    return (target.dialling ??= this.#connect(target)
+      .catch((error: unknown) => this.#noteFailure(target, describeFailure(error)).catch(ignore))
+      .finally(() => {
+        const delay = Math.min(longest, FIRST_DELAY * 1.5 ** target.failures++) * (1 - Math.random() / 4)
+        target.due = performance.now() + delay
+        target.dialling = undefined
+        this.#job.wake(delay)
+      }))
   }
 
   async #connect(target: Target): Promise<void> {
-    const { roster, known, dht, log } = this.#options
-    const address = String(target.addresses[0])
-    try {
-      const id = (await roster.dial(target.addresses)).toString()
-      if (!roster.identified.has(id)) throw new Error('it did not identify itself')
-      target.error = undefined
-      if (target.id === id || !this.#targets.has(address)) return
-      target.id = id
-      await known.join(address, id)
-    } catch (error) {
-      if (this.#stopped) return
-      const reason = explain(error)
-      if (target.joined && reason !== target.error)
-        log.warn({ address, reason }, 'cannot reach a peer; will keep trying')
-      target.error = reason
-      if (target.id !== null && !this.isConnected(target))
-        await dht.evict(peerIdFromString(target.id)).catch(ignore)
+    const { roster, known, trust, shunned, tuning } = this.#options
+    const { joinedAs } = target
+    const isWanted = (): boolean => this.#targets.get(String(joinedAs)) === target
+    if (typeof joinedAs === 'string') {
+      const { id, addresses } = await askGateway(
+        joinedAs,
+        trust,
+        2 * tuning.requestTimeout,
+        this.#stopping.signal,
+      )
+      target.addresses = addresses
+      if (isWanted()) shunned.welcome(id)
     }
+    const id = (await roster.dial(target.addresses)).remotePeer.toString()
+    if (!roster.has(id)) throw new Error('it did not identify itself')
+    target.error = undefined
+    if (target.id === id || !isWanted()) return
+    target.id = id
+    shunned.welcome(id)
+    await known.join(String(joinedAs), id)
+  }
+
+  async #noteFailure(target: Target, reason: string): Promise<void> {
+    const { known, dht, log } = this.#options
+    const { id, joinedAs, error: before } = target
+    if (this.#stopping.signal.aborted) return
+    target.error = reason
+    if (joinedAs && reason === IS_SELF) {
+      this.#targets.delete(joinedAs.toString())
+      return known.leave([joinedAs.toString()], null)
+    }
+    if (joinedAs && reason !== before)
+      log.warn({ address: shortForm(joinedAs), reason }, 'cannot reach a peer; will keep trying')
+    if (id !== null && !this.isConnected(target)) await dht.evict(peerIdFromString(id))
   }
 }
 
-function explain(error: unknown): string {
-  const message = messageOf(error instanceof AggregateError ? error.errors[0] : error)
-  if (/ECONNREFUSED|connection error [^ ]+: $/.test(message)) return 'nothing listens there'
-  if (/ENOTFOUND|EAI_AGAIN/.test(message)) return 'its name does not resolve'
-  if (/abort|time/i.test(message)) return 'it did not answer in time'
-  if (/does not match/.test(message)) return 'the node there has another peer id'
-  if (/dial self/.test(message)) return 'it is this node'
-  if (/gater|denyOutbound/i.test(message))
-    return 'this node has left or banned that peer (to undo "leave", join it with its /p2p/ id)'
-  return message
+function readQuietly(text: string): PeerAddress | undefined {
+  try {
+    return parsePeerAddress(text)
+  } catch {
+    return undefined
+  }
 }

@@ -1,31 +1,39 @@
-import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Progress } from '../common/progress.js'
+import { SpoolSpace } from '../common/spool.js'
+import { positionOfKey } from '../snippet/key.js'
 import type { Snippet } from '../snippet/record.js'
-import type { Entry } from '../store/entry.js'
+import { isProvided, type Entry } from '../store/entry.js'
+import { pathsOf } from '../store/paths.js'
+import type { Store } from '../store/store.js'
+import type { PeerAddress } from './addresses.js'
 import { Announcer } from './announcer.js'
-import { ignore, sharedController, Slots, withDeadline, within } from '../async.js'
+import { ignore, sharedController, withDeadline, within } from '../async.js'
+import { Finder } from './finder.js'
 import { Handlers } from './handlers.js'
+import { loadKey } from './identity.js'
 import { Job } from './job.js'
 import { Limits } from './limits.js'
-import { Lookup, type Outcome } from './lookup.js'
 import { Membership, type MembershipOptions } from './membership.js'
-import { SNIPPETS_PROTOCOL } from './messages.js'
+import { INLINE_BYTES, SNIPPETS_PROTOCOL } from './messages.js'
 import { Pace } from './pace.js'
-import { Placement } from './placement.js'
+import { Placement, type PlacementOptions } from './placement.js'
 import { Repair } from './repair.js'
 import { obeyWithdrawal } from './restore.js'
-import { serve } from './server.js'
+import { createServer } from './server.js'
 import { survey, tokensIn } from './survey.js'
 import { spreadWithdrawal } from './withdrawal.js'
 
-export interface FederationOptions extends MembershipOptions {
-  peers: Multiaddr[]
+export interface FederationOptions extends Pick<
+  MembershipOptions,
+  'listen' | 'announce' | 'tuning' | 'metrics' | 'log'
+> {
+  store: Store
+  peers: PeerAddress[]
   /** Copies that each snippet should have. */
   copies: number
   offline: boolean
 }
 
-/** Provider searches at a time. Each asks up to twenty peers, on a stream of its own. */
-const SEARCHES = 8
 const RECHECK_WIDTH = 6
 const RECHECK_WAIT_MS = 1000
 /** Entries that one transaction expires or evicts. */
@@ -37,18 +45,29 @@ const keyOf = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
 export class Federation {
   readonly membership: Membership
   readonly announcer: Announcer | undefined
+  readonly finder: Finder
+  /** Where records and HTTP uploads wait while they arrive. */
+  readonly spools: SpoolSpace
   readonly pace = new Pace()
   readonly options: FederationOptions
   readonly #repair: Repair
   readonly #upkeep: Job
-  readonly #searches = new Slots(SEARCHES)
   readonly #placing = new Map<string, Promise<void>>()
   /** The backlog at each of the last rounds of upkeep. */
   #backlogs: number[] = []
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
-    const federation = new Federation(await Membership.create(options), options)
+    const { root, datastore, peers: known, tables } = options.store
+    const provides = (multihash: Uint8Array): boolean => {
+      const [found] = tables.byPosition.entries({ prefix: [positionOfKey(multihash)], limit: 1 })
+      return options.listen.length > 0 && found !== undefined && isProvided(found.value)
+    }
+    const privateKey = await loadKey(root)
+    const federation = new Federation(
+      await Membership.create({ ...options, privateKey, datastore, known, provides }),
+      options,
+    )
     try {
       if (!options.offline) await federation.#start()
       return federation
@@ -64,6 +83,8 @@ export class Federation {
     const { pace } = this
     this.membership = membership
     this.options = options
+    this.finder = new Finder(membership, tuning)
+    this.spools = new SpoolSpace(pathsOf(store.root).run, tuning.spoolMemory, tuning.spoolDisk)
     this.announcer = serving ? new Announcer({ host, dht, store, roster, pace, tuning, log }) : undefined
     const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
     const self = serving ? position : undefined
@@ -78,15 +99,6 @@ export class Federation {
       ]
       return tuning.expiryPeriod
     })
-  }
-
-  /** Whether this node has no peer to ask, and knows of none. */
-  get isAlone(): boolean {
-    const { roster, dialer } = this.membership
-    return (
-      dialer.targets.length === 0 &&
-      ![...roster.identified.values()].some(({ addresses }) => addresses.length > 0)
-    )
   }
 
   /** With too few peers it is bound to grow, which is another problem. */
@@ -104,19 +116,30 @@ export class Federation {
   }
 
   /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
-  async place(snippet: Snippet, signal?: AbortSignal): Promise<number> {
+  place({ uid, record }: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<number> {
+    // A slow holder may take minutes, for which the text must not stay in memory.
+    const source =
+      record.length > INLINE_BYTES ? this.options.store.snippets.sourceOf(uid, record.length) : record
+    return this.#place({ uid, record: source, onProgress }, signal)
+  }
+
+  async #place(offer: Omit<PlacementOptions, 'wanted' | 'roster'>, signal?: AbortSignal): Promise<number> {
     const { store, copies: wanted, tuning } = this.options
-    const { roster } = this.membership
+    const { roster, dialer } = this.membership
     const note = (copies: number): void =>
-      store.snippets.note(snippet.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
+      store.snippets.note(offer.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
     if (wanted === 0) {
       note(0)
       this.announcer?.wake({ urgent: true })
+      return 0
     }
-    if (wanted === 0 || roster.peers.size === 0) return 0
+    // On a slow line, joining can outlast the wait for it at the start.
+    if (roster.peers.size === 0 && dialer.targets.some(({ dialling, error }) => dialling && !error))
+      await within(tuning.copyWait, this.membership.connect(), signal)
+    if (roster.peers.size === 0) return 0
 
-    const key = keyOf(snippet.uid)
-    const placement = new Placement(snippet, wanted, roster)
+    const key = keyOf(offer.uid)
+    const placement = new Placement({ ...offer, wanted, roster })
     const done = placement.done.then(() => {
       note(placement.copies)
       this.#placing.delete(key)
@@ -124,21 +147,6 @@ export class Federation {
     this.#placing.set(key, done)
     await within(tuning.copyWait, done, signal)
     return placement.copies
-  }
-
-  /** Searches the federation, until it has the record, has asked all it can, or `cancelled` resolves. */
-  async fetch(uid: Uint8Array, cancelled: Promise<unknown>): Promise<Outcome> {
-    const { roster, dht, shunned } = this.membership
-    const { requestTimeout: timeout, joinWait } = this.options.tuning
-    if (roster.peers.size === 0) {
-      await within(
-        joinWait,
-        Promise.race([Promise.all([this.membership.connect(), roster.settled()]), cancelled]),
-      )
-    }
-    const lookup = new Lookup(uid, { roster, dht, shunned, searches: this.#searches, timeout })
-    void cancelled.then(() => lookup.finish())
-    return lookup.outcome
   }
 
   /** Whether a snippet held here may have been withdrawn without this node hearing of it. */
@@ -181,6 +189,7 @@ export class Federation {
     const { signal } = this.#stopping
     await within(Infinity, Promise.all(this.#placing.values()), signal)
     await within(this.options.tuning.requestTimeout, this.#repair.firstPass, signal)
+    await within(Infinity, this.#repair.uploads.settled(), signal)
   }
 
   async stop(): Promise<void> {
@@ -212,9 +221,10 @@ export class Federation {
         position,
         recheckAge: tuning.recheckAge,
       })
-      const options = { handlers, limits, timeout: tuning.requestTimeout, log }
-      await host.handle(SNIPPETS_PROTOCOL, (stream, { remotePeer }) =>
-        serve(stream, remotePeer.toString(), options),
+      const { spools } = this
+      await host.handle(
+        SNIPPETS_PROTOCOL,
+        createServer({ handlers, limits, spools, timeout: tuning.requestTimeout, log }),
       )
     }
     await this.membership.start(peers)

@@ -4,26 +4,47 @@ import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 
 const PREFIX_BYTES = 8
 const MAX_FIELDS_BYTES = 64 * 1024
-const COPY_BYTES = 64 * 1024
 export const NO_PAYLOAD: Uint8Array = new Uint8Array()
 
 export class ProtocolError extends Error {
   override readonly name = 'ProtocolError'
 }
 
-/** A frame's bytes, in the parts to send. A large payload is a part of its own, which saves copying it. */
-export function encodeFrame(fields: Tuple, payload: Uint8Array = NO_PAYLOAD): Uint8Array[] {
+/** The start of a frame: all but its payload. */
+export function encodeHeader(fields: Tuple, payloadSize: number): Uint8Array {
   const packed = pack(fields)
-  const prefix = Buffer.allocUnsafe(PREFIX_BYTES)
-  prefix.writeUInt32BE(packed.length, 0)
-  prefix.writeUInt32BE(payload.length, 4)
-  return payload.length > COPY_BYTES
-    ? [Buffer.concat([prefix, packed]), payload]
-    : [Buffer.concat([prefix, packed, payload])]
+  const header = Buffer.allocUnsafe(PREFIX_BYTES + packed.length)
+  header.writeUInt32BE(packed.length, 0)
+  header.writeUInt32BE(payloadSize, 4)
+  header.set(packed, PREFIX_BYTES)
+  return header
+}
+
+/** Takes a payload as it arrives. */
+export interface PayloadSink {
+  write(part: Uint8Array): void
+  end(): void
+}
+
+/** A sink that keeps the payload in memory. `onPart` is told how many bytes have come. */
+export function collect(
+  take: (payload: Uint8Array) => void,
+  onPart?: (received: number) => void,
+): PayloadSink {
+  const parts: Uint8Array[] = []
+  let received = 0
+  return {
+    write(part) {
+      parts.push(part)
+      received += part.length
+      onPart?.(received)
+    },
+    end: () => take(Buffer.concat(parts)),
+  }
 }
 
 /** Given a frame's fields and its payload's size, returns what takes the payload, or nothing to discard it. */
-export type FrameHandler = (fields: Tuple, size: number) => ((payload: Uint8Array) => void) | undefined
+export type FrameHandler = (fields: Tuple, size: number) => PayloadSink | undefined
 
 /** Cuts a byte stream into frames. It sets memory aside only for bytes that have arrived. */
 export class FrameReader {
@@ -32,7 +53,7 @@ export class FrameReader {
   #missing = PREFIX_BYTES
   #stage: 'prefix' | 'fields' | 'payload' = 'prefix'
   #payloadSize = 0
-  #take: ReturnType<FrameHandler>
+  #sink: PayloadSink | undefined
   /** Frames read to their end so far. */
   count = 0
 
@@ -52,12 +73,21 @@ export class FrameReader {
       const part = chunk.subarray(at, at + this.#missing)
       at += part.length
       this.#missing -= part.length
-      if (this.#stage !== 'payload' || this.#take) this.#parts.push(part)
+      if (this.#stage !== 'payload') this.#parts.push(part)
+      else if (part.length > 0) this.#sink?.write(part)
       if (this.#missing === 0) this.#advance()
     }
   }
 
   #advance(): void {
+    if (this.#stage === 'payload') {
+      const sink = this.#sink
+      this.#sink = undefined
+      this.#missing = PREFIX_BYTES
+      this.#stage = 'prefix'
+      this.count++
+      return sink?.end()
+    }
     const bytes = Buffer.concat(this.#parts)
     this.#parts = []
     if (this.#stage === 'prefix') {
@@ -67,15 +97,10 @@ export class FrameReader {
         throw new ProtocolError('A frame is over the size limit')
       }
       this.#stage = 'fields'
-    } else if (this.#stage === 'fields') {
-      this.#take = this.#handler(readFields(bytes), this.#payloadSize)
+    } else {
+      this.#sink = this.#handler(readFields(bytes), this.#payloadSize)
       this.#missing = this.#payloadSize
       this.#stage = 'payload'
-    } else {
-      this.#missing = PREFIX_BYTES
-      this.#stage = 'prefix'
-      this.count++
-      this.#take?.(bytes)
     }
   }
 }

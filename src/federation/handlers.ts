@@ -1,5 +1,7 @@
+import type { ByteSource } from '../common/byte-source.js'
+import { hashesTo } from '../snippet/hash.js'
 import { distance, positionOf } from '../snippet/key.js'
-import { verifyRecord } from '../snippet/record.js'
+import { verifyRecord, type Snippet } from '../snippet/record.js'
 import { opens } from '../snippet/token.js'
 import type { Entry } from '../store/entry.js'
 import type { Holding } from '../store/holdings.js'
@@ -13,9 +15,11 @@ import type { Shunned } from './shunned.js'
 
 export interface Response {
   reply: Reply
-  payload?: Uint8Array
+  payload?: ByteSource
   /** Runs when the payload has left. */
   sent?: () => void
+  /** Runs when the reply has reached the peer, or has had the time to. */
+  arrived?: () => void
 }
 
 export interface HandlerOptions {
@@ -49,7 +53,7 @@ export class Handlers {
       case 'fetch':
         return this.#fetch(peer, request[1], request[2] ?? Infinity)
       case 'offer':
-        return { reply: await this.#offer(peer, request[1], payload) }
+        return this.#offer(peer, request[1], payload)
       case 'have':
         return { reply: this.#have(peer, request[1]) }
       case 'withdraw':
@@ -65,9 +69,9 @@ export class Handlers {
       return { reply: this.#lack(peer, uid, holding) }
     if (holding.entry.size > limit) return { reply: ['large', holding.entry.size] }
 
-    const sent = limits.take(peer, holding.entry.charge)
+    const sent = limits.lendForReply(peer, holding.entry.charge)
     if (!sent) return { reply: ['busy'] }
-    const record = snippets.recordOf(uid)
+    const record = snippets.openRecord(uid)
     if (!record) return { reply: this.#lack(peer, uid, { state: 'absent' }), sent }
     return record.length > limit
       ? { reply: ['large', record.length], sent }
@@ -75,15 +79,20 @@ export class Handlers {
   }
 
   /** With no payload, the offer is of a record that this node already has as cache or as a spare. */
-  async #offer(peer: string, uid: Uint8Array, record: Uint8Array): Promise<Reply> {
+  async #offer(peer: string, uid: Uint8Array, record: Uint8Array): Promise<Response> {
     const { snippets, shunned } = this.#options
     const reading = record.length === 0 ? snippets.read(uid) : undefined
-    if (reading && reading.state !== 'held') return this.#lack(peer, uid, reading)
+    if (reading && reading.state !== 'held') return { reply: this.#lack(peer, uid, reading) }
     const snippet = reading?.snippet ?? verifyRecord(uid, record)
-    if (!snippet) {
-      shunned.ban(peer)
-      return ['refused', 'invalid', []]
-    }
+    if (snippet) return { reply: await this.#keep(peer, snippet) }
+    const reply: Reply = ['refused', 'invalid', []]
+    // Bytes that do hash to the uid are no forgery, only a record that was made wrongly.
+    return hashesTo(record, uid) ? { reply } : { reply, arrived: () => shunned.ban(peer) }
+  }
+
+  async #keep(peer: string, snippet: Snippet): Promise<Reply> {
+    const { snippets } = this.#options
+    const { uid } = snippet
     const kept = await snippets.keep(snippet, { role: 'copy', from: peer })
     if (kept === 'withdrawn') return this.#lack(peer, uid, snippets.holding(uid))
     if (kept === 'expired') return ['gone', null]
@@ -145,6 +154,6 @@ export class Handlers {
     }
     return [...named]
       .slice(0, MAX_HINTS)
-      .map(({ hint: [id, ...addresses] }) => [id, ...addresses.slice(-HINT_ADDRESSES)])
+      .map(({ name, addresses }) => [name, ...addresses.slice(0, HINT_ADDRESSES).map(String)])
   }
 }

@@ -1,33 +1,7 @@
 /** What one peer, and all peers together, may ask of this node at a time. */
-import { MAX_RECORD_BYTES } from '../snippet/limits.js'
-import { INLINE_BYTES } from './messages.js'
+import { Budget } from '../common/budget.js'
+import { MAX_CHUNK } from './link.js'
 import type { Tuning } from './tuning.js'
-
-/** Bytes that are lent while a record is on its way. No peer gets more than its share. */
-class Budget {
-  #free: number
-  readonly #share: number
-  readonly #lent = new Map<string, number>()
-
-  constructor(total: number, share: number) {
-    this.#free = total
-    this.#share = share
-  }
-
-  /** Returns the function that gives the bytes back, or undefined if they cannot be had now. */
-  take(peer: string, bytes: number): (() => void) | undefined {
-    if (bytes > this.#free || (this.#lent.get(peer) ?? 0) + bytes > this.#share) return undefined
-    this.#move(peer, bytes)
-    return () => this.#move(peer, -bytes)
-  }
-
-  #move(peer: string, bytes: number): void {
-    const lent = (this.#lent.get(peer) ?? 0) + bytes
-    this.#free -= bytes
-    if (lent === 0) this.#lent.delete(peer)
-    else this.#lent.set(peer, lent)
-  }
-}
 
 const BURST_MS = 2000
 
@@ -35,13 +9,11 @@ export class Limits {
   readonly #rate: number
   /** When each peer will have paid off its requests so far, by performance.now(). */
   readonly #paidAt = new Map<string, number>()
-  /** Small records have a budget of their own, so that large transfers cannot starve them. */
-  readonly #small = new Budget(512 * INLINE_BYTES, 128 * INLINE_BYTES)
-  readonly #large: Budget
+  readonly #replies: Budget
 
-  constructor({ requestRate, bytesInFlight }: Tuning) {
+  constructor({ requestRate, replyBytes }: Tuning) {
     this.#rate = requestRate
-    this.#large = new Budget(bytesInFlight, Math.max(MAX_RECORD_BYTES, bytesInFlight / 3))
+    this.#replies = new Budget(replyBytes, replyBytes / 8)
   }
 
   /** Charges a peer for some requests, if it is within its rate. */
@@ -55,7 +27,12 @@ export class Limits {
     return true
   }
 
-  take(peer: string, bytes: number): (() => void) | undefined {
-    return (bytes > INLINE_BYTES ? this.#large : this.#small).take(peer, bytes)
+  /**
+   * Lends the memory for sending a record, and returns what gives it back. A record is read from the store a chunk at
+   * a time, so a large one takes no more than a chunk however slow its reader is.
+   */
+  lendForReply(peer: string, recordSize: number): (() => void) | undefined {
+    const bytes = Math.min(recordSize, MAX_CHUNK)
+    return this.#replies.take(peer, bytes) ? () => this.#replies.giveBack(peer, bytes) : undefined
   }
 }

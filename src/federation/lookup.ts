@@ -3,42 +3,44 @@
  * another whenever one is slow. If that does not end quickly, the DHT's provider search runs beside it.
  * The first record that hashes to the uid wins.
  */
+import { describeFailure } from '../common/network-errors.js'
+import type { Progress } from '../common/progress.js'
+import { hashesTo } from '../snippet/hash.js'
 import { positionOf } from '../snippet/key.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
-import { ignore, sharedController, withDeadline, within, type Slots } from '../async.js'
+import { ignore, sharedController, withDeadline, type Slots } from '../async.js'
 import type { Answer } from './channel.js'
-import type { Dht } from './dht.js'
+import type { Membership } from './membership.js'
 import { INLINE_BYTES } from './messages.js'
 import { Peer } from './peer.js'
-import type { Contact, Roster } from './roster.js'
+import type { Contact } from './roster.js'
 import { Shortlist } from './shortlist.js'
-import type { Shunned } from './shunned.js'
+import { Tally, type Surroundings } from './tally.js'
+import { Transfers } from './transfers.js'
 
-export interface Outcome {
-  snippet?: Snippet
-  /** Tokens that came with claims of "gone". They prove nothing until they are held against the record. */
-  tokens: Uint8Array[]
-  /** Why there is no snippet. `unreachable` means that nobody answered, or that a holder could not deliver. */
-  absence: 'missing' | 'gone' | 'unreachable'
-}
+export type Outcome =
+  /** `tokens` came with claims of "gone". They prove nothing until they are held against the record. */
+  | { result: 'found'; snippet: Snippet; tokens: Uint8Array[] }
+  | { result: 'missing' | 'gone' }
+  /** Those who would have it gave no answer. `detail` says who they are, and is empty if nobody could be asked. */
+  | { result: 'unreachable'; detail: string }
 
 export interface LookupOptions {
-  roster: Roster
-  dht: Dht
-  shunned: Shunned
+  membership: Membership
   /** Bounds the provider searches of all lookups together. */
   searches: Slots
+  surroundings: () => Surroundings
   timeout: number
+  onProgress: Progress
 }
 
 /** How many of the nearest peers are asked before the fast path gives up. */
 const REACH = 6
 /** When the provider search starts even though near peers still owe answers. */
 const SEARCH_AFTER_MS = 300
-/** A second transfer would share the link, so one starts only if the first crawls for a second, or after many. */
-const TRANSFER_HEAD_START_MS = 1000
-const CRAWL_BYTES = 64 * 1024
-const MAX_HEAD_STARTS = 20
+/** Once those who would have the snippet have answered, the others get this long, and some round trips, to add news. */
+const GRACE_MS = 1200
+const GRACE_ROUND_TRIPS = 8
 /** Without a reason, each abort would make an error and its stack. */
 const OVER = new Error('The search is over')
 
@@ -47,17 +49,19 @@ export class Lookup {
   readonly #uid: Uint8Array
   readonly #options: LookupOptions
   readonly #shortlist: Shortlist
+  readonly #tally: Tally
   readonly #resolve: (outcome: Outcome) => void
   readonly #tokens: Uint8Array[] = []
   readonly #started = performance.now()
-  /** Made only when there is something to cancel, since most lookups end after one small request. */
+  /** These two are made only when needed, since most lookups end after one small request. */
   #cancel: AbortController | undefined
+  #transfers: Transfers | undefined
   #hedge: NodeJS.Timeout | undefined
+  #grace: NodeJS.Timeout | undefined
   #asking = 0
   #search: 'not yet' | 'running' | 'over' = 'not yet'
-  #heard = { missing: false, gone: false, undelivered: false }
-  /** The transfers of a large record, one after another unless one is slow. */
-  #transferring: Promise<unknown> = Promise.resolve()
+  #heard = { gone: false, dhtAnswer: false, dhtAsked: false }
+  #slowest = 0
   #done = false
 
   constructor(uid: Uint8Array, options: LookupOptions) {
@@ -67,7 +71,8 @@ export class Lookup {
     this.#resolve = resolve
     this.#uid = uid
     this.#options = options
-    this.#shortlist = new Shortlist(position, options.roster.nearest(position, 2 * REACH))
+    this.#shortlist = new Shortlist(position, options.membership.roster.nearest(position, 2 * REACH))
+    this.#tally = new Tally(position)
     this.#widen(1)
   }
 
@@ -75,15 +80,21 @@ export class Lookup {
   finish(snippet?: Snippet): void {
     if (this.#done) return
     this.#done = true
+    this.#resolve(snippet ? { result: 'found', snippet, tokens: this.#tokens } : this.#absence())
     clearTimeout(this.#hedge)
+    clearTimeout(this.#grace)
     this.#cancel?.abort(OVER)
-    const { missing, gone, undelivered } = this.#heard
-    const absence = gone ? 'gone' : missing && !undelivered ? 'missing' : 'unreachable'
-    this.#resolve({ snippet, tokens: this.#tokens, absence })
+    this.#transfers?.close(OVER)
   }
 
-  get #signal(): AbortSignal {
-    return (this.#cancel ??= sharedController()).signal
+  #absence(): Outcome {
+    const { gone, dhtAnswer, dhtAsked } = this.#heard
+    if (gone) return { result: 'gone' }
+    const unheard = this.#tally.unheard(this.#options.surroundings())
+    const detail = this.#tally.describe(unheard)
+    if (unheard.length > 0 || !this.#tally.anyAnswered) return { result: 'unreachable', detail }
+    if (dhtAnswer || !dhtAsked) return { result: 'missing' }
+    return { result: 'unreachable', detail: `No peer answered the search for its holders. ${detail}` }
   }
 
   /** Asks up to `count` more peers, starts the provider search if it is time, and ends if nothing is left. */
@@ -103,95 +114,86 @@ export class Lookup {
     const late = performance.now() - this.#started >= SEARCH_AFTER_MS
     if (this.#search === 'not yet' && (this.#asking === 0 || late)) void this.#searchProviders()
     if (this.#search === 'over' && this.#asking === 0) this.finish()
-    else if (patience !== undefined || this.#search === 'not yet')
-      this.#hedgeAfter(patience ?? SEARCH_AFTER_MS / 3)
+    else if (patience !== undefined || this.#search === 'not yet') {
+      clearTimeout(this.#hedge)
+      this.#hedge = setTimeout(() => this.#widen(1), patience ?? SEARCH_AFTER_MS / 3)
+    }
   }
 
-  #hedgeAfter(ms: number): void {
-    clearTimeout(this.#hedge)
-    if (!this.#done) this.#hedge = setTimeout(() => this.#widen(1), ms)
+  /** A machine that has gone for good is still named by others for a while, and must not slow every "not found". */
+  #restartGrace(): void {
+    if (this.#done || !this.#heard.dhtAnswer) return
+    const endIfAnswered = (): void => {
+      if (this.#tally.anyAnswered && this.#tally.unheard(this.#options.surroundings()).length === 0)
+        this.finish()
+    }
+    clearTimeout(this.#grace)
+    this.#grace = setTimeout(endIfAnswered, GRACE_MS + GRACE_ROUND_TRIPS * this.#slowest)
   }
 
   async #ask(contact: Contact): Promise<void> {
     this.#asking++
+    this.#tally.asking(contact)
     try {
-      await this.#fetchFrom(await this.#options.roster.reach(contact))
-    } catch {
+      await this.#fetchFrom(await this.#options.membership.roster.reach(contact))
+      this.#tally.note(contact.name, { reason: undefined })
+    } catch (error) {
+      if (!this.#done) this.#tally.note(contact.name, { reason: describeFailure(error) })
       this.#shortlist.drop(contact)
     }
     this.#asking--
+    this.#restartGrace()
     this.#widen(2)
   }
 
   async #fetchFrom(peer: Peer): Promise<void> {
     if (this.#done) return
+    const { roster, shunned } = this.#options.membership
     let answer = await peer.ask(['fetch', this.#uid, INLINE_BYTES])
-    if (answer.reply[0] === 'large') answer = (await this.#transfer(peer)) ?? answer
+    if (answer.reply[0] === 'large' && !this.#done) answer = await this.#transfer(peer)
     const { reply, payload } = answer
     if (this.#done) return
+    this.#slowest = Math.max(this.#slowest, peer.latency)
     switch (reply[0]) {
       case 'record': {
         const snippet = verifyRecord(this.#uid, payload)
         if (snippet) return this.finish(snippet)
-        this.#options.shunned.ban(peer.name)
-        throw new Error('The record is not the one asked for')
+        if (!hashesTo(payload, this.#uid)) shunned.ban(peer.name)
+        throw new Error('it sent a bad record')
       }
       case 'missing':
-        this.#heard.missing = true
-        return this.#shortlist.add(this.#options.roster.follow(reply[1], peer))
+        return this.#shortlist.add(roster.follow(reply[1], peer))
       case 'gone':
         this.#heard.gone = true
         if (reply[1]) this.#tokens.push(reply[1])
         return
       default:
-        throw new Error('The peer gave no record')
+        throw new Error('it could not send the record')
     }
   }
 
-  async #transfer(peer: Peer): Promise<Answer | undefined> {
-    const turn = this.#transferring
-    const { promise, resolve } = Promise.withResolvers<unknown>()
-    this.#transferring = promise
-    await turn
-    if (this.#done) {
-      resolve(undefined)
-      return undefined
-    }
-    this.#hedgeAfter(TRANSFER_HEAD_START_MS)
-    const transfer = peer.ask(['fetch', this.#uid, null], { signal: this.#signal })
-    // The next holder's turn comes a moment after this one ends, when its record has been checked.
-    void this.#whileMoving(peer, transfer).then(() => setImmediate(resolve, undefined))
-    return transfer.catch((error: unknown) => {
-      this.#heard.undelivered = true
-      throw error
-    })
-  }
-
-  async #whileMoving(peer: Peer, transfer: Promise<unknown>): Promise<void> {
-    const ended = transfer.catch(ignore).then(() => true)
-    for (let round = 0; round < MAX_HEAD_STARTS; round++) {
-      const before = peer.bulkBytes
-      if (
-        (await within(TRANSFER_HEAD_START_MS, ended, this.#signal)) ||
-        peer.bulkBytes - before < CRAWL_BYTES
-      )
-        return
-    }
+  #transfer(peer: Peer): Promise<Answer> {
+    this.#tally.note(peer.name, { isHolder: true })
+    return (this.#transfers ??= new Transfers(this.#uid, this.#options.onProgress)).fetch(peer)
   }
 
   async #searchProviders(): Promise<void> {
-    const { dht, roster, searches, timeout } = this.#options
+    const { membership, searches, timeout } = this.#options
     this.#search = 'running'
     const search = async (signal: AbortSignal): Promise<void> => {
-      for await (const { providers, remote } of dht.searchProviders(this.#uid, signal)) {
-        this.#heard.missing ||= remote
+      if (membership.dht.isEmpty) await membership.seedDht()
+      this.#heard.dhtAsked = !membership.dht.isEmpty
+      for await (const { providers, remote } of membership.dht.searchProviders(this.#uid, signal)) {
+        this.#heard.dhtAnswer ||= remote
         for (const { id, multiaddrs } of providers) {
-          const contact = roster.contact(id, multiaddrs)
+          const contact = membership.roster.contact(id, multiaddrs)
           if (this.#shortlist.claim(contact)) void this.#ask(contact)
+          this.#tally.note(contact.name, { isHolder: true })
         }
+        this.#restartGrace()
       }
     }
-    const cancelled = this.#signal
+    const cancelled = (this.#cancel = sharedController()).signal
     await searches.run(() => withDeadline(timeout, cancelled, search)).catch(ignore)
     this.#search = 'over'
     this.#widen(2)

@@ -1,7 +1,8 @@
 /** Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. */
+import type { ByteSource } from '../common/byte-source.js'
+import type { Progress } from '../common/progress.js'
 import { positionOf } from '../snippet/key.js'
-import type { Snippet } from '../snippet/record.js'
-import { ignore, within } from '../async.js'
+import { within } from '../async.js'
 import { K } from './dht.js'
 import { INLINE_BYTES } from './messages.js'
 import { Peer } from './peer.js'
@@ -10,24 +11,38 @@ import { Shortlist } from './shortlist.js'
 
 /** A peer that has answered nothing for this long, or not finished a dial, is passed over. */
 const PATIENCE_MS = 600
+/** An offer counts as moving for this long after a part of it has arrived. */
+const MOVING_MS = 5000
+
+type Offered = 'stored' | 'failed' | 'outranked'
+
+export interface PlacementOptions {
+  uid: Uint8Array
+  record: ByteSource
+  wanted: number
+  roster: Roster
+  onProgress?: Progress | undefined
+}
 
 export class Placement {
   /** Resolves when the nearest willing peers have acknowledged, or nobody is left to ask. */
   readonly done: Promise<void>
-  readonly #snippet: Snippet
+  readonly #options: PlacementOptions
   readonly #wanted: number
   readonly #roster: Roster
   readonly #shortlist: Shortlist
   readonly #holders = new Set<string>()
   readonly #finish: () => void
-  #offering = 0
+  /** The offers under way, with how much of each has arrived and when. */
+  readonly #offers = new Map<Contact, { fraction: number; at: number }>()
 
-  constructor(snippet: Snippet, wanted: number, roster: Roster) {
-    const position = positionOf(snippet.uid)
+  constructor(options: PlacementOptions) {
+    const { uid, wanted, roster } = options
+    const position = positionOf(uid)
     const { promise, resolve } = Promise.withResolvers<void>()
     this.done = promise
     this.#finish = resolve
-    this.#snippet = snippet
+    this.#options = options
     this.#wanted = wanted
     this.#roster = roster
     this.#shortlist = new Shortlist(position, roster.nearest(position, wanted + K))
@@ -39,18 +54,33 @@ export class Placement {
     return Math.min(this.#wanted, this.#holders.size)
   }
 
+  get #isMoving(): boolean {
+    return [...this.#offers.values()].some(
+      ({ fraction, at }) => fraction < 1 && performance.now() - at < MOVING_MS,
+    )
+  }
+
+  #noteProgress(contact: Contact, fraction: number): void {
+    if (!this.#offers.has(contact)) return
+    this.#offers.set(contact, { fraction, at: performance.now() })
+    const fractions = [...this.#offers.values()].map((offer) => offer.fraction)
+    const done = this.#holders.size
+    this.#options.onProgress?.(fractions.reduce((sum, each) => sum + each, done) / (fractions.length + done))
+  }
+
   #advance(): void {
     for (let contact; (contact = this.#shortlist.next(this.#wanted));) void this.#place(contact)
     const placed = this.#shortlist.top(this.#wanted).every(({ name }) => this.#holders.has(name))
-    if (this.#offering === 0 || (placed && this.copies === this.#wanted)) this.#finish()
+    if (this.#offers.size === 0 || (placed && this.copies === this.#wanted)) this.#finish()
   }
 
   async #place(contact: Contact): Promise<void> {
-    this.#offering++
-    const offer = this.#offer(contact).catch(() => false)
+    this.#offers.set(contact, { fraction: 0, at: -Infinity })
+    const offer = this.#offer(contact).catch((): Offered => 'failed')
     const isSlow = (): boolean => {
       const peer = contact instanceof Peer ? contact : this.#roster.peers.get(contact.name)
-      return !peer || peer.silence >= PATIENCE_MS / 2
+      // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
+      return !this.#isMoving && (!peer || peer.silence >= PATIENCE_MS / 2)
     }
     let stored =
       isSlow() && contact instanceof Peer ? await within(0, offer) : await within(PATIENCE_MS, offer)
@@ -59,20 +89,31 @@ export class Placement {
       this.#shortlist.drop(contact)
       this.#advance()
     }
-    if (await offer) this.#holders.add(contact.name)
+    const outcome = await offer
+    if (outcome === 'stored') this.#holders.add(contact.name)
+    else if (outcome === 'outranked') this.#shortlist.release(contact)
     else this.#shortlist.drop(contact)
-    this.#offering--
+    this.#offers.delete(contact)
     this.#advance()
   }
 
-  async #offer(contact: Contact): Promise<boolean> {
-    const { uid, record } = this.#snippet
+  async #offer(contact: Contact): Promise<Offered> {
+    const { uid, record } = this.#options
     const peer = await this.#roster.reach(contact)
-    // A large record has a stream of its own, so only this ping shows whether the peer is alive.
-    if (record.length > INLINE_BYTES) peer.ask(['ping']).catch(ignore)
-    const reply = await peer.offer(uid, record)
+    // A large record is not sent before it is known that the peer is alive, and knows none that are nearer.
+    if (record.length > INLINE_BYTES) {
+      const { reply } = await peer.ask(['fetch', uid, 0])
+      this.#shortlist.restore(contact)
+      if (reply[0] === 'missing') this.#shortlist.add(this.#roster.follow(reply[1], peer))
+      if (!this.#shortlist.top(this.#wanted).some(({ name }) => name === peer.name)) return 'outranked'
+      this.#advance()
+    }
+    const reply = await peer.offer(uid, {
+      payload: record,
+      onBytes: (arrived, size) => this.#noteProgress(contact, arrived / size),
+    })
     if (reply[0] === 'stored') this.#shortlist.add(this.#roster.follow(reply[1], peer))
     if (reply[0] === 'refused') this.#shortlist.add(this.#roster.follow(reply[2], peer))
-    return reply[0] === 'stored'
+    return reply[0] === 'stored' ? 'stored' : 'failed'
   }
 }

@@ -15,6 +15,7 @@ import { restore } from './restore.js'
 import type { Roster } from './roster.js'
 import { survey, type Answers } from './survey.js'
 import type { Tuning } from './tuning.js'
+import { Uploads } from './uploads.js'
 
 type Row = IndexEntry<Uint8Array, Entry>
 
@@ -49,6 +50,7 @@ export class Repair {
   doubtBefore = Date.now()
   /** Resolves when what the last run left owed has been tried once. */
   readonly firstPass: Promise<void>
+  readonly uploads: Uploads
   readonly #options: RepairOptions
   readonly #job: Job
   readonly #periodic: NodeJS.Timeout
@@ -66,6 +68,11 @@ export class Repair {
     const { promise, resolve } = Promise.withResolvers<void>()
     this.firstPass = promise
     this.#job = new Job('repair', log, (signal) => this.#step(signal).finally(resolve))
+    this.uploads = new Uploads(tuning.copyPatience, () => {
+      this.#retryDelay = tuning.repairDelay
+      this.#retryLater()
+      this.#job.wake(tuning.repairDelay)
+    })
     this.#lapCursor = store.meta.find('swept-to') ?? [0]
     this.#retryDelay = tuning.repairDelay
     this.#periodic = setInterval(() => this.#startLap(), tuning.sweepPeriod).unref()
@@ -204,9 +211,17 @@ export class Repair {
       const { answers, done } = survey(roster, subjects, wanted + (attempt === 'first' ? MARGIN : K))
       await within(Infinity, done, signal)
       signal.throwIfAborted()
-      // Each offer holds its record in memory, so pages with large ones go two at a time.
+      // Each offer begins by hashing its record, so pages with large ones go two at a time.
       const slots = new Slots(rows.some(({ value }) => value.size > 1024 * 1024) ? 2 : 32)
-      const options = { snippets: store.snippets, wanted, self, patient: attempt === 'first', signal }
+      const { uploads } = this
+      const options = {
+        snippets: store.snippets,
+        uploads,
+        wanted,
+        self,
+        patient: attempt === 'first',
+        signal,
+      }
       const mendOne = async ({ key, value }: Row, index: number): Promise<void> => {
         if (!(await restore(key, value, answers[index] ?? (new Map() as Answers), options)))
           this.#retryLater()

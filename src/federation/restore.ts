@@ -6,6 +6,7 @@ import type { Snippets } from '../store/snippets.js'
 import type { Stock } from './messages.js'
 import type { Peer } from './peer.js'
 import { tokensIn, type Answers } from './survey.js'
+import type { Delivery, Uploads } from './uploads.js'
 
 export interface RestoreOptions {
   snippets: Snippets
@@ -15,6 +16,7 @@ export interface RestoreOptions {
   self: number | undefined
   /** Whether to leave the sending to a nearer holder, so that a text travels once. */
   patient: boolean
+  uploads: Uploads
   signal: AbortSignal
 }
 
@@ -66,7 +68,7 @@ async function countCopies(
   uid: Uint8Array,
   entry: Entry,
   answers: Answers,
-  { snippets, wanted, self, patient, signal }: RestoreOptions,
+  { snippets, wanted, self, patient, uploads, signal }: RestoreOptions,
 ): Promise<{ copies: number; needed: boolean }> {
   const ranking: { peer?: Peer; position: number; stock: Stock }[] = Array.from(answers, ([peer, stock]) => ({
     peer,
@@ -77,11 +79,9 @@ async function countCopies(
   ranking.sort((a, b) => distance(a.position, entry.position) - distance(b.position, entry.position))
   const defer = patient && ranking.find(({ stock }) => stock === 'copy')?.peer !== undefined
 
-  const offer = async (peer: Peer, stock: Stock): Promise<boolean> => {
-    const reading = snippets.read(uid)
-    if (reading.state !== 'held') return false
-    const payload = stock === 'none' ? reading.snippet.record : undefined
-    return (await peer.offer(uid, payload, signal))[0] === 'stored'
+  const offer = async (peer: Peer, stock: Stock): Promise<Delivery> => {
+    const record = !signal.aborted && snippets.holding(uid).state === 'held' && snippets.openRecord(uid)
+    return record ? uploads.offer(peer, uid, stock === 'none' ? record : undefined) : 'failed'
   }
 
   let copies = 0
@@ -93,10 +93,11 @@ async function countCopies(
       copies++
       needed ||= !peer
     } else if ((stock === 'none' || stock === 'spare') && copies + deferred < wanted) {
-      if (defer) deferred++
-      else if (await offer(peer, stock).catch(() => false)) copies++
+      const delivery = defer ? 'under way' : await offer(peer, stock)
+      if (delivery === 'under way') deferred++
+      if (delivery === 'stored') copies++
     }
   }
-  // A gap left to another holder stays owed, so that this node fills it if that one does not.
+  // A gap that another holder or a slow upload is to fill stays owed, in case that fails.
   return { copies: deferred > 0 ? Math.min(copies, wanted - 1) : copies, needed }
 }

@@ -1,12 +1,14 @@
 import { EventEmitter } from 'node:events'
-import { connect } from 'node:net'
 import type { Connection, IdentifyResult, PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { nearest, positionOfKey } from '../snippet/key.js'
-import { endpointOf, readAddress, withoutId } from './addresses.js'
+import { readAddress, withId, withoutId } from './addresses.js'
 import { ignore, sharedController, withDeadline } from '../async.js'
+import { K, KAD_PROTOCOL } from './dht.js'
+import { dialableAddresses, withFirst } from './dial-back.js'
 import type { Host } from './host.js'
+import { wasClosedAsIdle } from './libp2p-internals.js'
 import { SNIPPETS_PROTOCOL, type Hint } from './messages.js'
 import { Peer } from './peer.js'
 import type { Trust } from './trust.js'
@@ -22,23 +24,36 @@ export interface Stranger {
 
 export type Contact = Peer | Stranger
 
+/** A connected peer that has said what it is. */
+export interface Identified {
+  id: PeerId
+  /** Empty if nobody can dial it. */
+  addresses: Multiaddr[]
+  servesDht: boolean
+}
+
 interface Events {
-  /** A peer said where it listens. The list is empty if nobody can dial it there. */
-  identified: [id: PeerId, addresses: Multiaddr[]]
+  identified: [Identified]
   joined: [Peer]
   left: [Peer]
   /** The last connection to a peer has closed, be it in the roster or not. */
   disconnected: []
 }
 
+/** Peers that are kept with no connection. Beyond this many, the one that has been idle longest is forgotten. */
+const MAX_IDLE = 1024
+/** A near neighbour with no connection is pinged after this many heartbeats, so that its end does not go unnoticed. */
+const IDLE_HEARTBEATS = 20
+
 /**
- * The connected peers that can hold copies: they serve the snippets protocol, and can be dialled. It is a view
- * of the connections that kad-dht and the dialer make, not a second routing table, so it has no dead entries.
+ * The peers that can hold copies: they serve the snippets protocol, and can be dialled. It is a view of the
+ * connections that kad-dht and the dialer make, not a second routing table. A peer whose connection was closed as idle
+ * has not left, so it stays, and is dialled when it is next needed.
  */
 export class Roster extends EventEmitter<Events> {
   readonly peers = new Map<string, Peer>()
-  /** Every connected peer that has identified itself, with its addresses. */
-  readonly identified = new Map<string, { id: PeerId; addresses: Multiaddr[] }>()
+  readonly identified = new Map<string, Identified>()
+  readonly #idle = new Set<string>()
   readonly #host: Host
   readonly #trust: Trust
   readonly #tuning: Tuning
@@ -52,7 +67,8 @@ export class Roster extends EventEmitter<Events> {
     this.#trust = trust
     this.#tuning = tuning
     host.addEventListener('connection:open', ({ detail }) => void this.#greet(detail))
-    host.addEventListener('peer:disconnect', ({ detail }) => this.#remove(detail.toString()))
+    host.addEventListener('connection:close', ({ detail }) => this.#onClose(detail))
+    host.addEventListener('peer:identify', ({ detail }) => this.#updateAddresses(detail))
     this.#heartbeat = setInterval(() => this.#pingQuietPeers(), tuning.heartbeat / 2).unref()
   }
 
@@ -60,22 +76,36 @@ export class Roster extends EventEmitter<Events> {
     return nearest(this.peers.values(), position, count)
   }
 
+  /** The peers nearest this node, with which it shares the most copies. */
+  neighbours(): Peer[] {
+    return this.nearest(positionOfKey(this.#host.peerId.toMultihash().bytes), K)
+  }
+
+  get isEmpty(): boolean {
+    return this.identified.size === 0 && this.peers.size === 0
+  }
+
+  /** Whether a peer is connected, or was until its connection was closed as idle. */
+  has(name: string): boolean {
+    return this.identified.has(name) || this.peers.has(name)
+  }
+
   /** Dials, and waits until it is known what the peer is. It is then in `peers` if it can hold copies. */
-  async dial(addresses: Multiaddr[]): Promise<PeerId> {
+  async dial(addresses: Multiaddr[]): Promise<Connection> {
+    if (addresses.length === 0) throw new Error('it has no address that can be dialled from here')
     const connection = await withDeadline(this.#tuning.requestTimeout, this.#stopping.signal, (signal) =>
       this.#host.dial(addresses, { signal }),
     )
     await this.#greet(connection)
-    return connection.remotePeer
+    return connection
   }
 
   async reach(contact: Contact): Promise<Peer> {
     if (contact instanceof Peer) return contact
     const { name, addresses } = contact
-    if (!this.peers.has(name))
-      await this.dial(addresses.map((address) => withoutId(address).encapsulate(`/p2p/${name}`)))
+    if (!this.peers.has(name)) await this.dial(addresses.map((address) => withId(address, name)))
     const peer = this.peers.get(name)
-    if (!peer) throw new Error(`${name} does not serve snippets`)
+    if (!peer) throw new Error('it does not serve snippets')
     return peer
   }
 
@@ -107,6 +137,12 @@ export class Roster extends EventEmitter<Events> {
     })
   }
 
+  /** Closes the connections to a peer, which has then left even if it was idle. */
+  hangUp(name: string, error: Error): void {
+    for (const connection of this.#host.getConnections(peerIdFromString(name))) connection.abort(error)
+    if (this.#idle.has(name)) this.#remove(name)
+  }
+
   stop(): void {
     clearInterval(this.#heartbeat)
     this.#stopping.abort()
@@ -129,59 +165,106 @@ export class Roster extends EventEmitter<Events> {
     }
   }
 
-  async #admit({ peerId: id, connection, listenAddrs, protocols }: IdentifyResult): Promise<void> {
+  async #admit(identity: IdentifyResult): Promise<void> {
+    const { peerId: id, protocols } = identity
     const name = id.toString()
-    const claimed = this.#trust.learn(listenAddrs, name).map(withoutId)
-    let addresses: Multiaddr[]
-    if (connection.direction === 'outbound') {
-      const dialled = withoutId(connection.remoteAddr)
-      addresses = [...claimed.filter((address) => !address.equals(dialled)), dialled]
-    } else addresses = (await this.#anyAnswers(claimed)) ? claimed : []
-    if (this.#host.getConnections(id).length === 0 || this.#stopping.signal.aborted) return
-
+    const { signal } = this.#stopping
+    const timeout = this.#tuning.requestTimeout
+    const addresses = await dialableAddresses(identity, {
+      host: this.#host,
+      trust: this.#trust,
+      timeout,
+      signal,
+    })
+    if (!this.#openConnection(id) || signal.aborted) return
     // A second connection that cannot be dialled back takes nothing from a first that could.
-    if (addresses.length === 0 && this.peers.has(name)) return
-    this.identified.set(name, { id, addresses })
-    this.emit('identified', id, addresses)
-    if (addresses.length === 0 || !protocols.includes(SNIPPETS_PROTOCOL)) return
-    if (this.peers.has(name)) return
-    const connections = (): Connection[] => this.#host.getConnections(id)
-    const peer = new Peer({ id, addresses, connections, timeout: this.#tuning.requestTimeout })
+    if (addresses.length === 0 && this.identified.get(name)?.addresses.length) return
+
+    const holdsCopies = addresses.length > 0 && protocols.includes(SNIPPETS_PROTOCOL)
+    if (this.#idle.delete(name) && !holdsCopies) this.#remove(name)
+    this.#record({ id, addresses, servesDht: protocols.includes(KAD_PROTOCOL) })
+    if (!holdsCopies || this.peers.has(name)) return
+    const peer: Peer = new Peer({
+      id,
+      addresses,
+      timeout,
+      connect: () => this.#connectionTo(peer),
+      hangUp: (error) => this.peers.get(name) === peer && this.hangUp(name, error),
+    })
     this.peers.set(name, peer)
     this.emit('joined', peer)
   }
 
-  /** A bare TCP connect tells a node behind NAT from one that listens, at a fraction of a handshake's cost. */
-  #anyAnswers(addresses: Multiaddr[]): Promise<boolean> {
-    const probe = (address: Multiaddr, signal: AbortSignal): Promise<boolean> =>
-      new Promise((resolve, reject) => {
-        const { host = '', port = 0 } = endpointOf(address) ?? {}
-        const socket = connect({ host, port, signal, lookup: this.#trust.lookup }, () => {
-          socket.destroy()
-          resolve(true)
-        }).on('error', reject)
-      })
-    const { signal } = this.#stopping
-    return Promise.any(
-      addresses.map((address) =>
-        withDeadline(this.#tuning.requestTimeout, signal, (each) => probe(address, each)),
-      ),
-    ).catch(() => false)
+  /** A peer pushes its addresses when it learns a new one. The one that is known to work stays first. */
+  #updateAddresses({ peerId, listenAddrs, observedAddr }: IdentifyResult): void {
+    const isPush = observedAddr === undefined
+    const known = this.identified.get(peerId.toString())
+    const [working] = known?.addresses ?? []
+    if (!isPush || !known || !working) return
+    const claimed = this.#trust.learn(listenAddrs, peerId.toString()).map(withoutId)
+    this.#record({ ...known, addresses: withFirst(working, claimed) })
+  }
+
+  #record(identified: Identified): void {
+    const name = identified.id.toString()
+    const peer = this.peers.get(name)
+    if (peer) peer.addresses = identified.addresses
+    this.identified.set(name, identified)
+    this.emit('identified', identified)
+  }
+
+  /** The newest: an older one may be the remains of a peer that has since restarted. */
+  #openConnection(id: PeerId): Connection | undefined {
+    return this.#host.getConnections(id).findLast(({ status }) => status === 'open')
+  }
+
+  async #connectionTo({ id, name, addresses }: Peer): Promise<Connection> {
+    // The peer's word comes a moment before the end of the connection, and libp2p would offer it meanwhile.
+    for (const closing of this.#host.getConnections(id).filter(wasClosedAsIdle))
+      closing.abort(new Error('it hung up'))
+    const open = this.#openConnection(id)
+    if (open) return open
+    if (!this.peers.has(name)) throw new Error('it hung up')
+    try {
+      return await this.dial(addresses.map((address) => withId(address, name)))
+    } catch (error) {
+      if (!this.#openConnection(id)) this.#remove(name)
+      throw error
+    }
+  }
+
+  #onClose(connection: Connection): void {
+    const name = connection.remotePeer.toString()
+    if (this.#openConnection(connection.remotePeer)) return
+    if (!wasClosedAsIdle(connection) || !this.peers.has(name)) return this.#remove(name)
+    this.identified.delete(name)
+    this.#idle.add(name)
+    const [longestIdle] = this.#idle
+    if (this.#idle.size > MAX_IDLE && longestIdle !== undefined) {
+      this.#idle.delete(longestIdle)
+      this.peers.delete(longestIdle)
+    }
   }
 
   #remove(name: string): void {
     const peer = this.peers.get(name)
     this.identified.delete(name)
     this.peers.delete(name)
+    this.#idle.delete(name)
     if (peer) this.emit('left', peer)
     this.emit('disconnected')
   }
 
   /** A failed ping counts against the peer like any failed request. */
   #pingQuietPeers(): void {
+    const { heartbeat } = this.#tuning
+    const neighbours = this.#idle.size > 0 ? this.neighbours() : []
     for (const peer of this.peers.values()) {
-      const quiet = performance.now() - peer.heardAt > this.#tuning.heartbeat
-      if (quiet || peer.silence === Infinity) peer.ask(['ping']).catch(ignore)
+      const quiet = performance.now() - peer.heardAt
+      const isDue = this.#idle.has(peer.name)
+        ? quiet > IDLE_HEARTBEATS * heartbeat && neighbours.includes(peer)
+        : quiet > heartbeat
+      if (isDue || peer.silence === Infinity) peer.ask(['ping']).catch(ignore)
     }
   }
 }

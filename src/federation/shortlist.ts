@@ -26,8 +26,13 @@ export class Shortlist {
       .filter(({ name }) => !this.#seen.has(name) && this.#seen.add(name))
     if (fresh.length === 0) return
     this.#named += fresh.length
-    const away = ({ position }: Contact): number => distance(position, this.#position)
-    this.#contacts = [...this.#contacts, ...fresh].sort((a, b) => away(a) - away(b))
+    this.#insert(fresh)
+  }
+
+  /** Undoes `drop`, for a peer that was slow and has answered after all. */
+  restore(contact: Contact): void {
+    this.drop(contact)
+    this.#insert([contact])
   }
 
   /** Takes a peer that failed, refused or is slow out of the ranking, so that the next nearest moves up. */
@@ -46,8 +51,18 @@ export class Shortlist {
     return contact
   }
 
+  /** Lets a peer be asked again, should it move back up the ranking. */
+  release({ name }: Contact): void {
+    this.#asked.delete(name)
+  }
+
   /** Counts a peer as asked whatever its rank. Returns false if it already was. */
   claim({ name }: Contact): boolean {
     return !this.#asked.has(name) && Boolean(this.#asked.add(name))
+  }
+
+  #insert(contacts: Contact[]): void {
+    const away = ({ position }: Contact): number => distance(position, this.#position)
+    this.#contacts = [...this.#contacts, ...contacts].sort((a, b) => away(a) - away(b))
   }
 }

@@ -1,27 +1,31 @@
+import { ignore } from '../async.js'
 import type { Logger } from '../log.js'
 
 /** The peers that this node keeps no connection with: those it left, and for a while those that cheated. */
 export class Shunned {
+  hangUp: (id: string) => void = ignore
   readonly #left: Set<string>
   /** When each ban ends. All last equally long, so the map is in that order. */
   readonly #banned = new Map<string, number>()
   readonly #banPeriod: number
-  readonly #hangUp: (id: string) => void
   readonly #log: Logger
 
-  constructor(left: string[], banPeriod: number, log: Logger, hangUp: (id: string) => void) {
+  constructor(left: string[], banPeriod: number, log: Logger) {
     this.#left = new Set(left)
     this.#banPeriod = banPeriod
-    this.#hangUp = hangUp
     this.#log = log
   }
 
   has(id: string): boolean {
+    return this.#left.has(id) || this.isBanned(id)
+  }
+
+  isBanned(id: string): boolean {
     for (const [banned, until] of this.#banned) {
       if (until > performance.now()) break
       this.#banned.delete(banned)
     }
-    return this.#left.has(id) || this.#banned.has(id)
+    return this.#banned.has(id)
   }
 
   hasLeft(id: string): boolean {
@@ -30,7 +34,7 @@ export class Shunned {
 
   leave(id: string): void {
     this.#left.add(id)
-    this.#hangUp(id)
+    this.hangUp(id)
   }
 
   welcome(id: string): void {
@@ -43,6 +47,6 @@ export class Shunned {
       this.#log.warn({ peer: id }, 'a peer sent a bad record, and is dropped for a while')
       this.#banned.set(id, performance.now() + this.#banPeriod)
     }
-    this.#hangUp(id)
+    this.hangUp(id)
   }
 }

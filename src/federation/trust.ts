@@ -1,41 +1,19 @@
 /** Which addresses a peer may make this node dial. Without a rule, any peer could aim it at its own network. */
-import { lookup } from 'node:dns'
-import type { LookupFunction } from 'node:net'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import ipaddr from 'ipaddr.js'
-import { endpointOf } from './addresses.js'
+import { endpointOf } from '../common/address.js'
+import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from '../common/scope.js'
+import { scopeOfAddress, toMultiaddr, withId } from './addresses.js'
 
-/** How far from this machine an address is. */
-export type Scope = 'loopback' | 'private' | 'public'
-
-const REACH: Record<Scope, number> = { loopback: 0, private: 1, public: 2 }
 const MAX_ADDRESSES = 16
 const MAX_REMEMBERED = 4096
-
-/** Whatever is not plain public unicast counts as private: link-local, shared, translated and reserved ranges. */
-function scopeOfIp(ip: string): Scope {
-  if (!ipaddr.isValid(ip)) return 'private'
-  const range = ipaddr.process(ip).range()
-  if (range === 'loopback' || range === 'unspecified') return 'loopback'
-  return range === 'unicast' ? 'public' : 'private'
-}
 
 /** A peer may name addresses as far away as itself, or farther. A DNS name is judged when it is resolved. */
 export function mayDial(address: Multiaddr, source: Scope): boolean {
   const endpoint = endpointOf(address)
   if (!endpoint || endpoint.port === 0) return false
-  if (!endpoint.named && !ipaddr.isValid(endpoint.host)) return false
   // The resolver passes over a "name" that is an IP address, so it must be judged here.
-  return !ipaddr.isValid(endpoint.host) || REACH[scopeOfIp(endpoint.host)] >= REACH[source]
-}
-
-/** Puts first the address that the most peers can reach. */
-export function farthestFirst(addresses: Multiaddr[]): Multiaddr[] {
-  const reach = (address: Multiaddr): number => {
-    const { named = true, host = '' } = endpointOf(address) ?? {}
-    return REACH[named ? 'public' : scopeOfIp(host)]
-  }
-  return addresses.toSorted((a, b) => reach(b) - reach(a))
+  return ipaddr.isValid(endpoint.host) ? isAsFarAs(scopeOfIp(endpoint.host), source) : endpoint.named
 }
 
 /** Applies the rule, remembering how far away each peer is and who vouched for each DNS name. */
@@ -43,25 +21,10 @@ export class Trust {
   readonly #peers = new Map<string, Scope>()
   /** The nearest source that gave each DNS name. */
   readonly #names = new Map<string, Scope>()
-  /** The farthest address that each DNS name last resolved to. */
-  readonly #resolved = new Map<string, Scope>()
 
-  /** The farthest that any incoming connection has come from. */
-  #reachedFrom = -1
-
-  sawIncoming(remote: Multiaddr): void {
-    this.#reachedFrom = Math.max(this.#reachedFrom, REACH[scopeOfIp(endpointOf(remote)?.host ?? '')])
-  }
-
-  /** Whether something as far away as this peer has ever connected to this node. */
-  wasReachedFromAsFarAs(id: string): boolean {
-    return this.#reachedFrom >= REACH[this.scopeOf(id) ?? 'loopback']
-  }
-
-  /** Notes the address that a connection to a peer really has. */
+  /** Notes the address that a connection to a peer really has. Names are resolved before a dial, so it is never one. */
   sawPeer(id: string, remote: Multiaddr): void {
-    const { named = true, host = '' } = endpointOf(remote) ?? {}
-    remember(this.#peers, id, named ? (this.#resolved.get(host) ?? 'public') : scopeOfIp(host))
+    remember(this.#peers, id, scopeOfAddress(remote))
   }
 
   /** Undefined for a peer that this node has not been connected to. */
@@ -78,32 +41,21 @@ export class Trust {
   accept(addresses: Multiaddr[], source: Scope): Multiaddr[] {
     const accepted = addresses.filter((address) => mayDial(address, source)).slice(0, MAX_ADDRESSES)
     for (const endpoint of accepted.map(endpointOf)) {
-      if (endpoint?.named && REACH[source] < REACH[this.#vouched(endpoint.host)]) {
+      if (endpoint?.named && !isAsFarAs(source, this.#vouched(endpoint.host)))
         remember(this.#names, endpoint.host, source)
-      }
     }
     return accepted
   }
 
-  /** DNS for outgoing connections. It drops the answers that the name's source could not have named itself. */
-  readonly lookup: LookupFunction = (name, options, callback) => {
-    lookup(name, { ...options, all: true }, (error, answers) => {
-      const allowed = error
-        ? []
-        : answers.filter(({ address }) => REACH[scopeOfIp(address)] >= REACH[this.#vouched(name)])
-      const [first] = allowed
-      if (!first) {
-        callback(error ?? new Error(`${name} resolves to a private address`), [])
-        return
-      }
-      const scopes = allowed.map(({ address }) => scopeOfIp(address))
-      remember(
-        this.#resolved,
-        name,
-        scopes.reduce((a, b) => (REACH[a] > REACH[b] ? a : b)),
-      )
-      if (options.all) callback(null, allowed)
-      else callback(null, first.address, first.family)
+  /** The IP addresses that an address stands for, less those that the name's source could not have named itself. */
+  async resolve(address: Multiaddr): Promise<Multiaddr[]> {
+    const endpoint = endpointOf(address)
+    if (!endpoint?.named) return [address]
+    const { host, family, port, id } = endpoint
+    const answers = await resolveHost(host, family, this.#vouched(host))
+    return answers.slice(0, MAX_ADDRESSES).map((answer) => {
+      const resolved = toMultiaddr({ host: answer.address, port })
+      return id === undefined ? resolved : withId(resolved, id)
     })
   }
 

@@ -1,6 +1,7 @@
 const SECOND = 1000
 const MINUTE = 60 * SECOND
 const HOUR = 60 * MINUTE
+const MIB = 2 ** 20
 
 /** Periods, in milliseconds, and limits. They are not settings: they are gathered here so that tests can shrink them. */
 export const DEFAULT_TUNING = {
@@ -8,7 +9,7 @@ export const DEFAULT_TUNING = {
   joinWait: 3 * SECOND,
   /** How long an add waits for its copies. */
   copyWait: 2 * SECOND,
-  /** How long a peer may take to answer, to finish a dial, or to go on with a frame it began. */
+  /** How long a peer may take to finish a dial, or to answer or go on with a frame while its connection stands still. */
   requestTimeout: 5 * SECOND,
   /** Quiet peers are pinged this often. */
   heartbeat: 30 * SECOND,
@@ -25,6 +26,8 @@ export const DEFAULT_TUNING = {
 
   /** How long the set of peers must be still before copies move, so that a quick restart moves none. */
   repairDelay: 3 * SECOND,
+  /** How long repair waits for one copy, before it leaves that to go on in the background. */
+  copyPatience: 2 * SECOND,
   /** All copies are counted this often even if no peer comes or goes, since a peer may evict one. */
   sweepPeriod: 6 * HOUR,
   /** A cached text is checked for withdrawal when it is read and this old. */
@@ -33,8 +36,14 @@ export const DEFAULT_TUNING = {
 
   /** A peer's requests a second. It may save up two seconds' worth. */
   requestRate: 2500,
-  /** Bytes of large records that all peers together may have on their way in or out. */
-  bytesInFlight: 96 * 1024 * 1024,
+  /** Memory for the records on their way out, each of which takes 64 KiB at most. */
+  replyBytes: 64 * MIB,
+  /** Memory and disk for the records and uploads on their way in. */
+  spoolMemory: 64 * MIB,
+  spoolDisk: 512 * MIB,
+  maxConnections: 300,
+  /** Incoming connections that have not finished their handshake. */
+  maxHandshakes: 256,
   maxProviderRecords: 2_000_000,
   maxProviderRecordsPerPeer: 250_000,
   maxPeerEntries: 4096,

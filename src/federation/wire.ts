@@ -1,19 +1,21 @@
 import type { Stream } from '@libp2p/interface'
+import type { ByteSource } from '../common/byte-source.js'
 import type { Tuple } from '../okvs/index.js'
-import { encodeFrame, FrameReader, type FrameHandler } from './frames.js'
+import { encodeHeader, FrameReader, NO_PAYLOAD, type FrameHandler } from './frames.js'
+import type { ChunkWriter, Link } from './link.js'
 
-/** The slowest transfer that is waited for, in bytes a millisecond: 10 MiB in a little under three minutes. */
-const MIN_RATE = 64
+/** A frame with no more payload than this is written at once. Larger ones take turns on the link. */
+export const SMALL_PAYLOAD = 2048
 
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError'
 }
 
-export function transferTime(bytes: number): number {
-  return bytes / MIN_RATE
-}
+/** Told how many bytes of a payload have arrived. */
+export type OnBytes = (arrived: number, size: number) => void
 
 export interface WireOptions {
+  link: Link
   timeout: number
   onFrame: FrameHandler
   /** Called once, however the stream ends. */
@@ -22,16 +24,33 @@ export interface WireOptions {
   onEnd?: () => void
 }
 
+export interface Outgoing {
+  payload?: ByteSource | undefined
+  /** Runs once the frame has left this stream's buffer, or never will. */
+  sent?: () => void
+  onBytes?: OnBytes | undefined
+}
+
+interface Frame extends Outgoing {
+  header: Uint8Array
+  payload: ByteSource
+  /** The bytes of the payload that have been written. */
+  written: number
+}
+
 /** Frames on a libp2p stream. A frame that has begun, in either direction, must keep moving and must end. */
 export class Wire {
   readonly #stream: Stream
   readonly #options: WireOptions
   readonly #reader: FrameReader
-  /** Runs while a frame is half read. */
-  #stall: NodeJS.Timeout | undefined
-  #begun = { frame: -1, at: 0 }
-  /** Runs while the peer has not taken all that was sent. */
-  #unread: NodeJS.Timeout | undefined
+  /** Set while a frame is half read. */
+  #reading: { frame: number; size: number; unwatch: () => void } | undefined
+  /** Set while the peer has not taken all that was sent. */
+  #unwatchSending: (() => void) | undefined
+  readonly #large: Frame[] = []
+  /** Small frames overtake large ones, but must wait for one that is half written. */
+  readonly #small: Frame[] = []
+  #awaitsTurn = false
   #onSent: (() => void)[] = []
   closed = false
 
@@ -42,34 +61,27 @@ export class Wire {
     stream.addEventListener('message', ({ data }) =>
       this.#receive(data instanceof Uint8Array ? [data] : data),
     )
-    stream.addEventListener('idle', () => this.#sent())
-    stream.addEventListener('close', ({ error }) => this.abort(error ?? new Error('The stream closed')))
-    const onEnd = (): void =>
-      options.onEnd ? options.onEnd() : this.abort(new Error('The peer closed the stream'))
+    // libp2p does not send what is written from inside this event.
+    stream.addEventListener('idle', () => this.#unwatchSending && queueMicrotask(() => this.#advance()))
+    stream.addEventListener('close', ({ error }) => this.abort(error ?? new Error('it hung up')))
+    const onEnd = (): void => (options.onEnd ? options.onEnd() : this.abort(new Error('it hung up')))
     stream.addEventListener('end', onEnd)
     // A stream can be over before it is handed to us. The delay lets the caller finish constructing.
     queueMicrotask(() => {
-      if (stream.status !== 'open') this.abort(new Error('The stream closed'))
+      if (stream.status !== 'open') this.abort(new Error('it hung up'))
     })
   }
 
-  /** `sent` runs once the frame has left this stream's buffer, or never will. */
-  send(fields: Tuple, payload?: Uint8Array, sent?: () => void): void {
-    try {
-      for (const part of encodeFrame(fields, payload)) if (!this.closed) this.#stream.send(part)
-    } catch (error) {
-      this.abort(error as Error)
-    }
-    const waiting = this.closed ? 0 : this.#stream.writeBufferLength
-    if (waiting === 0) {
-      sent?.()
-      return
-    }
-    if (sent) this.#onSent.push(sent)
-    this.#unread ??= setTimeout(
-      () => this.abort(new TimeoutError('The peer is not reading')),
-      this.#options.timeout + transferTime(Math.max(waiting, 1024 * 1024)),
-    )
+  get isSending(): boolean {
+    return this.#large.length > 0
+  }
+
+  send(fields: Tuple, { payload = NO_PAYLOAD, sent, onBytes }: Outgoing = {}): void {
+    if (this.closed) return sent?.()
+    const frame = { header: encodeHeader(fields, payload.length), payload, written: 0, sent, onBytes }
+    if (payload.length > SMALL_PAYLOAD) this.#large.push(frame)
+    else this.#small.push(frame)
+    this.#advance()
   }
 
   /** Closes this side once all is sent. */
@@ -80,16 +92,68 @@ export class Wire {
   abort(error: Error): void {
     if (this.closed) return
     this.closed = true
-    clearTimeout(this.#stall)
+    this.#reading?.unwatch()
+    this.#unwatchSending?.()
     this.#stream.abort(error)
-    this.#sent()
+    for (const { sent } of [...this.#large.splice(0), ...this.#small.splice(0)]) sent?.()
+    for (const sent of this.#onSent.splice(0)) sent()
     this.#options.onClose(error)
   }
 
-  #sent(): void {
-    clearTimeout(this.#unread)
-    this.#unread = undefined
+  /** Writes what may be written now, and asks the link for a turn if a large frame waits. */
+  #advance(): void {
+    const { link, timeout } = this.#options
+    for (let frame; !this.#large[0]?.written && (frame = this.#small.shift());)
+      link.noteSent(this.#write(frame, SMALL_PAYLOAD))
+    if (this.closed) return
+
+    const isBuffering = this.#stream.writeBufferLength > 0
+    const [next] = this.#large
+    if (!isBuffering && (!next || this.#onSent.length > 0)) {
+      this.#unwatchSending?.()
+      this.#unwatchSending = undefined
+    }
+    if (isBuffering || next) {
+      this.#unwatchSending ??= link.watch(timeout, next?.payload.length ?? 0, () =>
+        this.abort(new TimeoutError('it stopped reading')),
+      )
+    }
+    if (isBuffering) return
     for (const sent of this.#onSent.splice(0)) sent()
+    if (!next || this.#awaitsTurn) return
+    this.#awaitsTurn = true
+    link.enqueue(this.#writeChunk)
+  }
+
+  readonly #writeChunk: ChunkWriter = (maxBytes) => {
+    this.#awaitsTurn = false
+    const [frame] = this.#large
+    if (!frame) return { bytes: 0 }
+    const bytes = this.#write(frame, maxBytes)
+    const { written, onBytes } = frame
+    const size = frame.payload.length
+    if (written === size) this.#large.shift()
+    this.#advance()
+    return { bytes, onArrival: onBytes && (() => onBytes(written, size)) }
+  }
+
+  /** Writes a frame's next part, and returns its size. */
+  #write(frame: Frame, maxBytes: number): number {
+    const { header, payload, written: start, sent } = frame
+    frame.written = Math.min(payload.length, start + maxBytes)
+    if (frame.written === payload.length && sent) {
+      this.#onSent.push(sent)
+      frame.sent = undefined
+    }
+    try {
+      const part = payload.subarray(start, frame.written)
+      const bytes = start === 0 ? Buffer.concat([header, part]) : part
+      this.#stream.send(bytes)
+      return bytes.length
+    } catch (error) {
+      this.abort(error as Error)
+      return 0
+    }
   }
 
   #receive(chunks: Iterable<Uint8Array>): void {
@@ -98,15 +162,12 @@ export class Wire {
     } catch (error) {
       this.abort(error as Error)
     }
-    clearTimeout(this.#stall)
-    const size = this.#reader.unfinished
-    if (size === undefined || this.closed) return
-
-    const now = performance.now()
-    if (this.#begun.frame !== this.#reader.count) this.#begun = { frame: this.#reader.count, at: now }
-    const { timeout } = this.#options
-    const left = Math.min(timeout, this.#begun.at + timeout + transferTime(size) - now)
-    if (left <= 0) this.abort(new TimeoutError('A frame came too slowly'))
-    else this.#stall = setTimeout(() => this.abort(new TimeoutError('A frame stopped half way')), left)
+    const { count: frame, unfinished: size } = this.#reader
+    if (this.closed || (this.#reading?.frame === frame && this.#reading.size === size)) return
+    this.#reading?.unwatch()
+    const { link, timeout } = this.#options
+    const onStall = (): void => this.abort(new TimeoutError('it stopped sending'))
+    this.#reading =
+      size === undefined ? undefined : { frame, size, unwatch: link.watch(timeout, size, onStall) }
   }
 }

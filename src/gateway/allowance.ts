@@ -5,8 +5,8 @@ import { HttpError } from './errors.js'
 export const SMALL_BYTES = 64 * 1024
 /** A connection that moves nothing for this long is closed. */
 export const STALL_MS = 30_000
-/** The slowest transfer that is waited for, in bytes a millisecond. */
-const MIN_RATE = 32
+/** The slowest transfer that is waited for, in bytes a millisecond. At 16 kB/s it leaves room for a page's markup. */
+export const MIN_RATE = 8
 
 /** Bounds the memory of large texts on their way in or out. Those that do not fit wait their turn. */
 export class Allowance {

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import { z } from 'zod'
+import { formatHostPort } from '../common/address.js'
 import { codeOf, messageOf, PassTechError } from '../errors.js'
 import { STALL_MS } from './allowance.js'
 import { HttpError, toHttpError } from './errors.js'
@@ -10,29 +11,37 @@ import { describeApi } from './openapi.js'
 import type { Site } from './options.js'
 import { sendPage } from './page/layout.js'
 import { errorPage } from './page/notices.js'
+import { outsideLink } from './reach.js'
 import { Renderer } from './render/renderer.js'
 import { accepts, check, linkOf, route, TEXT, type Exchange, type Route } from './route.js'
 import { assetRoutes } from './routes/assets.js'
+import { peerRoute } from './routes/peer.js'
 import { readRoutes } from './routes/reads.js'
 import { writeRoutes } from './routes/writes.js'
 
 export interface Gateway {
   /** Where it listens, as a link. */
   url: string
+  /** The link that works from the most machines. */
+  outsideLink: () => string
   close(): Promise<void>
 }
 
 const MAX_CONNECTIONS = 4096
+/** Enough for the largest text at 16 kB/s, also as a form or in UTF-16. */
+const UPLOAD_MS = 60 * 60_000
 /** A refused upload is discarded for this long, since most clients read no answer until they have sent it all. */
 const LINGER_MS = 5000
 
-export async function startGateway(site: Site): Promise<Gateway> {
+export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<Gateway> {
+  let bound = options.port
+  const site: Site = { ...options, outsideLink: () => publicUrl ?? outsideLink({ host, port: bound }) }
   const { host, port, proxies, publicUrl } = site
   const prefix = publicUrl === null ? '/' : new URL(`${publicUrl}/`).pathname
   const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
     sendError(site, error, request, reply)
   const app = fastify({
-    requestTimeout: 600_000,
+    requestTimeout: UPLOAD_MS,
     connectionTimeout: STALL_MS,
     trustProxy: proxies.length > 0 && proxies,
     routerOptions: { maxParamLength: 512 },
@@ -65,13 +74,15 @@ export async function startGateway(site: Site): Promise<Gateway> {
     const reason = codeOf(cause) === 'EADDRINUSE' ? 'the port is in use' : messageOf(cause)
     throw new PassTechError(
       'LISTEN_FAILED',
-      `Could not serve HTTP on ${host}:${port}: ${reason}. Choose another address with --http, or "--http off".`,
+      `Could not serve HTTP on ${formatHostPort(site)}: ${reason}. Choose another address with --http, or "--http off".`,
       { cause },
     )
   }
+  bound = (app.server.address() as AddressInfo).port
   const shown = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host
   return {
-    url: `http://${shown.includes(':') ? `[${shown}]` : shown}:${(app.server.address() as AddressInfo).port}`,
+    url: `http://${formatHostPort({ host: shown, port: bound })}`,
+    outsideLink: site.outsideLink,
     close: async () => void (await Promise.all([app.close(), renderer.stop()])),
   }
 }
@@ -81,6 +92,7 @@ function allRoutes(site: Site, renderer: Renderer): Route[] {
     ...readRoutes(site, renderer),
     ...writeRoutes(site),
     ...assetRoutes(),
+    peerRoute(site),
     route({
       method: 'GET',
       path: '/healthz',

@@ -20,4 +20,6 @@ export interface GatewayOptions {
 
 export interface Site extends GatewayOptions {
   node: Node
+  /** The gateway's link that works from the most machines. */
+  outsideLink: () => string
 }

@@ -30,8 +30,8 @@ export function exportPage({ environment, tables, snippets }: Store, after: stri
   let bytes = 0
   const salvage = (uid: Uint8Array): string | undefined => {
     try {
-      const record = snippets.recordOf(uid)
-      return record && Buffer.from(record).toString('base64')
+      const record = snippets.openRecord(uid)
+      return record && Buffer.from(record.subarray(0, record.length)).toString('base64')
     } catch {
       // A damaged page spoils the read transaction, and a snapshot begins a new one.
       return environment.snapshot(() => undefined)

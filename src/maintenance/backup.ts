@@ -13,7 +13,7 @@ import { codeOf, messageOf, PassTechError } from '../errors.js'
 import { flushPath } from '../okvs/files.js'
 import { pathsOf } from '../store/paths.js'
 import type { Store } from '../store/store.js'
-import type { Progress } from './progress.js'
+import type { Progress } from '../common/progress.js'
 
 /** Writes a data folder that starts as this node. Its store appears last, so a backup that broke off has none. */
 export async function backUp(

@@ -5,7 +5,7 @@ import { verifyRecord } from '../snippet/record.js'
 import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import { indexesOf, Totals, type Tables } from '../store/tables.js'
-import type { Progress } from './progress.js'
+import type { Progress } from '../common/progress.js'
 
 export interface Findings {
   records: number

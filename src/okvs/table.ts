@@ -46,18 +46,12 @@ export class Table {
   }
 
   get(key: Uint8Array): Uint8Array | undefined {
-    const options = this.#beginRead()
-    try {
-      // This buffer is overwritten by the next read, and only its `length` is the value's.
-      const shared = this.#fits(key) ? this.raw.getBinaryFast(key, options) : undefined
-      if (!shared) return undefined
-      // `lmdb`'s own copy allocates anew each time, where a small Buffer comes from a pool.
-      const value = Buffer.allocUnsafe(shared.length)
-      value.set(new Uint8Array(shared.buffer, shared.byteOffset, shared.length))
-      return value
-    } catch (error) {
-      throw fromLmdb(error)
-    }
+    const view = this.view(key)
+    if (!view) return undefined
+    // `lmdb`'s own copy allocates anew each time, where a small Buffer comes from a pool.
+    const value = Buffer.allocUnsafe(view.length)
+    value.set(view)
+    return value
   }
 
   has(key: Uint8Array, value?: Uint8Array): boolean {
@@ -72,9 +66,20 @@ export class Table {
 
   /** The length of a key's value, without copying it. */
   sizeOf(key: Uint8Array): number | undefined {
+    return this.#shared(key)?.length
+  }
+
+  /** A key's value, not copied. It is good only until the next read, write or await. */
+  view(key: Uint8Array): Uint8Array | undefined {
+    const shared = this.#shared(key)
+    return shared && new Uint8Array(shared.buffer, shared.byteOffset, shared.length)
+  }
+
+  /** This buffer is overwritten by the next read, and only its `length` is the value's. */
+  #shared(key: Uint8Array): Uint8Array | undefined {
     const options = this.#beginRead()
     try {
-      return this.#fits(key) ? this.raw.getBinaryFast(key, options)?.length : undefined
+      return this.#fits(key) ? this.raw.getBinaryFast(key, options) : undefined
     } catch (error) {
       throw fromLmdb(error)
     }

@@ -29,12 +29,19 @@ export function formatUid(uid: Uint8Array): string {
   return text
 }
 
-/** Reads a uid from its bytes, or from its text form in any case, with a file extension or inside a URL. */
+/** Whether a text is meant as a ticket: it has an "@" that is not part of a link or of a file extension. */
+export function isTicket(text: string): boolean {
+  return /^[^/.?#@]*@/.test(text)
+}
+
+/** Reads a uid from its bytes, or from its text form in any case, with a file extension or inside a URL or ticket. */
 export function parseUid(input: Uint8Array | string): Uint8Array {
   if (input instanceof Uint8Array) {
     if (input.length === UID_BYTES) return input
     throw new PassTechError('INVALID_UID', `A uid is ${UID_BYTES} bytes, not ${input.length}.`)
   }
+  if (typeof input === 'string' && input.length !== 26 && isTicket(input))
+    return parseUid(input.slice(0, input.indexOf('@')))
   const lastSegment = (link: string): string =>
     link.trim().split(/[?#]/, 1).join('').split('/').findLast(Boolean) ?? ''
   const text =

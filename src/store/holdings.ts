@@ -1,3 +1,4 @@
+import type { ByteSource } from '../common/byte-source.js'
 import { hashesTo } from '../snippet/hash.js'
 import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
 import type { Entry } from './entry.js'
@@ -10,6 +11,9 @@ export type Holding =
   | { state: 'expired' | 'denied' | 'absent' }
 
 export type Reading = Exclude<Holding, { state: 'held' }> | { state: 'held'; entry: Entry; snippet: Snippet }
+
+/** A record this small shares a stream with other messages, which its deletion half way through would break. */
+const COPIED_BYTES = 64 * 1024
 
 /** Reads the snippet tables. */
 export class Holdings {
@@ -43,10 +47,27 @@ export class Holdings {
     return snippet && !hasExpired(snippet) ? snippet : undefined
   }
 
-  /** A record to pass on. It was parsed when it was stored, so its hash is check enough. */
-  recordOf(uid: Uint8Array): Uint8Array | undefined {
-    const record = this.#tables.records.find(uid)
-    return record && hashesTo(record, uid) ? record : undefined
+  /**
+   * A record to pass on, of which a large one stays in the store and is read as it is sent. It was parsed when it was stored, so its
+   * hash is check enough.
+   */
+  openRecord(uid: Uint8Array): ByteSource | undefined {
+    const record = this.#tables.records.table.view(uid)
+    if (!record || !hashesTo(record, uid)) return undefined
+    return record.length <= COPIED_BYTES ? Buffer.from(record) : this.sourceOf(uid, record.length)
+  }
+
+  /** The same for a stored record that the caller has verified, or has just written. */
+  sourceOf(uid: Uint8Array, length: number): ByteSource {
+    const { table } = this.#tables.records
+    return {
+      length,
+      subarray(start, end) {
+        const record = table.view(uid)
+        if (record?.length !== length) throw new Error('The record is no longer here')
+        return Buffer.from(record.subarray(start, end))
+      },
+    }
   }
 
   /** The bytes of a record, or 0 if it is not here. */

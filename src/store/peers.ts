@@ -1,3 +1,4 @@
+import { isUrl } from '../common/address.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Writer } from './writer.js'
 
@@ -13,10 +14,14 @@ export interface MetPeer {
 
 type Met = [addresses: string[], seen: number, local: boolean]
 
+export type PeerMemory = Pick<KnownPeers, keyof KnownPeers>
+
 /** The peers that a node finds again after a restart, and those it was told to stay away from. */
 export class KnownPeers {
   /** Addresses that the operator gave, each with the peer id found there, if any yet. */
   readonly #joined: Database<string, [string | null]>
+  /** The same for gateways' URLs. They are apart, because the first release reads every other key as a multiaddr. */
+  readonly #joinedUrls: Database<string, [string | null]>
   readonly #met: Database<string, Met>
   readonly #left: Database<string, []>
   readonly #writer: Writer
@@ -24,13 +29,20 @@ export class KnownPeers {
   constructor(environment: Environment, writer: Writer) {
     const key = codecs.utf8
     this.#joined = environment.database('peers-joined', { key, value: codecs.tuple<[string | null]>() })
+    this.#joinedUrls = environment.database('peers-joined-urls', {
+      key,
+      value: codecs.tuple<[string | null]>(),
+    })
     this.#met = environment.database('peers-met', { key, value: codecs.tuple<Met>() })
     this.#left = environment.database('peers-left', { key, value: codecs.tuple<[]>() })
     this.#writer = writer
   }
 
   joined(): { address: string; id: string | null }[] {
-    return Array.from(this.#joined.entries(), ([address, [id]]) => ({ address, id }))
+    return [...this.#joined.entries(), ...this.#joinedUrls.entries()].map(([address, [id]]) => ({
+      address,
+      id,
+    }))
   }
 
   met(): MetPeer[] {
@@ -48,7 +60,7 @@ export class KnownPeers {
 
   async join(address: string, id: string | null): Promise<void> {
     await this.#writer.commit(() => {
-      this.#joined.set(address, [id])
+      this.#tableFor(address).set(address, [id])
       if (id !== null) this.#left.delete(id)
     })
   }
@@ -56,7 +68,7 @@ export class KnownPeers {
   async leave(addresses: string[], id: string | null): Promise<void> {
     await this.#writer.flush()
     await this.#writer.commit(() => {
-      for (const address of addresses) this.#joined.delete(address)
+      for (const address of addresses) this.#tableFor(address).delete(address)
       if (id === null) return
       this.#met.delete(id)
       this.#left.set(id, [])
@@ -69,5 +81,9 @@ export class KnownPeers {
 
   forget(id: string): void {
     this.#writer.later(() => this.#met.delete(id))
+  }
+
+  #tableFor(address: string): Database<string, [string | null]> {
+    return isUrl(address) ? this.#joinedUrls : this.#joined
   }
 }

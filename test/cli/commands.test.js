@@ -23,7 +23,7 @@ describe('the command line', () => {
       (await the.daemon.cli(['ref', `${the.daemon.http}/${stdout.trim()}.txt`])).stdout,
       'no newline',
     )
-    assert.deepEqual(Object.keys(await add('as JSON')), ['uid', 'url', 'copies', 'token'])
+    assert.deepEqual(Object.keys(await add('as JSON')), ['uid', 'url', 'copies', 'token', 'ticket'])
   })
 
   it('adds several files under their own names, and none if one is bad', async () => {
@@ -61,7 +61,7 @@ describe('the command line', () => {
       [2, 'ref'],
       [2, 'lst'],
       [2, 'add', '--expires', 'soon'],
-      [2, 'join', 'host:1'],
+      [2, 'join', '127.0.0.1:70000'],
       [3, 'ref', denied.uid],
     ]
     for (const [expected, ...args] of cases) {

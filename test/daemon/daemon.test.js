@@ -23,8 +23,9 @@ describe('the daemon', () => {
 
   it('prints its link, and the command that joins it', async () => {
     const running = start([process.execPath, CLI, 'daemon', '--listen', LOOPBACK, '--http', '127.0.0.1:0'])
-    const output = await printed(running, /--peer \S+\n/)
+    const output = await printed(running, /daemon --peer \S+\n/)
     assert.match(output, /running at http:\/\/127\.0\.0\.1:\d+/)
+    assert.match(output, /link works only on this machine[^]*From this machine only/)
     const joiner = await startDaemon(/pass-tech daemon (.*)/.exec(output)[1].split(' '))
     assert.equal((await joiner.json(['status'])).peers.connected, 1)
   })
@@ -63,13 +64,13 @@ describe('the daemon', () => {
     ],
     'a malformed address': () => [
       2,
-      /"localhost:4747" is not a valid peer address/,
+      /"localhost:47a7" is not a valid peer address: the port "47a7"/,
       '--listen',
       LOOPBACK,
       '--http',
       'off',
       '--peer',
-      'localhost:4747',
+      'localhost:47a7',
     ],
     'a mistyped setting': () => [
       2,

@@ -46,12 +46,25 @@ describe('settings', () => {
     }
   })
 
+  it('take a port alone, which keeps the default host', () => {
+    for (const http of ['8080', '":8080"', '"8080"'])
+      assert.deepEqual(loadSettings({ config: configWith(`http = ${http}`) }).http, {
+        host: '127.0.0.1',
+        port: 8080,
+      })
+    assert.deepEqual(loadSettings({ config: configWith('listen = 5000') }).listen, ['5000'])
+    const config = configWith('')
+    assert.deepEqual(loadSettings({ config, http: '[::1]:80' }).http, { host: '::1', port: 80 })
+    assert.throws(() => loadSettings({ config, http: 'localhost' }), /"localhost".*has no port/)
+    assert.throws(() => loadSettings({ config, http: '99999' }), /port "99999"/)
+  })
+
   it('name the cause when one is unknown, mistyped or malformed', () => {
     const faults = {
       'peers = []': /"peers" is not a setting/,
       'copies = "many"': /copies must be a whole number/,
       '\nhttp = ': /line 2/,
-      'http = "4748"': /HOST:PORT/,
+      'http = true': /HOST:PORT/,
     }
     for (const [content, message] of Object.entries(faults)) {
       assert.throws(() => loadSettings({ config: configWith(content) }), { code: 'INVALID_OPTION', message })

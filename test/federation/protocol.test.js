@@ -1,8 +1,12 @@
 // These tests speak to a node as docs/protocol.md says, with a client that shares no code with it.
 import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { range, until } from '../helpers/checks.js'
 import { makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import { ROOT } from '../helpers/processes.js'
 import { shared } from '../helpers/scope.js'
 import { frame, plainClient } from '../helpers/strangers.js'
 
@@ -56,12 +60,61 @@ describe('the snippets protocol', () => {
     })
   }
 
-  it('drops a peer that offers a record under another uid', async () => {
+  it('tells a peer that offers a record under another uid, and drops it', async () => {
     const cheat = await plainClient(to.node.addresses[0])
     const { uid } = makeSnippet('promised')
-    await assert.rejects(cheat.ask(['offer', uid], makeSnippet('delivered').record))
+    assert.deepEqual(await cheat.ask(['offer', uid], makeSnippet('delivered').record), [
+      'refused',
+      'invalid',
+      [],
+    ])
+    await until(() => cheat.host.getConnections().length === 0)
     assert.equal(await to.node.has(uid), false)
     await assert.rejects(cheat.open())
+  })
+
+  it('keeps what follows the text, and refuses without a ban a record that is malformed', async () => {
+    const client = await plainClient(to.node.addresses[0])
+    const offer = (...trailing) => {
+      const record = Buffer.concat([makeSnippet('trailed').record, Buffer.from(trailing)])
+      return client.ask(['offer', createHash('sha256').update(record).digest().subarray(0, 16)], record)
+    }
+    // After the text's terminator, this byte makes an escaped NUL of it, so the text never ends.
+    assert.deepEqual(await offer(0xff), ['refused', 'invalid', []])
+    for (const byte of [0x00, 0x15, 0xfe]) assert.equal((await offer(byte, 0xff))[0], 'stored')
+    assert.equal(to.node.federation.membership.shunned.has(client.peerId), false)
+  })
+
+  it('takes 32 streams on a connection, and resets the next', async () => {
+    const { open } = await plainClient(to.node.addresses[0])
+    const pingOn = async (stream) => {
+      const answered = Promise.race([once(stream, 'message'), once(stream, 'close')])
+      stream.send(frame([0, 'ping']))
+      return (await answered)[0].type
+    }
+    for (let streams = 1; streams < 32; streams++) assert.equal(await pingOn(await open()), 'message')
+    assert.equal(
+      await open()
+        .then(pingOn)
+        .catch(() => 'close'),
+      'close',
+    )
+  })
+
+  it('takes the worked record and frames of its page', async () => {
+    const page = readFileSync(join(ROOT, 'docs/protocol.md'), 'utf8')
+    const [token, record, uid, offer, withdraw] = ['token', 'record', 'uid', 'offer', 'withdraw'].map(
+      (name) =>
+        Buffer.from(
+          new RegExp(`^ {4}${name} += ([\\da-f][\\da-f\\s]{31,})$`, 'm').exec(page)[1].replace(/\s/g, ''),
+          'hex',
+        ),
+    )
+    assert.deepEqual(frame([1, 'offer', uid], record), Buffer.concat([offer, record]))
+    assert.deepEqual(frame([2, 'withdraw', uid, token]), withdraw)
+    assert.equal((await to.client.ask(['offer', uid], record))[0], 'stored')
+    assert.equal(await to.node.ref(/^ {4}as text += (\w{26})$/m.exec(page)[1]), 'hello, people!')
+    assert.deepEqual(await to.client.ask(['withdraw', uid, token]), ['gone', token])
   })
 
   it('lives on when a reader hangs up in the middle of 10 MiB', async () => {
@@ -83,16 +136,18 @@ describe('the snippets protocol', () => {
     assert.deepEqual(await modest.ask(['ping']), ['ok'])
   })
 
-  it('bounds the bytes in flight, and frees those of a transfer that breaks off', async () => {
-    const node = await startNode({}, { bytesInFlight: 300_000 })
-    const [slow, other] = [await plainClient(node.addresses[0]), await plainClient(node.addresses[0])]
-    const stream = await slow.open()
-    stream.send(frame([0, 'offer', Buffer.alloc(16)], Buffer.alloc(10), 200_000))
+  it('bounds what has arrived of records, and frees that of a transfer that breaks off', async () => {
+    // One host may have half of the memory, and a quarter of the disk.
+    const node = await startNode({}, { spoolMemory: 600_000, spoolDisk: 400_000, requestTimeout: 600_000 })
+    const [stuck, other] = [await plainClient(node.addresses[0]), await plainClient(node.addresses[0])]
+    const stream = await stuck.open()
+    stream.send(frame([0, 'offer', Buffer.alloc(16)], Buffer.alloc(199_000), 200_000))
+    await stuck.ask(['ping'])
     const offer = async (size) => {
       const { uid, record } = makeSnippet('x'.repeat(size))
       return (await other.ask(['offer', uid], record))[0]
     }
-    await until(async () => (await offer(200_000)) === 'busy')
+    assert.equal(await offer(200_000), 'busy')
     assert.equal(await offer(100), 'stored')
     stream.abort(new Error('Enough'))
     await until(async () => (await offer(200_000)) === 'stored')

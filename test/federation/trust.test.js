@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { promisify } from 'node:util'
 import { multiaddr } from '@multiformats/multiaddr'
 import { mayDial, Trust } from '../../dist/federation/trust.js'
 
@@ -49,10 +48,10 @@ describe('the rule on addresses that peers name', () => {
 
   it("refuses a public peer's DNS name that resolves to this machine, but not the operator's", async () => {
     const trust = new Trust()
-    const resolve = () => promisify(trust.lookup)('localhost', { family: 4 })
+    const resolve = () => trust.resolve(at('/dns4/localhost'))
     trust.learn([at('/dns4/localhost')], 'a public peer')
     await assert.rejects(resolve(), /private address/)
     trust.accept([at('/dns4/localhost')], 'loopback')
-    assert.equal(await resolve(), '127.0.0.1')
+    assert.equal(String((await resolve())[0]), '/ip4/127.0.0.1/tcp/4747')
   })
 })

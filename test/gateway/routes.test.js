@@ -211,6 +211,7 @@ describe('the HTTP routes', () => {
       '/healthz',
       '/metrics',
       '/openapi.json',
+      '/peer',
       '/raw/{uid}',
       '/record/{uid}',
       '/{uid}',

@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { request } from 'node:http'
+import { createServer, request } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { startGateway } from '../../dist/gateway/gateway.js'
 import { silent } from '../../dist/log.js'
@@ -27,6 +27,14 @@ export async function serve({ node, ...options } = {}) {
     return JSON.parse((await send(`${gateway.url}/${query}`, { method: 'POST', headers, body })).text)
   }
   return { node, url: gateway.url, post }
+}
+
+/** A web server that answers as a test says. Returns its URL. */
+export async function scriptedServer(answer) {
+  const server = createServer(answer).listen(0, '127.0.0.1')
+  cleanUp(() => server.close().closeAllConnections())
+  await once(server, 'listening')
+  return `http://127.0.0.1:${server.address().port}`
 }
 
 /** Unlike `fetch`, this sends any header and keeps a byte-order mark. An array body goes out a write at a time. */

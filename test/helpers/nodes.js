@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
+import { shortForm } from '../../dist/common/address.js'
 import { LocalNetwork } from '../../dist/local-network.js'
 import { openNode } from '../../dist/open.js'
 import { nearest, positionOf } from '../../dist/snippet/key.js'
@@ -31,6 +32,9 @@ export async function freePort() {
   await once(server.close(), 'close')
   return port
 }
+
+/** A node's first address as `HOST:PORT`. */
+export const hostPortOf = ({ addresses }) => shortForm(addresses[0])
 
 export function makeSnippet(text, content = {}) {
   const token = createToken()

@@ -55,7 +55,7 @@ export function printed(running, pattern) {
   })
 }
 
-/** A daemon on loopback. `prefix` is a command that runs it, such as `prlimit`. */
+/** A daemon on loopback. `prefix` is a command that runs it, such as `prlimit`, and `main` another version's command. */
 export async function startDaemon(
   flags = [],
   {
@@ -63,7 +63,7 @@ export async function startDaemon(
     listen = LOOPBACK,
     http = '127.0.0.1:0',
     prefix = [],
-
+    main = CLI,
     ...options
   } = {},
 ) {
@@ -77,9 +77,9 @@ export async function startDaemon(
     http,
     ...flags,
   ]
-  const running = start([...prefix, process.execPath, CLI, ...args], options)
+  const running = start([...prefix, process.execPath, main, ...args], options)
   const ready = JSON.parse(await printed(running, /\n/))
-  const command = (given, more) => cli([...given, '--data', data], more)
+  const command = (given, more) => run([process.execPath, main, ...given, '--data', data], more)
   const json = async (given, more) => {
     const { stdout, stderr } = await command([...given, '--json'], more)
     if (stdout === '') throw new Error(stderr)

@@ -94,8 +94,8 @@ export async function scriptedPeer(answer) {
 }
 
 /** A client written from docs/protocol.md. `ask` gives the reply's fields, with its payload as a property. */
-export async function plainClient(address) {
-  const host = await plainHost()
+export async function plainClient(address, dialOpts = {}) {
+  const host = await plainHost({ transports: [tcp({ dialOpts })] })
   const open = () => host.dialProtocol(multiaddr(address), SNIPPETS)
   const stream = await open()
   const waiting = new Map()

@@ -41,6 +41,11 @@ onClick('#copy-link', async () => {
   find('#share')?.hidePopover()
   say('Copied the link.')
 })
+onClick('#copy-ticket', async () => {
+  await copy(find('#ticket')?.textContent ?? '')
+  find('#share')?.hidePopover()
+  say('Copied the ticket.')
+})
 
 const mine = recent().find((each) => each.uid === uid)
 if (mine) {

@@ -7,7 +7,7 @@ export class Html {
   }
 }
 
-type Part = Html | Html[] | string | number | false | null | undefined
+type Part = Html | Part[] | string | number | false | null | undefined
 
 const ENTITIES: Record<string, string> = {
   '&': '&amp;',

@@ -13,7 +13,7 @@ const NOTICES: Record<string, [title: string, advice: string]> = {
   ],
   UNREACHABLE: [
     'The federation is out of reach',
-    'This node could not ask its peers, so the snippet may well exist. Try again in a moment, or put the same uid after another node’s address.',
+    'This node could not ask the peers that would have it, so the snippet may well exist. Try again in a moment, or put the same uid after another node’s address.',
   ],
   DENIED: ['Not served here', 'This node’s operator has chosen neither to store nor to serve this snippet.'],
   INVALID_UID: [

@@ -1,4 +1,3 @@
-import { renderSVG } from 'uqr'
 import { printable } from '../../errors.js'
 import { formatSize, formatTime } from '../../format.js'
 import type { Snippet } from '../../snippet/record.js'
@@ -7,6 +6,7 @@ import type { View } from '../render/renderer.js'
 import { html, Html } from './html.js'
 import type { Page } from './layout.js'
 import { hasLongLine, markedLines, plainLines } from './lines.js'
+import { sharePanel, type Sharing } from './share.js'
 
 const CHOICES: Record<string, string> = {
   text: 'Plain text',
@@ -51,16 +51,15 @@ const MAX_EDITABLE = 1024 * 1024
 export interface Viewing {
   snippet: Snippet
   view: View
-  link: string
+  sharing: Sharing
   readOnly: boolean
 }
 
 const time = (seconds: number): Html =>
   html`<time datetime="${formatTime(seconds)}">${formatTime(seconds).replace(/T(\d+:\d+).*/, ' $1 UTC')}</time>`
 
-function heading({ snippet, link, readOnly }: Viewing, uid: string, title: string): Html {
+function heading({ snippet, sharing, readOnly }: Viewing, uid: string, title: string): Html {
   const { text, created, expires } = snippet
-  const url = `${link}/${uid}`
   return html`
 <div id="snippet" class="heading" data-uid="${uid}">
   <div class="grow">
@@ -81,12 +80,7 @@ function heading({ snippet, link, readOnly }: Viewing, uid: string, title: strin
     ${!readOnly && html`<button id="withdraw" class="danger" hidden>Withdraw</button>`}
   </div>
 </div>
-<div id="share" class="card panel" role="dialog" aria-label="Share" popover>
-  <div class="qr" role="img" aria-label="A QR code of the link">${new Html(renderSVG(url, { border: 3 }))}</div>
-  <code id="link" class="command">${url}</code>
-  <p>The same uid works on every node of this federation.</p>
-  <button id="copy-link" class="scripted">Copy link</button>
-</div>
+${sharePanel(sharing)}
 <p id="message" class="message" role="status"></p>`
 }
 

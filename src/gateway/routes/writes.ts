@@ -1,7 +1,10 @@
 import { z } from 'zod'
+import { hostKeyOf } from '../../common/scope.js'
+import { Spool } from '../../common/spool.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
 import { formatUid } from '../../snippet/uid.js'
 import { Allowance, SMALL_BYTES } from '../allowance.js'
+import { whileClientWaits } from '../download.js'
 import { HttpError } from '../errors.js'
 import { readForm } from '../form.js'
 import { readMultipart } from '../multipart.js'
@@ -48,17 +51,35 @@ const literally = async (body: Body): Promise<Upload> => ({ text: await decode(b
 export function writeRoutes(site: Site): Route[] {
   const allowance = new Allowance(3 * MAX_TEXT_BYTES)
 
+  /** A large upload is gathered in a spool before it takes its turn, so that a slow one holds no turn meanwhile. */
   async function* chunksOf({ request, reply }: Exchange<unknown>): AsyncGenerator<Uint8Array> {
+    const spool = new Spool(site.node.federation.spools, hostKeyOf(request.ip))
+    let stage: 'small' | 'spooling' | 'its turn' = 'small'
     let size = 0
-    for await (const chunk of request.raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-      if (size <= SMALL_BYTES && size + chunk.length > SMALL_BYTES) {
-        await allowance.take(
-          Math.min(MAX_TEXT_BYTES, Number(request.headers['content-length'] ?? Infinity)),
-          reply.raw,
-        )
+    const takeTurn = async (): Promise<Uint8Array> => {
+      await allowance.take(
+        Math.min(MAX_TEXT_BYTES, Number(request.headers['content-length'] ?? Infinity)),
+        reply.raw,
+      )
+      const gathered = spool.read()
+      spool.close()
+      return gathered
+    }
+    try {
+      for await (const chunk of request.raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
+        if ((size += chunk.length) > MAX_BODY_BYTES) throw badBody('The body is far longer than its text.')
+        if (stage === 'small' && size > SMALL_BYTES) stage = 'spooling'
+        if (stage === 'spooling') {
+          // Past a text's limit the body goes on to the decoder, which knows whether it is too large.
+          if (size <= MAX_TEXT_BYTES && spool.write(chunk)) continue
+          stage = 'its turn'
+          yield await takeTurn()
+        }
+        yield chunk
       }
-      if ((size += chunk.length) > MAX_BODY_BYTES) throw badBody('The body is far longer than its text.')
-      yield chunk
+      if (stage === 'spooling') yield await takeTurn()
+    } finally {
+      spool.close()
     }
   }
 
@@ -74,11 +95,10 @@ export function writeRoutes(site: Site): Route[] {
     const given = check(OPTIONS, fields)
     const options = { name: query.name ?? given.name, expires: query.expires ?? given.expires }
 
-    const { copies, token, ...published } = await site.node.publish(text, options, {
-      from: 'gateway',
-      limit: site.quota,
-      refusal: 'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
-    })
+    const refusal =
+      'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.'
+    const share = { from: 'gateway', limit: site.quota, refusal }
+    const { copies, token, ...published } = await site.node.publish(text, options, { share })
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })
     return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token }
@@ -141,7 +161,7 @@ export function writeRoutes(site: Site): Route[] {
           void reply.header('www-authenticate', 'Bearer')
           throw new HttpError(401, 'INVALID_TOKEN', 'Send the token as "Authorization: Bearer TOKEN".')
         }
-        await site.node.withdraw(request.params.uid, { token })
+        await whileClientWaits(reply.raw, site.node.withdraw(request.params.uid, { token }))
         return reply.code(204).send()
       },
     }),

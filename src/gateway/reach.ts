@@ -1,0 +1,26 @@
+/** How far away a client is, and which of the gateway's links works from the most machines. */
+import { networkInterfaces } from 'node:os'
+import type { FastifyRequest } from 'fastify'
+import ipaddr from 'ipaddr.js'
+import { formatHostPort, type HostPort } from '../common/address.js'
+import { farthestFirst, scopeOfIp, type Scope } from '../common/scope.js'
+
+/** A request that came through a proxy which is not trusted may be from anywhere. */
+export function scopeOfClient({ ip, ips = [], headers }: FastifyRequest): Scope {
+  const isForwarded = ['x-forwarded-for', 'forwarded', 'x-real-ip'].some((name) => name in headers)
+  if (isForwarded && ips.length < 2) return 'public'
+  return ipaddr.isValid(ip) ? scopeOfIp(ip) : 'public'
+}
+
+/** The link for other machines. A gateway that listens on every interface is named by the farthest-reaching one. */
+export function outsideLink({ host, port }: HostPort): string {
+  const usable = Object.values(networkInterfaces())
+    .flatMap((addresses = []) => addresses)
+    .filter(
+      ({ family, address }) => (host === '::' || family === 'IPv4') && !/^(fe80:|169\.254\.)/.test(address),
+    )
+    .sort((a, b) => a.family.localeCompare(b.family))
+    .map(({ address }) => address)
+  const [best = '127.0.0.1'] = host === '0.0.0.0' || host === '::' ? farthestFirst(usable, scopeOfIp) : [host]
+  return `http://${formatHostPort({ host: best, port })}`
+}

@@ -1,0 +1,103 @@
+/** Answers a request with a snippet, within the memory that large texts may take. */
+import { setImmediate } from 'node:timers/promises'
+import { Slots } from '../async.js'
+import { printable } from '../errors.js'
+import type { Node } from '../node.js'
+import { MAX_TEXT_BYTES } from '../snippet/limits.js'
+import type { Snippet } from '../snippet/record.js'
+import { formatUid, parseUid } from '../snippet/uid.js'
+import { Allowance, SMALL_BYTES } from './allowance.js'
+import { streamFrom, textInRecord, whileClientWaits, wholeRecord, type Span } from './download.js'
+import { TEXT, type Exchange } from './route.js'
+
+interface Format {
+  type: string
+  bodyOf: (snippet: Snippet) => unknown
+  /** Where the body stands in the record, if it does. A large one is then sent straight from the store. */
+  spanOf?: (snippet: Snippet) => Span | undefined
+}
+
+export const AS_TEXT: Format = { type: TEXT, bodyOf: ({ text }) => text, spanOf: textInRecord }
+export const AS_RECORD: Format = {
+  type: 'application/octet-stream',
+  bodyOf: ({ record }) => record,
+  spanOf: wholeRecord,
+}
+export const AS_HASTE: Format = {
+  type: 'application/json',
+  bodyOf: ({ uid, text }) => ({ key: formatUid(uid), data: text }),
+}
+
+interface Sender {
+  read: (exchange: Exchange<unknown>, input?: string) => Promise<Snippet>
+  send: (exchange: Exchange<unknown>, format: Format, download?: boolean) => unknown
+}
+
+/** A name is a hint from a stranger, so it is saved as no path and no hidden file. */
+function dispositionOf({ name, uid }: Snippet): string {
+  const file =
+    printable(name ?? '')
+      .replace(/[/\\]/g, '_')
+      .replace(/^[.\s]+/, '') || `${formatUid(uid)}.txt`
+  const encoded = encodeURIComponent(file).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`)
+  return `attachment; filename="${file.replace(/[^\w .-]/g, '_')}"; filename*=UTF-8''${encoded}`
+}
+
+export function createSender(node: Node): Sender {
+  const allowance = new Allowance(8 * MAX_TEXT_BYTES)
+
+  const decoding = new Slots(1)
+
+  /** Large texts are decoded one at a time, with other requests in between. */
+  function find({ reply }: Exchange<unknown>, uid: Uint8Array): Promise<Snippet> {
+    const isLarge = node.store.snippets.sizeOf(uid) > SMALL_BYTES
+    const turn = isLarge ? decoding.run(() => setImmediate()) : Promise.resolve()
+    return whileClientWaits(
+      reply.raw,
+      turn.then(() => node.read(uid)),
+    )
+  }
+
+  /** A snippet, and the memory for an answer made from all of it. One that is in the store waits for its turn there. */
+  async function read(exchange: Exchange<unknown>, input = exchange.request.params.uid): Promise<Snippet> {
+    const uid = parseUid(input)
+    let size = node.store.snippets.sizeOf(uid)
+    let snippet = size > SMALL_BYTES ? undefined : await find(exchange, uid)
+    if (snippet && (size = snippet.record.length) <= SMALL_BYTES) return snippet
+    if (await node.has(uid)) snippet = undefined
+    await allowance.take(size, exchange.reply.raw)
+    return snippet ?? find(exchange, uid)
+  }
+
+  /** A text never changes, but it can go. So a cache may keep it, and must ask each time whether it still stands. */
+  function send(exchange: Exchange<unknown>, { type, bodyOf, spanOf }: Format, download = false): unknown {
+    const { request, reply } = exchange
+    const answer = (snippet: Snippet, body: () => unknown = () => bodyOf(snippet)): undefined => {
+      const etag = `"${formatUid(snippet.uid)}"`
+      void reply.header('etag', etag).header('cache-control', 'no-cache')
+      if (download) void reply.header('content-disposition', dispositionOf(snippet))
+      const known = request.headers['if-none-match']
+      void (known === '*' || known?.includes(etag) ? reply.code(304).send() : reply.type(type).send(body()))
+    }
+    const answerLater = async (): Promise<void> => {
+      if (!spanOf) return answer(await read(exchange))
+      const snippet = await find(exchange, uid)
+      const { length } = snippet.record
+      if (length <= SMALL_BYTES) return answer(snippet)
+      if (!(await node.has(uid))) return allowance.take(length, reply.raw).then(() => answer(snippet))
+      const span = spanOf(snippet)
+      // Not awaited here, where the snippet would stay in memory while it waits.
+      if (!span) return read(exchange).then(answer)
+      return answer(snippet, () => {
+        void reply.header('content-length', span.end - span.start)
+        return streamFrom(node.store.snippets.sourceOf(uid, length), span, reply.raw)
+      })
+    }
+    void reply.header('access-control-allow-origin', '*')
+    const uid = parseUid(request.params.uid)
+    const ready = node.store.snippets.sizeOf(uid) <= SMALL_BYTES && node.peek(uid)
+    return ready ? answer(ready) : answerLater().then(() => reply)
+  }
+
+  return { read, send }
+}

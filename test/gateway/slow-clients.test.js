@@ -1,0 +1,54 @@
+import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { connect } from 'node:net'
+import { formatUid } from 'pass-tech'
+import { range, until } from '../helpers/checks.js'
+import { send, serve } from '../helpers/http.js'
+import { makeSnippet } from '../helpers/nodes.js'
+import { seeded } from '../helpers/random.js'
+import { cleanUp } from '../helpers/scope.js'
+
+const LARGEST = 'x'.repeat(10 * 2 ** 20)
+
+function socketWith(url, request) {
+  const socket = connect(new URL(url).port, '127.0.0.1').on('error', () => undefined)
+  cleanUp(() => socket.destroy())
+  socket.write(request)
+  return socket
+}
+
+describe('slow HTTP clients', () => {
+  it('leave room for another to download and upload the largest text', async () => {
+    const { url, post } = await serve()
+    const { uid } = await post(LARGEST)
+    const readers = range(12).map(() =>
+      socketWith(url, `GET /raw/${uid} HTTP/1.1\r\nHost: localhost\r\n\r\n`),
+    )
+    await Promise.all(readers.map((socket) => once(socket, 'readable')))
+    const head = `POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: ${LARGEST.length}\r\n\r\n`
+    const senders = range(6).map(() => socketWith(url, head + LARGEST.slice(0, 200_000)))
+    await until(() => senders.every((socket) => !socket.connecting && socket.writableLength === 0))
+    assert.ok((await send((await post(LARGEST)).url)).text === LARGEST)
+    assert.ok([...readers, ...senders].every(({ readableEnded, destroyed }) => !readableEnded && !destroyed))
+  })
+
+  it('get the exact bytes of a large text, whatever packing did to them', async () => {
+    const { url, node } = await serve()
+    const text = seeded('exact').text(200_000)
+    for (const snippet of [
+      makeSnippet(text, { name: 'a\0é', expires: 2 ** 40 }),
+      makeSnippet(`${text}\0end`),
+    ]) {
+      await node.keep(snippet)
+      const uid = formatUid(snippet.uid)
+      const raw = await send(`${url}/raw/${uid}`)
+      assert.ok(raw.text === snippet.text)
+      assert.equal(Number(raw.headers['content-length']), raw.bytes.length)
+      assert.ok((await send(`${url}/record/${uid}`)).bytes.equals(snippet.record))
+      assert.equal(
+        (await send(`${url}/raw/${uid}`, { method: 'HEAD' })).headers['content-length'],
+        raw.headers['content-length'],
+      )
+    }
+  })
+})
