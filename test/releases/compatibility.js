@@ -1,0 +1,125 @@
+// Runs each release beside this version. `npm run test:releases` runs it; `npm test` does not, because it needs the
+// git history and installs each release's own dependencies.
+import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
+import { join } from 'node:path'
+import { until } from '../helpers/checks.js'
+import { call } from '../helpers/control.js'
+import { send } from '../helpers/http.js'
+import { hostPortOf } from '../helpers/nodes.js'
+import { cli, ROOT, run, startDaemon } from '../helpers/processes.js'
+import { seeded } from '../helpers/random.js'
+import { shared, temporaryFolder } from '../helpers/scope.js'
+
+const RELEASES = { 'format 1': 'fe5d42f39bafa030bec107b13366416bad52da86' }
+const TEXTS = [300, 30_000, 3_000_000].map((bytes) => seeded(`release ${bytes}`).text(bytes))
+
+/** Builds a commit in a temporary folder, and returns its command. */
+function install(commit) {
+  const cwd = temporaryFolder()
+  execFileSync('tar', ['-x'], {
+    cwd,
+    input: execFileSync('git', ['archive', commit], { cwd: ROOT, maxBuffer: 2 ** 28 }),
+  })
+  execFileSync('npm', ['ci', '--no-audit', '--prefer-offline'], { cwd, stdio: ['ignore', 'ignore', 2] })
+  return join(cwd, 'dist/cli/main.js')
+}
+
+const status = (daemon) => call(daemon, 'status')
+const textOn = (daemon, { uid }) =>
+  call(daemon, 'ref', { uid }).then(
+    ({ text }) => text,
+    ({ code }) => code,
+  )
+
+for (const [name, commit] of Object.entries(RELEASES)) {
+  describe(`the release of ${name}`, function () {
+    this.timeout(600_000)
+    const the = shared(() => ({ main: install(commit) }))
+
+    for (const [order, versions] of [
+      ['this version joins it', ['old', 'new', 'old', 'new']],
+      ['it joins this version', ['new', 'old', 'new', 'old']],
+    ]) {
+      it(`copies, reads and withdraws with this version, when ${order}`, async () => {
+        const start = (version, flags = []) => startDaemon(flags, version === 'old' ? { main: the.main } : {})
+        const daemons = [await start(versions[0])]
+        const peer = ['--peer', daemons[0].address]
+        for (const version of versions.slice(1)) daemons.push(await start(version, peer))
+        for (const daemon of daemons) await until(async () => (await status(daemon)).peers.connected === 3)
+        const readers = [
+          await start('old', [...peer, '--quota', '0']),
+          await start('new', [...peer, '--quota', '0']),
+        ]
+
+        for (const author of daemons.slice(0, 2)) {
+          for (const text of TEXTS) {
+            const added = await call(author, 'add', { text })
+            await until(async () => (await author.json(['list', '--limit', '1']))[0].copies === 3)
+            for (const reader of readers) assert.ok((await textOn(reader, added)) === text)
+            await call(author, 'withdraw', { uid: added.uid })
+            for (const daemon of daemons) await until(async () => (await textOn(daemon, added)) === 'GONE')
+          }
+        }
+        for (const reader of readers) assert.equal(await textOn(reader, { uid: 'a'.repeat(26) }), 'NOT_FOUND')
+      })
+    }
+
+    it('is repaired by this version, repairs it, and finds its snippets through the DHT', async () => {
+      const [old, current] = [await startDaemon([], { main: the.main }), await startDaemon()]
+      const lone = await startDaemon(['--copies', '0', '--quota', '0'])
+      const added = []
+      for (const daemon of [old, current, lone]) added.push(await call(daemon, 'add', { text: TEXTS[2] }))
+      for (const daemon of [current, lone]) await call(daemon, 'join', { address: hostPortOf(old) })
+      for (const daemon of [old, current])
+        await until(async () => (await status(daemon)).snippets.copies === 1)
+      await until(async () => (await status(lone)).backlog.unannounced === 0)
+      const oldClient = await run([process.execPath, the.main, 'ref', added[2].uid, '--peer', old.address])
+      assert.ok(oldClient.stdout === TEXTS[2], oldClient.stderr)
+      await current.stop()
+      assert.ok((await cli(['ref', `${added[1].uid}@${hostPortOf(old)}`])).stdout === TEXTS[2])
+    })
+
+    it('leaves a data folder that this version opens whole, and can open it again afterwards', async () => {
+      const peer = await startDaemon([], { main: the.main })
+      const old = await startDaemon(['--peer', peer.address], { main: the.main })
+      await until(async () => (await status(peer)).peers.connected === 1)
+      const own = await Promise.all(
+        TEXTS.map((text) => call(old, 'add', { text, name: 'é.txt', expires: '1y' })),
+      )
+      const copy = await call(peer, 'add', { text: 'a copy' })
+      const [withdrawn, denied] = [
+        await call(old, 'add', { text: 'gone' }),
+        await call(old, 'add', { text: 'denied' }),
+      ]
+      await old.json(['withdraw', withdrawn.uid])
+      await old.json(['deny', denied.uid])
+      const [listed, before] = [await old.json(['list']), await status(old)]
+      await Promise.all([old.stop(), peer.stop()])
+
+      const opened = await startDaemon([], { data: old.data })
+      const withoutCopies = (list) => list.map((each) => ({ ...each, copies: 0 }))
+      assert.deepEqual(withoutCopies(await opened.json(['list'])), withoutCopies(listed))
+      assert.deepEqual([opened.peerId, (await status(opened)).snippets], [old.peerId, before.snippets])
+      assert.deepEqual(
+        (await opened.json(['peers'])).map(({ peerId, joined }) => [peerId, joined]),
+        [[peer.peerId, true]],
+      )
+      for (const [index, { uid }] of own.entries())
+        assert.ok((await send(`${opened.http}/raw/${uid}`)).text === TEXTS[index])
+      assert.deepEqual(await Promise.all([copy, withdrawn, denied].map((each) => textOn(opened, each))), [
+        'a copy',
+        'GONE',
+        'DENIED',
+      ])
+      assert.equal((await opened.json(['check'])).ok, true)
+      await opened.json(['withdraw', own[0].uid])
+
+      await opened.json(['join', (await startDaemon()).http])
+      await opened.stop()
+      assert.ok(
+        (await textOn(await startDaemon([], { data: old.data, main: the.main }), own[1])) === TEXTS[1],
+      )
+    })
+  })
+}
