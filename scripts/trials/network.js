@@ -1,11 +1,11 @@
-// Daemons on hosts of their own, through delay, loss, a partition, NAT, a change of address and a freeze.
+// Daemons on public hosts of their own, on their default addresses, through delay, loss, NAT, a partition, a change
+// of address and a freeze. One host is behind one-to-one NAT, as in a cloud, and one has only IPv6.
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { mapConcurrently, range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
-import { startDaemon } from '../../test/helpers/processes.js'
 import { median, timed } from '../bench/timing.js'
-import { createInternet } from './internet.js'
+import { createInternet, daemonOn, publicV4, publicV6 } from './internet.js'
 import { trial } from './trial.js'
 
 const DELAY = 50
@@ -30,19 +30,13 @@ function eventually(node, snippet) {
 await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size, reads, outage, seed }) => {
   const { conditions, addHost, addHostBehindNat } = createInternet(seed)
   const nodes = []
-  async function startOn(host, flags = []) {
-    const peer = nodes.length > 0 ? ['--peer', `/ip4/${nodes[0].host.address}/tcp/4747`] : []
-    // Inside its own namespace, a daemon runs on its default addresses.
-    return {
-      host,
-      ...(await startDaemon([...peer, ...flags], { prefix: host.prefix, listen: null, http: 'off' })),
-    }
-  }
+  const startOn = (host, flags = []) =>
+    daemonOn(host, nodes.length > 0 ? ['--peer', publicV4(1), ...flags] : flags)
   // The last one keeps no copies of its own snippets, so they can be read from it alone.
-  for (const index of range(size))
-    nodes.push(
-      await startOn(await addHost(`10.77.0.${index + 1}`), index === size - 1 ? ['--copies', '0'] : []),
-    )
+  for (const number of range(size).map((index) => index + 1)) {
+    const host = await addHost(publicV4(number), publicV6(number))
+    nodes.push(await startOn(host, number === size ? ['--copies', '0'] : []))
+  }
   const loner = nodes.at(-1)
   const meshed = () =>
     until(
@@ -50,6 +44,29 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
       PATIENCE,
     )
   await meshed()
+
+  const cloud = await startOn(await addHostBehindNat(publicV4(90), { oneToOne: true }))
+  const ipv6Only = await daemonOn(await addHost(publicV6(91)), ['--peer', `[${publicV6(1)}]`])
+  await until(async () => (await status(cloud)).addresses[0].startsWith(`/ip4/${publicV4(90)}/tcp/4747/`))
+  // These two have no family of addresses in common, so each has every peer but the other.
+  for (const node of [cloud, ipv6Only]) await until(async () => (await status(node)).peers.connected === size)
+  await until(async () => (await status(nodes[0])).peers.connected === size + 1)
+  const everyone = [...nodes.slice(0, -1), cloud, ipv6Only]
+  for (const index of range(5 * everyone.length)) {
+    const snippet = await add(everyone[index % everyone.length], `public ${index}`)
+    assert.equal(snippet.copies, 3)
+    assert.doesNotMatch(snippet.ticket, /127\.0|192\.168|\[::1\]/)
+    for (const node of [cloud, ipv6Only]) await read(node, snippet)
+  }
+  for (const node of [cloud, ipv6Only]) {
+    const { snippets, problems } = await status(node)
+    assert.deepEqual([snippets.copies > 0, problems], [true, []])
+    await assert.rejects(call(node, 'ref', { uid: 'a'.repeat(26) }), { code: 'NOT_FOUND' })
+    await node.stop()
+  }
+  report(
+    'Every add got three copies. A host behind one-to-one NAT learnt its address, and it and an IPv6-only host held copies.',
+  )
 
   Object.assign(conditions, { delay: DELAY, loss: 0.02 })
   const times = []
@@ -68,9 +85,10 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
   assert.ok(trips <= 2)
   Object.assign(conditions, { delay: 1, loss: 0 })
 
-  const hidden = await startOn(await addHostBehindNat('10.77.0.100'))
+  const hidden = await startOn(await addHostBehindNat(publicV4(100)))
   const fromBehind = await add(hidden, 'from behind NAT')
   assert.equal(fromBehind.copies, 3)
+  assert.doesNotMatch(fromBehind.ticket, /192\.168/)
   await read(hidden, await add(nodes[1], 'for behind NAT'))
   await until(async () => (await status(hidden)).problems.some(({ code }) => code === 'NOT_REACHABLE'))
   assert.equal((await status(hidden)).snippets.copies, 0)
@@ -93,7 +111,7 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
   )
   await meshed()
 
-  loner.host.moveTo('10.77.0.200')
+  loner.host.moveTo(publicV4(200))
   report(
     'A node whose address changed was read from again',
     await eventually(nodes[1], await add(loner, 'from a new address')),
