@@ -12,8 +12,17 @@ export class Budget {
   /** Returns false, and lends nothing, if the bytes cannot be had now. */
   take(owner: string, bytes: number): boolean {
     if (bytes > this.#free || (this.#lent.get(owner) ?? 0) + bytes > this.#share) return false
-    this.giveBack(owner, -bytes)
+    this.force(owner, bytes)
     return true
+  }
+
+  /** Lends even what is not there. */
+  force(owner: string, bytes: number): void {
+    this.giveBack(owner, -bytes)
+  }
+
+  owes(owner: string): boolean {
+    return this.#lent.has(owner)
   }
 
   giveBack(owner: string, bytes: number): void {

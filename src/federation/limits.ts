@@ -29,10 +29,13 @@ export class Limits {
 
   /**
    * Lends the memory for sending a record, and returns what gives it back. A record is read from the store a chunk at
-   * a time, so a large one takes no more than a chunk however slow its reader is.
+   * a time, so a large one takes no more than a chunk however slow its reader is. Each peer is always lent enough for one
+   * record, so that no number of slow peers can shut another out.
    */
   lendForReply(peer: string, recordSize: number): (() => void) | undefined {
     const bytes = Math.min(recordSize, MAX_CHUNK)
-    return this.#replies.take(peer, bytes) ? () => this.#replies.giveBack(peer, bytes) : undefined
+    if (!this.#replies.owes(peer)) this.#replies.force(peer, bytes)
+    else if (!this.#replies.take(peer, bytes)) return undefined
+    return () => this.#replies.giveBack(peer, bytes)
   }
 }

@@ -15,8 +15,11 @@ export type ChunkWriter = (maxBytes: number) => { bytes: number; onArrival?: () 
 const MIN_WINDOW = 8 * 1024
 const FIRST_WINDOW = 16 * 1024
 const MAX_WINDOW = 4 * 1024 * 1024
-/** With its Yamux header, a chunk fits one Noise message. */
-export const MAX_CHUNK = 65_000
+/** With its Yamux header, a chunk fits four Noise messages. */
+export const MAX_CHUNK = 262_000
+/** A line that takes a window this large with this little delay is a fast one, and no slow one's first burst. */
+const FAST_WINDOW = 128 * 1024
+const FAST_DELAY_MS = 5
 /** The longest that a small request should wait behind chunks. */
 const TARGET_DELAY_MS = 300
 /** After this long unused, the line may have changed, and the window starts small again. */
@@ -106,9 +109,9 @@ export class Link {
     this.#pumping = false
   }
 
-  /** Sends a quarter of the window, and a ping after it. */
+  /** Sends half of the window, and a ping after it. */
   #sendBatch(): void {
-    const batchSize = Math.ceil(this.#window / 4)
+    const batchSize = Math.ceil(this.#window / 2)
     const chunks: ReturnType<ChunkWriter>[] = []
     let bytes = 0
     for (let writer; bytes < batchSize && (writer = this.#writers.shift());) {
@@ -128,10 +131,12 @@ export class Link {
     })
   }
 
-  /** The window doubles with each round trip while chunks hardly queue, and halves while they queue too long. */
+  /** The window doubles, or more, with each round trip while chunks hardly queue. It halves while they queue too long. */
   #adjustWindow(bytes: number, delay: number): void {
     const isInUse = this.#writers.length > 0
+    const growth = this.#window >= FAST_WINDOW && delay < FAST_DELAY_MS ? 3 : 1
     if (delay > TARGET_DELAY_MS) this.#window = Math.max(MIN_WINDOW, this.#window - bytes / 2)
-    else if (delay < TARGET_DELAY_MS / 2 && isInUse) this.#window = Math.min(MAX_WINDOW, this.#window + bytes)
+    else if (delay < TARGET_DELAY_MS / 2 && isInUse)
+      this.#window = Math.min(MAX_WINDOW, this.#window + growth * bytes)
   }
 }

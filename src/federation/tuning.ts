@@ -36,7 +36,7 @@ export const DEFAULT_TUNING = {
 
   /** A peer's requests a second. It may save up two seconds' worth. */
   requestRate: 2500,
-  /** Memory for the records on their way out, each of which takes 64 KiB at most. */
+  /** Memory for the records on their way out, each of which takes 256 KiB at most. */
   replyBytes: 64 * MIB,
   /** Memory and disk for the records and uploads on their way in. */
   spoolMemory: 64 * MIB,

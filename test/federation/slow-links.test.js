@@ -91,7 +91,7 @@ describe('on a slow line', () => {
   })
 
   it('slow senders and readers of the largest texts leave room for another peer', async () => {
-    const node = await startNode({ copies: 0 }, { requestTimeout: 600_000 })
+    const node = await startNode({ copies: 0 }, { requestTimeout: 600_000, replyBytes: 2 ** 21 })
     const text = 'x'.repeat(10 * 2 ** 20)
     const uid = await node.add(text)
     const slowPeers = await Promise.all(range(12).map(() => plainClient(node.addresses[0])))
