@@ -1,10 +1,9 @@
-import type { NodeOptions, PassTechNode, WaitOptions } from './api.js'
-import { openNode } from './open.js'
-import { readTicket } from './ticket-reader.js'
+import type { NodeOptions, PassTechNode, WaitOptions } from './node/api.js'
+import { openNode, readTicket } from './node/index.js'
 
-export type * from './api.js'
-export { PassTechError, type ErrorCode } from './errors.js'
-export type { Logger } from './log.js'
+export type * from './node/api.js'
+export { PassTechError, type ErrorCode } from './common/errors.js'
+export type { Logger } from './common/log.js'
 export { formatUid, parseUid } from './snippet/uid.js'
 
 /** Opens the data folder and starts a node. Resolves once its peers are joined, or after three seconds. */

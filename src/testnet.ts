@@ -1,5 +1,5 @@
-import type { NodeOptions, PassTechNode } from './api.js'
-import { LocalNetwork } from './local-network.js'
+import type { NodeOptions, PassTechNode } from './node/api.js'
+import { LocalNetwork } from './node/index.js'
 
 export type TestnetOptions = Omit<NodeOptions, 'data'>
 

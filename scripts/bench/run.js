@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
-import { DEFAULT_TUNING } from '../../dist/federation/tuning.js'
+import { DEFAULT_TUNING } from '../../dist/common/tuning.js'
 
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 const cwd = import.meta.dirname

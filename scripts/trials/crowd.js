@@ -19,7 +19,7 @@ await trial({ clients: 1000 }, async ({ clients }) => {
   const members = []
   while (members.length < MEMBERS) members.push(await startNode({ peers: [daemon.address] }))
   await until(async () => (await call(daemon, 'status')).peers.connected === MEMBERS)
-  const kept = members.flatMap(({ federation }) => federation.membership.host.getConnections())
+  const kept = members.flatMap(({ federation }) => federation.network.host.getConnections())
   const uid = parseUid((await call(daemon, 'add', { text: 'for everyone' })).uid)
   const megabytes = () =>
     Math.round(/RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))[1] / 1000)

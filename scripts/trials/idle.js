@@ -1,7 +1,7 @@
 // What a node costs when nothing happens: in a quiet minute, and for the rare work, spread over its period.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { survey } from '../../dist/federation/survey.js'
-import { DEFAULT_TUNING } from '../../dist/federation/tuning.js'
+import { takeInventory } from '../../dist/federation/replication/inventory.js'
+import { DEFAULT_TUNING } from '../../dist/common/tuning.js'
 import { until } from '../../test/helpers/checks.js'
 import { addMany } from '../../test/helpers/durability.js'
 import { isSettled, startNetwork } from '../../test/helpers/nodes.js'
@@ -38,7 +38,7 @@ await trial({ nodes: 20, seconds: 300 }, async ({ nodes: size, seconds }) => {
 
     console.log(`${count} snippets on ${size} nodes`)
     report('quiet', await costOf(() => sleep(seconds * 1000)), (size * seconds) / 60)
-    const { announcer, membership } = nodes[0].federation
+    const { announcer, network, client } = nodes[0].federation
     const { signal } = new AbortController()
     const renew = (page) =>
       announcer.announce(
@@ -51,7 +51,7 @@ await trial({ nodes: 20, seconds: 300 }, async ({ nodes: size, seconds }) => {
       forEachPage(
         nodes[0],
         () => 256,
-        (page) => survey(membership.roster, page, 6).done,
+        (page) => takeInventory({ peerTable: network.peerTable, client }, page, 6).done,
       ),
     )
     report('counting copies', recount, DEFAULT_TUNING.sweepPeriod / MINUTE)

@@ -1,8 +1,8 @@
 // Counts the hops and messages of reads and adds, in networks of real nodes that have just formed.
 import assert from 'node:assert/strict'
-import { Dht } from '../../dist/federation/dht.js'
-import { Peer } from '../../dist/federation/peer.js'
-import { ProviderStreams } from '../../dist/federation/provider-streams.js'
+import { Dht } from '../../dist/network/dht/dht.js'
+import { Requester } from '../../dist/protocol/requester.js'
+import { ProviderStreams } from '../../dist/network/dht/provider-streams.js'
 import { formatUid } from '../../dist/snippet/uid.js'
 import { range } from '../../test/helpers/checks.js'
 import { isPlaced } from '../../test/helpers/durability.js'
@@ -27,14 +27,14 @@ let search
 const searched = new Set()
 
 // A request's hop is one more than that of the reply that named its peer, or else of the latest reply.
-watch(Peer, 'ask', ([[type, uid]], answer, peer) => {
+watch(Requester, 'ask', ([[type, uid]], answer, { peer }) => {
   if (type !== search?.type) return
   const [current, key] = [search, `${type} ${formatUid(uid)}`]
   if (!searched.has(key)) current.key ??= key
   searched.add(key)
   if (key !== current.key) return
   note(type)
-  const hop = 1 + (current.named.get(peer.name) ?? current.latest)
+  const hop = 1 + (current.named.get(peer.id) ?? current.latest)
   answer.then(
     ({ reply }) => {
       current.latest = hop
@@ -66,7 +66,7 @@ await trial({ operations: 100 }, async ({ operations }, sizes) => {
   for (const size of (sizes.length > 0 ? sizes : [20, 60, 200]).map(Number)) {
     while (nodes.length < size) await network.addNode()
     const peers =
-      nodes.reduce((sum, { federation }) => sum + federation.membership.roster.peers.size, 0) / size
+      nodes.reduce((sum, { federation }) => sum + federation.network.peerTable.peers.size, 0) / size
     const written = []
     // Hundreds of nodes that announce at once swamp one process, and its delays would count as hedged requests.
     const held = nodes.map(({ federation: { announcer } }) =>

@@ -26,7 +26,7 @@ const EVENTS = [
 
 function holdings(nodes) {
   globalThis.gc()
-  const hosts = nodes.map(({ federation }) => federation.membership.host)
+  const hosts = nodes.map(({ federation }) => federation.network.host)
   const connections = hosts.flatMap((host) => host.getConnections())
   const streams = connections.flatMap((connection) => connection.streams)
   const targets = [...hosts, ...hosts.map(({ components }) => components.events), ...connections, ...streams]

@@ -1,7 +1,7 @@
 import { withSession, type Session } from '../daemon/session.js'
-import { codeOf, messageOf, printable } from '../errors.js'
+import { codeOf, messageOf, printable } from '../common/errors.js'
 import { note } from './output.js'
-import type { Options } from './program.js'
+import type { Options } from './options.js'
 
 /** A session for a command that needs the federation. `--peer` means the same with and without a daemon. */
 export function withFederation<T>(options: Options, use: (session: Session) => Promise<T>): Promise<T> {

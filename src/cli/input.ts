@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { codeOf, messageOf, PassTechError, printable } from '../errors.js'
+import { codeOf, messageOf, PassTechError, printable } from '../common/errors.js'
 import { readText, type Decoded, type DecodeOptions } from '../snippet/decode.js'
 
 const REASONS: Record<string, string> = {

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { codeOf, messageOf, PassTechError, printable, type ErrorCode } from '../errors.js'
+import { codeOf, messageOf, PassTechError, printable, type ErrorCode } from '../common/errors.js'
 import { note } from './output.js'
 import { createProgram } from './program.js'
 

@@ -1,12 +1,9 @@
 /** The command line's grammar. Each command's code is loaded when it runs. */
 import { Argument, Command, InvalidArgumentError } from 'commander'
-import type { Flags } from '../daemon/locate.js'
-import { version } from '../version.js'
+import { version } from '../common/version.js'
 import { completionScript, SHELLS } from './completion.js'
+import type { Options } from './options.js'
 import { print } from './output.js'
-
-/** The options that commands share. */
-export type Options = Flags & { json?: boolean; peer?: string[] }
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
@@ -49,11 +46,12 @@ export function createProgram(): Command {
     "join this HOST[:PORT] or gateway's URL, and remember it (repeatable)",
     collect,
   ] as const
-  const snippets = (): Promise<typeof import('./snippets.js')> => import('./snippets.js')
-  const peers = (): Promise<typeof import('./peers.js')> => import('./peers.js')
-  const denyList = (): Promise<typeof import('./deny.js')> => import('./deny.js')
 
-  command('daemon', 'run a node until it is stopped', async () => (await import('./daemon.js')).daemon)
+  command(
+    'daemon',
+    'run a node until it is stopped',
+    async () => (await import('./commands/daemon.js')).daemon,
+  )
     .option(
       '--listen <[host:]port>',
       'serve peers here, or "off" (repeatable; default: TCP 4747 on all interfaces)',
@@ -82,75 +80,89 @@ export function createProgram(): Command {
   command(
     'add [file...]',
     'publish files, or standard input, and print their uids',
-    async () => (await import('./add.js')).add,
+    async () => (await import('./commands/add.js')).add,
   )
     .option('--name <name>', "the snippet's file name (default: the file's own)")
     .option('--expires <when>', 'a duration such as 10m, 1h or 7d, or a date (default: never)')
     .option('--encoding <label>', 'the encoding of the input, if it is not UTF-8')
     .option(...peer)
-  command('ref <uid>', 'print the text of a uid, link or ticket', async () => (await import('./ref.js')).ref)
+  command(
+    'ref <uid>',
+    'print the text of a uid, link or ticket',
+    async () => (await import('./commands/ref.js')).ref,
+  )
     .option('--follow', 'get it from the gateway in the link, and verify it')
     .option(...peer)
   command(
     'share <uid>',
     "print a snippet's link and ticket",
-    async () => (await import('./share.js')).share,
+    async () => (await import('./commands/share.js')).share,
   ).option(...peer)
-  command('list', "list this node's own snippets, newest first", async () => (await snippets()).list).option(
-    '--limit <count>',
-    'list this many at most',
-    positive,
+  command(
+    'list',
+    "list this node's own snippets, newest first",
+    async () => (await import('./commands/list.js')).list,
+  ).option('--limit <count>', 'list this many at most', positive)
+  command(
+    'withdraw <uid>',
+    'take a snippet back',
+    async () => (await import('./commands/withdraw.js')).withdraw,
   )
-  command('withdraw <uid>', 'take a snippet back', async () => (await snippets()).withdraw)
     .option('--token <hex>', 'its token, if it was added on another node')
     .option(...peer)
   command(
     'pin <uid>',
     'keep the snippet of a uid, link or ticket on this node for good',
-    async () => (await snippets()).pin,
+    async () => (await import('./commands/pin.js')).pin,
   ).option(...peer)
-  command('unpin <uid>', 'let a snippet be evicted when space is short', async () => (await snippets()).unpin)
+  command(
+    'unpin <uid>',
+    'let a snippet be evicted when space is short',
+    async () => (await import('./commands/pin.js')).unpin,
+  )
   const file = ['--file <file>', 'a list of uids or links, one a line ("-" for standard input)'] as const
   command(
     'deny [uid...]',
     'neither store nor serve these snippets',
-    async () => (await denyList()).deny,
+    async () => (await import('./commands/deny.js')).deny,
   ).option(...file)
-  command('allow [uid...]', 'undo deny', async () => (await denyList()).allow).option(...file)
+  command('allow [uid...]', 'undo deny', async () => (await import('./commands/deny.js')).allow).option(
+    ...file,
+  )
 
-  const data = (): Promise<typeof import('./data.js')> => import('./data.js')
   command(
     'backup <dir>',
     'write a compact copy of the data folder, which starts as this node',
-    async () => (await data()).backup,
+    async () => (await import('./commands/backup.js')).backup,
   )
   command(
     'export <file>',
     'write own snippets and copies as JSON Lines ("-" for standard output)',
-    async () => (await data()).exportAll,
+    async () => (await import('./commands/export.js')).exportAll,
   )
   command(
     'import <file>',
     'verify and store the snippets of an export ("-" for standard input)',
-    async () => (await data()).importAll,
+    async () => (await import('./commands/import.js')).importAll,
   )
-  command('check', 'rehash every record, and check the indexes', async () => (await data()).check).option(
-    '--repair',
-    'rebuild indexes, and fetch damaged records from peers',
-  )
+  command(
+    'check',
+    'rehash every record, and check the indexes',
+    async () => (await import('./commands/check.js')).check,
+  ).option('--repair', 'rebuild indexes, and fetch damaged records from peers')
 
   command(
     'join <address>',
     "connect to a peer, by HOST[:PORT] or its gateway's URL, and remember it",
-    async () => (await peers()).join,
+    async () => (await import('./commands/join.js')).join,
   )
   command(
     'leave <peer>',
     'forget a peer, given by id or address, and stay away from it',
-    async () => (await peers()).leave,
+    async () => (await import('./commands/join.js')).leave,
   )
-  command('peers', 'list the known peers', async () => (await peers()).peers)
-  command('status', 'say how the node is doing', async () => (await import('./status.js')).status)
+  command('peers', 'list the known peers', async () => (await import('./commands/peers.js')).peers)
+  command('status', 'say how the node is doing', async () => (await import('./commands/status.js')).status)
   program
     .command('completion')
     .description('print a completion script for a shell')

@@ -1,10 +1,11 @@
-import type { Node } from '../node.js'
-import { openNode } from '../open.js'
-import type { Flags } from './locate.js'
-import type { Reach } from './session.js'
+import { openNode, type Node } from '../node/index.js'
+import type { Flags } from './sources.js'
 import { loadSettings } from './settings.js'
 
 export { perform } from './operations.js'
+
+/** Whether a command that runs without a daemon needs its peers. */
+export type Reach = 'network' | 'store'
 
 /** A short-lived node for one command. It listens nowhere, so no peer counts on it. */
 export function openClient(flags: Flags, reach: Reach): Promise<Node> {

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
-import { codeOf, messageOf, PassTechError } from '../errors.js'
-import { pathsOf } from '../store/paths.js'
+import { codeOf, messageOf, PassTechError } from '../common/errors.js'
+import { pathsOf } from '../common/paths.js'
 import { readMessage, withSocketPath, type Response } from './socket.js'
 
 /** A connection to the folder's daemon, or undefined if none is running. */

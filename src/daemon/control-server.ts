@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { chmodSync, rmSync } from 'node:fs'
 import { createServer, type Socket } from 'node:net'
-import { messageOf, PassTechError } from '../errors.js'
-import type { Logger } from '../log.js'
+import { messageOf, PassTechError } from '../common/errors.js'
+import type { Logger } from '../common/log.js'
 import { perform, type Context } from './operations.js'
 import { readMessage, socketFile, withSocketPath, type Response } from './socket.js'
 
@@ -15,7 +15,7 @@ const PROGRESS_MS = 50
 
 /** The caller holds the data folder's lock, so a socket file that is there already is a dead daemon's. */
 export async function startControlServer(context: Context, log: Logger): Promise<ControlServer> {
-  const { root } = context.node.store
+  const root = context.node.dataFolder
 
   async function answer(socket: Socket): Promise<void> {
     const gaveUp = new AbortController()

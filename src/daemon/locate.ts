@@ -1,25 +1,6 @@
-/** Finds the config file and the data folder. It loads no schema unless it must, so that commands start fast. */
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
-import envPaths from 'env-paths'
+import { configFile, DEFAULT_DATA, variable, type Flags } from './sources.js'
 
-/** Options as the command line gives them, under their camel-case names. */
-export type Flags = Record<string, unknown> & { data?: string; config?: string }
-
-const platform = envPaths('pass-tech', { suffix: '' })
-
-export const DEFAULT_DATA = platform.data
-
-/** An empty variable counts as unset. */
-export function variable(name: string): string | undefined {
-  return process.env[name] === '' ? undefined : process.env[name]
-}
-
-export function configFile(flags: Flags): string | undefined {
-  const usual = join(platform.config, 'config.toml')
-  return flags.config ?? variable('PASS_TECH_CONFIG') ?? (existsSync(usual) ? usual : undefined)
-}
-
+/** Finds the data folder. It loads the settings' schema only if it must, so that commands start fast. */
 export async function dataFolder(flags: Flags): Promise<string> {
   if (configFile(flags) === undefined && flags.data !== '')
     return flags.data ?? variable('PASS_TECH_DATA') ?? DEFAULT_DATA

@@ -1,8 +1,7 @@
 /** Prometheus metrics: the node's, libp2p's and the process's. They share prom-client's one registry for a process. */
 import { prometheusMetrics } from '@libp2p/prometheus-metrics'
 import { collectDefaultMetrics, Counter, Gauge, Histogram, register } from 'prom-client'
-import type { Node, Observer } from '../node.js'
-import { PROBLEM_CODES } from '../problems.js'
+import { PROBLEM_CODES, type Node, type Observer } from '../node/index.js'
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10]
 

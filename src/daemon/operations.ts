@@ -1,17 +1,12 @@
 /** What a command can ask of a node, whether the daemon runs that node or the command opened it itself. */
 import { z } from 'zod'
-import { PassTechError, quote } from '../errors.js'
-import { farthestFirst, scopeOfUrl } from '../common/scope.js'
-import { ignore } from '../async.js'
-import { exportPage, importLines } from '../maintenance/archive.js'
-import { backUp } from '../maintenance/backup.js'
-import { inspect } from '../maintenance/check.js'
+import { PassTechError, quote } from '../common/errors.js'
+import { farthestFirst, scopeOfUrl } from '../common/net/scope.js'
+import { ignore } from '../common/async.js'
 import type { Progress } from '../common/progress.js'
-import { repair } from '../maintenance/repair.js'
-import type { Node } from '../node.js'
+import { readTicket, type Node } from '../node/index.js'
 import { parseTicket } from '../snippet/ticket.js'
-import { formatUid, isTicket, parseUid, UID_BYTES } from '../snippet/uid.js'
-import { readTicket } from '../ticket-reader.js'
+import { formatUid, isTicket, parseUid } from '../snippet/uid.js'
 import { describeSnippet, describeTimes } from './snippet-json.js'
 
 export interface Context {
@@ -86,8 +81,7 @@ const OPERATIONS = {
   list: operation(
     z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
     async (args, { node }) => {
-      await node.store.writer.flush()
-      const page = node.store.snippets.list(args.limit, args.before)
+      const page = await node.list(args.limit, args.before)
       const snippets = page.map(({ uid, entry }) => {
         return {
           uid: formatUid(uid),
@@ -105,8 +99,7 @@ const OPERATIONS = {
     uid.extend({ token: z.string().optional() }),
     async ({ uid, token }, { node, daemon, signal }) => {
       await node.withdraw(uid, { token, signal })
-      if (daemon || node.federation.membership.isAlone || node.federation.membership.roster.peers.size > 0)
-        return
+      if (daemon || !node.isCutOff) return
       throw new PassTechError(
         'UNREACHABLE',
         'It is withdrawn here, but no peer could be told. Run this again, or start the daemon, which keeps trying.',
@@ -118,39 +111,21 @@ const OPERATIONS = {
     return node.keep(await readTicket(uid, { signal, onProgress }))
   }),
   unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),
-  deny: operation(uids, (args, { node }) => node.store.snippets.deny(args.uids.map(parseUid))),
-  allow: operation(uids, (args, { node }) => node.store.snippets.allow(args.uids.map(parseUid))),
+  deny: operation(uids, (args, { node }) => node.denyAll(args.uids)),
+  allow: operation(uids, (args, { node }) => node.allowAll(args.uids)),
 
   backup: operation(z.object({ folder: z.string() }), ({ folder }, { node, progress = ignore }) =>
-    backUp(node.store, folder, progress),
+    node.dataTools.backUp(folder, progress),
   ),
   export: operation(z.object({ after: z.string().optional() }), ({ after }, { node }) =>
-    Promise.resolve(exportPage(node.store, after)),
+    Promise.resolve(node.dataTools.exportPage(after)),
   ),
   import: operation(z.object({ lines: z.array(z.string()) }), ({ lines }, { node }) =>
-    importLines(node.store, lines),
+    node.dataTools.importLines(lines),
   ),
-  check: operation(z.object({ repair: z.boolean() }), async (args, { node, signal, progress = ignore }) => {
-    const faults = ({ damaged, stale }: typeof found): number => damaged.length + stale.length
-    let found = await inspect(node.store, progress, signal)
-    const before = faults(found)
-    if (args.repair && before > 0) {
-      await repair(node, found)
-      found = await inspect(node.store, progress, signal)
-    }
-    const { dataSize: dataBytes, fileSize: fileBytes } = node.store.environment.stats()
-    const damaged = found.damaged.map((key) =>
-      key.length === UID_BYTES ? formatUid(key) : Buffer.from(key).toString('hex'),
-    )
-    return {
-      ok: faults(found) === 0,
-      ...found,
-      damaged,
-      repaired: before - faults(found),
-      dataBytes,
-      fileBytes,
-    }
-  }),
+  check: operation(z.object({ repair: z.boolean() }), ({ repair }, { node, signal, progress = ignore }) =>
+    node.dataTools.check(repair, progress, signal),
+  ),
 
   join: operation(z.object({ address: z.string() }), async ({ address }, { node, signal }) => ({
     peerId: await node.join(address, { signal }),
@@ -159,7 +134,7 @@ const OPERATIONS = {
   peers: operation(none, (_, { node }) => node.peers()),
   status: operation(none, async (_, { node, daemon, http }) => ({
     daemon,
-    data: node.store.root,
+    data: node.dataFolder,
     http,
     ...(await node.status()),
   })),

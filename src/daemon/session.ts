@@ -1,9 +1,11 @@
 /** A command's way to a node: the daemon if one runs, else a node of its own. Only the second loads libp2p. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { codeOf } from '../errors.js'
+import { codeOf } from '../common/errors.js'
 import type { Progress } from '../common/progress.js'
+import type { Reach } from './client-node.js'
 import { askDaemon, connectToDaemon } from './control-client.js'
-import { dataFolder, type Flags } from './locate.js'
+import type { Flags } from './sources.js'
+import { dataFolder } from './locate.js'
 import type { ArgsOf, OperationName, ResultOf } from './operations.js'
 
 export interface Session {
@@ -14,9 +16,6 @@ export interface Session {
     progress?: Progress,
   ): Promise<ResultOf<Name>>
 }
-
-/** Whether a command that runs without a daemon needs its peers. */
-export type Reach = 'network' | 'store'
 
 /** Another command may have the folder for a moment, or a daemon may be starting. */
 const LOCK_WAIT_MS = 60_000

@@ -10,11 +10,11 @@ import {
   readHostPort,
   readOrExplain,
   type HostPort,
-} from '../common/address.js'
-import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from '../defaults.js'
-import { codeOf, messageOf, PassTechError, quote } from '../errors.js'
+} from '../common/net/address.js'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from '../node/defaults.js'
+import { codeOf, messageOf, PassTechError, quote } from '../common/errors.js'
 import { decoderFor } from '../snippet/decode.js'
-import { configFile, DEFAULT_DATA, variable, type Flags } from './locate.js'
+import { configFile, DEFAULT_DATA, variable, type Flags } from './sources.js'
 
 /** Flags and variables are text, so each type also has a written form. */
 const list = z.union([

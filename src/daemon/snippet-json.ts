@@ -1,5 +1,5 @@
 /** A snippet as the commands print it with `--json`. */
-import { formatTime } from '../format.js'
+import { formatTime } from '../common/format.js'
 import type { Content, Snippet } from '../snippet/record.js'
 import { formatUid } from '../snippet/uid.js'
 

@@ -3,9 +3,9 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { PassTechError, type ErrorCode } from '../errors.js'
+import { PassTechError, type ErrorCode } from '../common/errors.js'
 import { MAX_TEXT_BYTES } from '../snippet/limits.js'
-import { pathsOf } from '../store/paths.js'
+import { pathsOf } from '../common/paths.js'
 
 export type Response = { result: unknown } | { error: { code?: ErrorCode | undefined; message: string } }
 

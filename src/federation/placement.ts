@@ -1,12 +1,11 @@
 /** Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. */
+import { within } from '../common/async.js'
 import type { ByteSource } from '../common/byte-source.js'
+import { K } from '../common/keyspace.js'
 import type { Progress } from '../common/progress.js'
+import { Peer, type Contact, type PeerTable } from '../network/index.js'
+import { INLINE_BYTES, type SnippetsClient } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
-import { within } from '../async.js'
-import { K } from './dht.js'
-import { INLINE_BYTES } from './messages.js'
-import { Peer } from './peer.js'
-import type { Contact, Roster } from './roster.js'
 import { Shortlist } from './shortlist.js'
 
 /** A peer that has answered nothing for this long, or not finished a dial, is passed over. */
@@ -20,7 +19,8 @@ export interface PlacementOptions {
   uid: Uint8Array
   record: ByteSource
   wanted: number
-  roster: Roster
+  peerTable: PeerTable
+  client: SnippetsClient
   onProgress?: Progress | undefined
 }
 
@@ -29,7 +29,7 @@ export class Placement {
   readonly done: Promise<void>
   readonly #options: PlacementOptions
   readonly #wanted: number
-  readonly #roster: Roster
+  readonly #peerTable: PeerTable
   readonly #shortlist: Shortlist
   readonly #holders = new Set<string>()
   readonly #finish: () => void
@@ -37,15 +37,15 @@ export class Placement {
   readonly #offers = new Map<Contact, { fraction: number; at: number }>()
 
   constructor(options: PlacementOptions) {
-    const { uid, wanted, roster } = options
+    const { uid, wanted, peerTable } = options
     const position = positionOf(uid)
     const { promise, resolve } = Promise.withResolvers<void>()
     this.done = promise
     this.#finish = resolve
     this.#options = options
     this.#wanted = wanted
-    this.#roster = roster
-    this.#shortlist = new Shortlist(position, roster.nearest(position, wanted + K))
+    this.#peerTable = peerTable
+    this.#shortlist = new Shortlist(position, peerTable.nearest(position, wanted + K))
     this.#advance()
   }
 
@@ -70,7 +70,7 @@ export class Placement {
 
   #advance(): void {
     for (let contact; (contact = this.#shortlist.next(this.#wanted));) void this.#place(contact)
-    const placed = this.#shortlist.top(this.#wanted).every(({ name }) => this.#holders.has(name))
+    const placed = this.#shortlist.top(this.#wanted).every(({ id }) => this.#holders.has(id))
     if (this.#offers.size === 0 || (placed && this.copies === this.#wanted)) this.#finish()
   }
 
@@ -78,7 +78,7 @@ export class Placement {
     this.#offers.set(contact, { fraction: 0, at: -Infinity })
     const offer = this.#offer(contact).catch((): Offered => 'failed')
     const isSlow = (): boolean => {
-      const peer = contact instanceof Peer ? contact : this.#roster.peers.get(contact.name)
+      const peer = contact instanceof Peer ? contact : this.#peerTable.peers.get(contact.id)
       // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
       return !this.#isMoving && (!peer || peer.silence >= PATIENCE_MS / 2)
     }
@@ -90,7 +90,7 @@ export class Placement {
       this.#advance()
     }
     const outcome = await offer
-    if (outcome === 'stored') this.#holders.add(contact.name)
+    if (outcome === 'stored') this.#holders.add(contact.id)
     else if (outcome === 'outranked') this.#shortlist.release(contact)
     else this.#shortlist.drop(contact)
     this.#offers.delete(contact)
@@ -98,22 +98,19 @@ export class Placement {
   }
 
   async #offer(contact: Contact): Promise<Offered> {
-    const { uid, record } = this.#options
-    const peer = await this.#roster.reach(contact)
+    const { uid, record, client } = this.#options
+    const peer = await this.#peerTable.reach(contact)
     // A large record is not sent before it is known that the peer is alive, and knows none that are nearer.
     if (record.length > INLINE_BYTES) {
-      const { reply } = await peer.ask(['fetch', uid, 0])
+      const answer = await client.fetch(peer, uid, 0)
       this.#shortlist.restore(contact)
-      if (reply[0] === 'missing') this.#shortlist.add(this.#roster.follow(reply[1], peer))
-      if (!this.#shortlist.top(this.#wanted).some(({ name }) => name === peer.name)) return 'outranked'
+      if (answer.type === 'missing') this.#shortlist.add(answer.nearer)
+      if (!this.#shortlist.top(this.#wanted).some(({ id }) => id === peer.id)) return 'outranked'
       this.#advance()
     }
-    const reply = await peer.offer(uid, {
-      payload: record,
-      onBytes: (arrived, size) => this.#noteProgress(contact, arrived / size),
-    })
-    if (reply[0] === 'stored') this.#shortlist.add(this.#roster.follow(reply[1], peer))
-    if (reply[0] === 'refused') this.#shortlist.add(this.#roster.follow(reply[2], peer))
-    return reply[0] === 'stored' ? 'stored' : 'failed'
+    const onBytes = (arrived: number, size: number): void => this.#noteProgress(contact, arrived / size)
+    const { stored, nearer } = await client.offer(peer, uid, record, { onBytes })
+    this.#shortlist.add(nearer)
+    return stored ? 'stored' : 'failed'
   }
 }

@@ -1,5 +1,5 @@
-import { distance } from '../snippet/key.js'
-import type { Contact } from './roster.js'
+import { distance } from '../common/keyspace.js'
+import type { Contact } from '../network/index.js'
 
 /** Replies may add this many peers to one search, and each reply this many, so that none can swamp it. */
 const MAX_NAMED = 48
@@ -17,13 +17,13 @@ export class Shortlist {
   constructor(position: number, contacts: Contact[]) {
     this.#position = position
     this.#contacts = contacts
-    this.#seen = new Set(contacts.map(({ name }) => name))
+    this.#seen = new Set(contacts.map(({ id }) => id))
   }
 
   add(named: Contact[]): void {
     const fresh = named
       .slice(0, Math.min(MAX_NAMED_AT_ONCE, MAX_NAMED - this.#named))
-      .filter(({ name }) => !this.#seen.has(name) && this.#seen.add(name))
+      .filter(({ id }) => !this.#seen.has(id) && this.#seen.add(id))
     if (fresh.length === 0) return
     this.#named += fresh.length
     this.#insert(fresh)
@@ -36,8 +36,8 @@ export class Shortlist {
   }
 
   /** Takes a peer that failed, refused or is slow out of the ranking, so that the next nearest moves up. */
-  drop({ name }: Contact): void {
-    this.#contacts = this.#contacts.filter((contact) => contact.name !== name)
+  drop({ id }: Contact): void {
+    this.#contacts = this.#contacts.filter((contact) => contact.id !== id)
   }
 
   top(count: number): Contact[] {
@@ -46,19 +46,19 @@ export class Shortlist {
 
   /** The nearest peer not yet asked, if one is among the nearest `count`. It counts as asked from now on. */
   next(count: number): Contact | undefined {
-    const contact = this.top(count).find(({ name }) => !this.#asked.has(name))
-    if (contact) this.#asked.add(contact.name)
+    const contact = this.top(count).find(({ id }) => !this.#asked.has(id))
+    if (contact) this.#asked.add(contact.id)
     return contact
   }
 
   /** Lets a peer be asked again, should it move back up the ranking. */
-  release({ name }: Contact): void {
-    this.#asked.delete(name)
+  release({ id }: Contact): void {
+    this.#asked.delete(id)
   }
 
   /** Counts a peer as asked whatever its rank. Returns false if it already was. */
-  claim({ name }: Contact): boolean {
-    return !this.#asked.has(name) && Boolean(this.#asked.add(name))
+  claim({ id }: Contact): boolean {
+    return !this.#asked.has(id) && Boolean(this.#asked.add(id))
   }
 
   #insert(contacts: Contact[]): void {

@@ -1,24 +1,25 @@
-import { positionOf } from '../snippet/key.js'
-import { ignore } from '../async.js'
-import { K, type Dht } from './dht.js'
-import type { Contact, Roster } from './roster.js'
+import { ignore } from '../common/async.js'
+import { K } from '../common/keyspace.js'
+import type { Contact, Network } from '../network/index.js'
+import type { SnippetsClient } from '../protocol/index.js'
+import { multihashOf, positionOf } from '../snippet/key.js'
+import { opens } from '../snippet/token.js'
+import type { Snippets } from '../store/index.js'
 import { Shortlist } from './shortlist.js'
 
 /** Shows a token to the peers nearest a snippet, and to its providers: the author and those that pinned it. */
 export async function spreadWithdrawal(
   uid: Uint8Array,
   token: Uint8Array,
-  { roster, dht, signal }: { roster: Roster; dht: Dht; signal: AbortSignal },
+  { network, client, signal }: { network: Network; client: SnippetsClient; signal: AbortSignal },
 ): Promise<void> {
   const position = positionOf(uid)
-  const shortlist = new Shortlist(position, roster.nearest(position, K))
+  const shortlist = new Shortlist(position, network.peerTable.nearest(position, K))
 
   async function tell(contact: Contact): Promise<void> {
     signal.throwIfAborted()
-    const peer = await roster.reach(contact)
-    const { reply } = await peer.ask(['withdraw', uid, token])
-    if (reply[0] !== 'missing') return
-    shortlist.add(roster.follow(reply[1], peer))
+    const { nearer } = await client.withdraw(await network.peerTable.reach(contact), uid, token)
+    shortlist.add(nearer)
     await tellNearest()
   }
 
@@ -30,15 +31,22 @@ export async function spreadWithdrawal(
 
   const told = [tellNearest()]
   try {
-    for await (const { providers } of dht.searchProviders(uid, signal)) {
-      const contacts = providers.map(({ id, multiaddrs }) => roster.contact(id, multiaddrs))
-      told.push(
-        ...contacts
-          .filter((contact) => shortlist.claim(contact))
-          .map((contact) => tell(contact).catch(ignore)),
-      )
+    for await (const { providers } of network.findProviders(multihashOf(uid), signal)) {
+      for (const contact of providers) if (shortlist.claim(contact)) told.push(tell(contact).catch(ignore))
     }
   } finally {
     await Promise.all(told)
   }
+}
+
+/** Withdraws a snippet here if one of the tokens that peers showed is its own, and says whether it did. */
+export async function applyWithdrawal(
+  snippets: Snippets,
+  uid: Uint8Array,
+  tokens: Uint8Array[],
+): Promise<boolean> {
+  const reading = tokens.length > 0 ? snippets.read(uid) : undefined
+  const token = reading?.state === 'held' ? tokens.find((each) => opens(each, reading.snippet)) : undefined
+  if (token) await snippets.withdraw(uid, token)
+  return token !== undefined
 }

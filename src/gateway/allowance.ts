@@ -8,7 +8,12 @@ export const STALL_MS = 30_000
 /** The slowest transfer that is waited for, in bytes a millisecond. At 16 kB/s it leaves room for a page's markup. */
 export const MIN_RATE = 8
 
-/** Bounds the memory of large texts on their way in or out. Those that do not fit wait their turn. */
+export const clientGone = (): HttpError => new HttpError(400, 'BAD_REQUEST', 'The client has gone.')
+
+/**
+ * Bounds the memory of large texts on their way in or out. Those that do not fit wait their turn. It is no library's
+ * semaphore, because a turn weighs its text's size and lasts as long as an HTTP exchange, however that ends.
+ */
 export class Allowance {
   #free: number
   readonly #waiting = new Map<() => void, number>()
@@ -20,7 +25,7 @@ export class Allowance {
   /** Resolves when `bytes` are lent to an exchange. They come back when it ends, which it then must in time. */
   take(bytes: number, response: ServerResponse): Promise<void> {
     return new Promise((resolve, reject) => {
-      const gone = (): void => reject(new HttpError(400, 'BAD_REQUEST', 'The client has gone.'))
+      const gone = (): void => reject(clientGone())
       if (response.closed || response.req.socket.destroyed) return gone()
       const { socket } = response.req
       let deadline: NodeJS.Timeout | undefined

@@ -2,26 +2,12 @@
 import type { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import type { ByteSource } from '../common/byte-source.js'
-import { pack } from '../okvs/pack.js'
-import type { Snippet } from '../snippet/record.js'
+import type { Snippet, Span } from '../snippet/record.js'
 import { MIN_RATE, STALL_MS } from './allowance.js'
 
 const CHUNK_BYTES = 64 * 1024
 
-export interface Span {
-  start: number
-  end: number
-}
-
 export const wholeRecord = ({ record }: Snippet): Span => ({ start: 0, end: record.length })
-
-/** Where the text's own bytes stand in its record. Undefined if packing changed them, as it does a NUL. */
-export function textInRecord({ record, salt, created, expires, name, text }: Snippet): Span | undefined {
-  // With an empty text, this ends in the text's type code and its terminator.
-  const before = pack([salt, created, expires, name, '']).subarray(0, -1)
-  if (text.includes('\0') || Buffer.compare(before, record.subarray(0, before.length)) !== 0) return undefined
-  return { start: before.length, end: before.length + Buffer.byteLength(text) }
-}
 
 /** The connection's idle timeout is for clients that stall, and not for one that waits for this node. */
 export async function whileClientWaits<T>({ req: { socket } }: ServerResponse, work: Promise<T>): Promise<T> {

@@ -1,4 +1,4 @@
-import { PassTechError, type ErrorCode } from '../errors.js'
+import { PassTechError, type ErrorCode } from '../common/errors.js'
 
 const STATUS: Partial<Record<ErrorCode, number>> = {
   INVALID_UID: 400,

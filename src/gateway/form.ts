@@ -1,4 +1,4 @@
-/** Form-encoded bodies. The usual parsers buffer the whole body, and mend bytes that are not UTF-8 in silence. */
+/** Form-encoded bodies. The usual parsers buffer the whole body, and replace bytes that are not UTF-8 in silence. */
 import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, type Body, type Upload } from './upload.js'
 
 const [AMPERSAND, EQUALS, PLUS, PERCENT, SPACE, CR, LF] = Buffer.from('&=+% \r\n')

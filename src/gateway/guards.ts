@@ -2,7 +2,7 @@
 import { isIP, type Socket } from 'node:net'
 import rateLimit from '@fastify/rate-limit'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { quote } from '../errors.js'
+import { quote } from '../common/errors.js'
 import { HttpError } from './errors.js'
 import type { GatewayOptions } from './options.js'
 

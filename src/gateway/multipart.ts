@@ -1,4 +1,7 @@
-/** Multipart bodies. The usual parsers hide a part's charset, or decode a field by rules of their own. */
+/**
+ * Multipart bodies. busboy, which Fastify's plugin uses too, decodes a text field itself and replaces its bad bytes in
+ * silence. Here a file and a field must both reach the one decoder as bytes, with the charset that their part declares.
+ */
 import {
   badBody,
   decode,

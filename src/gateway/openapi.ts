@@ -1,17 +1,21 @@
+/**
+ * Makes the OpenAPI document from the routes' own declarations. `@fastify/swagger` reads Fastify's route schemas, which
+ * Fastify would then apply to bodies; these routes take any body as a stream, so they have none.
+ */
 import { z } from 'zod'
-import { version } from '../version.js'
+import { version } from '../common/version.js'
 import type { Content, Route } from './route.js'
 
 const FAILURES: Record<number, string> = {
   400: 'Bad input',
   401: 'No token',
   403: 'A wrong token, a read-only gateway, or a request from another website',
-  404: 'Nobody has it',
+  404: 'Those who would have it were asked, and none has it',
   410: 'Expired or withdrawn',
   413: 'Too large',
   429: 'Too fast',
   451: 'Denied by this node',
-  504: 'Could not ask the federation',
+  504: 'A holder, or the nearest peers, could not be reached',
   507: 'The store is full',
 }
 

@@ -1,5 +1,5 @@
-import type { Logger } from '../log.js'
-import type { Node } from '../node.js'
+import type { Logger } from '../common/log.js'
+import type { Node } from '../node/index.js'
 
 export interface GatewayOptions {
   host: string

@@ -2,8 +2,8 @@
 import { networkInterfaces } from 'node:os'
 import type { FastifyRequest } from 'fastify'
 import ipaddr from 'ipaddr.js'
-import { formatHostPort, type HostPort } from '../common/address.js'
-import { farthestFirst, scopeOfIp, type Scope } from '../common/scope.js'
+import { formatHostPort, type HostPort } from '../common/net/address.js'
+import { farthestFirst, scopeOfIp, type Scope } from '../common/net/scope.js'
 
 /** A request that came through a proxy which is not trusted may be from anywhere. */
 export function scopeOfClient({ ip, ips = [], headers }: FastifyRequest): Scope {

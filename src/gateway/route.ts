@@ -1,7 +1,7 @@
 /** A route is declared once. Its schemas both check requests and make the OpenAPI description. */
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { z } from 'zod'
-import { quote } from '../errors.js'
+import { quote } from '../common/errors.js'
 import { HttpError } from './errors.js'
 import type { Site } from './options.js'
 

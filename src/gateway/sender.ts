@@ -1,13 +1,13 @@
 /** Answers a request with a snippet, within the memory that large texts may take. */
-import { setImmediate } from 'node:timers/promises'
-import { Slots } from '../async.js'
-import { printable } from '../errors.js'
-import type { Node } from '../node.js'
+import pLimit from 'p-limit'
+import { pause } from '../common/async.js'
+import { printable } from '../common/errors.js'
+import type { Node } from '../node/index.js'
 import { MAX_TEXT_BYTES } from '../snippet/limits.js'
-import type { Snippet } from '../snippet/record.js'
+import { textInRecord, type Snippet, type Span } from '../snippet/record.js'
 import { formatUid, parseUid } from '../snippet/uid.js'
-import { Allowance, SMALL_BYTES } from './allowance.js'
-import { streamFrom, textInRecord, whileClientWaits, wholeRecord, type Span } from './download.js'
+import { Allowance, clientGone, SMALL_BYTES } from './allowance.js'
+import { streamFrom, whileClientWaits, wholeRecord } from './download.js'
 import { TEXT, type Exchange } from './route.js'
 
 interface Format {
@@ -28,6 +28,8 @@ export const AS_HASTE: Format = {
   bodyOf: ({ uid, text }) => ({ key: formatUid(uid), data: text }),
 }
 
+const DECODE_PAUSE_MS = 2
+
 interface Sender {
   read: (exchange: Exchange<unknown>, input?: string) => Promise<Snippet>
   send: (exchange: Exchange<unknown>, format: Format, download?: boolean) => unknown
@@ -46,27 +48,29 @@ function dispositionOf({ name, uid }: Snippet): string {
 export function createSender(node: Node): Sender {
   const allowance = new Allowance(8 * MAX_TEXT_BYTES)
 
-  const decoding = new Slots(1)
+  const decoding = pLimit(1)
 
-  /** Large texts are decoded one at a time, with other requests in between. */
-  function find({ reply }: Exchange<unknown>, uid: Uint8Array): Promise<Snippet> {
-    const isLarge = node.store.snippets.sizeOf(uid) > SMALL_BYTES
-    const turn = isLarge ? decoding.run(() => setImmediate()) : Promise.resolve()
-    return whileClientWaits(
-      reply.raw,
-      turn.then(() => node.read(uid)),
-    )
+  /** Large texts that are here are decoded one at a time, with a pause before each in which others are served. */
+  async function find({ reply }: Exchange<unknown>, uid: Uint8Array, size: number): Promise<Snippet> {
+    const inTurn = async (): Promise<{ found: Snippet | Promise<Snippet> }> => {
+      if (reply.raw.req.socket.destroyed) throw clientGone()
+      await pause(DECODE_PAUSE_MS)
+      // Wrapped, so that a wait for peers does not hold the turn.
+      return { found: node.find(uid) }
+    }
+    const finding = size > SMALL_BYTES ? decoding(inTurn).then(({ found }) => found) : node.read(uid)
+    return whileClientWaits(reply.raw, finding)
   }
 
   /** A snippet, and the memory for an answer made from all of it. One that is in the store waits for its turn there. */
   async function read(exchange: Exchange<unknown>, input = exchange.request.params.uid): Promise<Snippet> {
     const uid = parseUid(input)
-    let size = node.store.snippets.sizeOf(uid)
-    let snippet = size > SMALL_BYTES ? undefined : await find(exchange, uid)
+    let size = node.sizeOf(uid)
+    let snippet = size > SMALL_BYTES ? undefined : await find(exchange, uid, size)
     if (snippet && (size = snippet.record.length) <= SMALL_BYTES) return snippet
     if (await node.has(uid)) snippet = undefined
     await allowance.take(size, exchange.reply.raw)
-    return snippet ?? find(exchange, uid)
+    return snippet ?? find(exchange, uid, size)
   }
 
   /** A text never changes, but it can go. So a cache may keep it, and must ask each time whether it still stands. */
@@ -79,24 +83,28 @@ export function createSender(node: Node): Sender {
       const known = request.headers['if-none-match']
       void (known === '*' || known?.includes(etag) ? reply.code(304).send() : reply.type(type).send(body()))
     }
-    const answerLater = async (): Promise<void> => {
-      if (!spanOf) return answer(await read(exchange))
-      const snippet = await find(exchange, uid)
+    const answerLater = async (finding: Promise<Snippet>): Promise<void> => {
+      const snippet = await finding
       const { length } = snippet.record
       if (length <= SMALL_BYTES) return answer(snippet)
       if (!(await node.has(uid))) return allowance.take(length, reply.raw).then(() => answer(snippet))
-      const span = spanOf(snippet)
+      const span = spanOf?.(snippet)
       // Not awaited here, where the snippet would stay in memory while it waits.
       if (!span) return read(exchange).then(answer)
       return answer(snippet, () => {
         void reply.header('content-length', span.end - span.start)
-        return streamFrom(node.store.snippets.sourceOf(uid, length), span, reply.raw)
+        return streamFrom(node.recordSource(snippet), span, reply.raw)
       })
     }
     void reply.header('access-control-allow-origin', '*')
     const uid = parseUid(request.params.uid)
-    const ready = node.store.snippets.sizeOf(uid) <= SMALL_BYTES && node.peek(uid)
-    return ready ? answer(ready) : answerLater().then(() => reply)
+    const size = node.sizeOf(uid)
+    if (size > SMALL_BYTES)
+      return (spanOf ? answerLater(find(exchange, uid, size)) : read(exchange).then(answer)).then(() => reply)
+    const found = node.find(uid)
+    return found instanceof Promise
+      ? answerLater(whileClientWaits(reply.raw, found)).then(() => reply)
+      : answer(found)
   }
 
   return { read, send }

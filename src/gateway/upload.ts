@@ -1,6 +1,6 @@
 /** Reads the text out of a request's body, as it streams in. */
 import type { IncomingHttpHeaders } from 'node:http'
-import { PassTechError } from '../errors.js'
+import { PassTechError } from '../common/errors.js'
 import { readText } from '../snippet/decode.js'
 
 export interface Upload {
@@ -20,6 +20,10 @@ export interface Body {
 export const OPTION_FIELDS = ['name', 'expires']
 export const MAX_FIELD_BYTES = 1024
 
+/**
+ * A parameter of Content-Type or Content-Disposition. The `content-type` and `content-disposition` packages, and
+ * `util.MIMEType`, refuse or change what browsers and curl send as file names: raw UTF-8, and unescaped backslashes.
+ */
 export function parameterOf(header: string | undefined, name: string): string | undefined {
   const [, quoted, plain] =
     new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^\\s;]+))`, 'i').exec(header ?? '') ?? []

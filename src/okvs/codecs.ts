@@ -1,8 +1,8 @@
 import { OkvsError } from './errors.js'
-import { pack } from './pack.js'
+import { pack } from './tuple/pack.js'
 import { asBuffer } from './buffer.js'
-import { ESCAPE, type Tuple } from './tuple.js'
-import { unpack } from './unpack.js'
+import { ESCAPE, type Tuple } from './tuple/format.js'
+import { unpack } from './tuple/unpack.js'
 
 /** Turns keys or values into bytes and back. Keys and duplicates sort by their bytes. */
 export interface Codec<T> {

@@ -1,7 +1,7 @@
 import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
 import type { Bound } from './range.js'
-import type { Row, Table } from './table.js'
+import type { Row, Table } from './engine/table.js'
 
 /**
  * A place among a database's records. Each move returns the record there, or returns undefined and stays.

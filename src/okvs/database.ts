@@ -1,10 +1,11 @@
 import { compare } from './buffer.js'
 import type { Codec } from './codecs.js'
 import { Cursor } from './cursor.js'
+import { statsOf } from './engine/internals.js'
 import { OkvsError } from './errors.js'
 import { checkNames } from './options.js'
 import { spanOf, type Range } from './range.js'
-import type { Table } from './table.js'
+import type { Table } from './engine/table.js'
 
 export interface SetOptions {
   /** Fails if the key is there. */
@@ -156,10 +157,7 @@ export class Database<K, V> {
 
   stats(): DatabaseStats {
     const entries = this.count()
-    const tree = this.table.raw.getStats() as Record<
-      'treeDepth' | 'treeBranchPageCount' | 'treeLeafPageCount' | 'overflowPages',
-      number
-    >
+    const tree = statsOf(this.table.raw)
     const {
       treeDepth: depth,
       treeBranchPageCount: branchPages,

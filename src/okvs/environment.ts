@@ -1,17 +1,16 @@
 import { resolve } from 'node:path'
-import { promisify } from 'node:util'
-import type { RootDatabase } from 'lmdb'
-import { Catalog, DEFAULT_NAME } from './catalog.js'
+import { Catalog, DEFAULT_NAME } from './engine/catalog.js'
 import { bytes, tuple, type Codec } from './codecs.js'
-import { copyEnvironment } from './copy.js'
+import { maxKeySizeOf, statsOf, syncToDisk, type RawRoot } from './engine/internals.js'
+import { copyEnvironment } from './engine/copy.js'
 import { Database } from './database.js'
 import { fromLmdb, OkvsError, translating } from './errors.js'
-import { filesOf, padFile, type Files } from './files.js'
+import { filesOf, padFile, type Files } from './engine/files.js'
 import { checkOptions, DATABASE_OPTIONS, type DatabaseOptions, type EnvironmentOptions } from './options.js'
 import { Queue } from './queue.js'
 import { ForeignKey, SecondaryIndex, type ForeignKeyOptions, type IndexKey } from './secondary.js'
-import type { Table } from './table.js'
-import { Transactions } from './transactions.js'
+import type { Table } from './engine/table.js'
+import { Transactions } from './engine/transactions.js'
 
 export interface EnvironmentStats {
   pageSize: number
@@ -29,17 +28,11 @@ export interface Snapshot {
   close(): void
 }
 
-type Root = RootDatabase<Uint8Array, Uint8Array> & {
-  maxKeySize: number
-  sync(done: (error?: Error) => void): void
-}
-type RootStats = Record<'pageSize' | 'lastPageNumber' | 'lastTxnId' | 'maxReaders', number>
-
 /** A set of databases that change together. */
 export class Environment {
   readonly path: string
   readonly options: Readonly<Omit<EnvironmentOptions, 'password'>>
-  readonly #root: Root
+  readonly #root: RawRoot
   readonly #files: Files
   readonly #transactions: Transactions
   readonly #catalog: Catalog
@@ -47,21 +40,16 @@ export class Environment {
   /** The tables of indexes, which only their index may use. */
   readonly #indexes = new Set<string>()
   readonly #snapshots = new Set<Snapshot>()
-  readonly #chores = new Set<Promise<unknown>>()
+  readonly #tasks = new Set<Promise<unknown>>()
   readonly #onClose: () => void
   #closing: Promise<void> | undefined
 
   /** @internal */
-  constructor(
-    root: RootDatabase<Uint8Array, Uint8Array>,
-    path: string,
-    options: EnvironmentOptions,
-    onClose: () => void,
-  ) {
+  constructor(root: RawRoot, path: string, options: EnvironmentOptions, onClose: () => void) {
     const { readOnly = false, writeMap = false, maxSize } = options
     this.path = path
     this.options = Object.fromEntries(Object.entries(options).filter(([name]) => name !== 'password'))
-    this.#root = root as Root
+    this.#root = root
     this.#files = filesOf(path, options.noSubdirectory ?? false)
     this.#onClose = onClose
     // `lmdb` grows a full map by itself, so the limit is kept here. Over it, data may still shrink.
@@ -197,21 +185,19 @@ export class Environment {
 
   /** Flushes what `noSync` or `mapAsync` left unflushed. */
   sync(): Promise<void> {
-    return this.#chore(() => promisify(this.#root.sync.bind(this.#root))())
+    return this.#runTask(() => syncToDisk(this.#root))
   }
 
   /** Writes a consistent copy, while transactions go on. `compact` leaves out the free pages. */
   copy(path: string, { compact = false }: { compact?: boolean } = {}): Promise<void> {
     const backup = (): Promise<void> => this.#root.backup(resolve(path), compact)
     const idle = (): Promise<void> => this.#transactions.idle()
-    return this.#chore(() => copyEnvironment(this, { path: resolve(path), compact, backup, idle }))
+    return this.#runTask(() => copyEnvironment(this, { path: resolve(path), compact, backup, idle }))
   }
 
   stats(): EnvironmentStats {
     this.#transactions.assertOpen()
-    const { pageSize, lastPageNumber, lastTxnId, maxReaders } = translating(
-      () => this.#root.getStats() as RootStats,
-    )
+    const { pageSize, lastPageNumber, lastTxnId, maxReaders } = translating(() => statsOf(this.#root))
     const [dataSize, fileSize] = [this.#catalog.pages() * pageSize, (lastPageNumber + 1) * pageSize]
     return {
       pageSize,
@@ -219,7 +205,7 @@ export class Environment {
       fileSize,
       lastTransaction: lastTxnId,
       maxReaders,
-      maxKeySize: this.#root.maxKeySize,
+      maxKeySize: maxKeySizeOf(this.#root),
     }
   }
 
@@ -241,7 +227,7 @@ export class Environment {
 
   /** Waits for the work already asked for. It may be called more than once. */
   close(): Promise<void> {
-    return (this.#closing ??= Promise.allSettled([this.#transactions.close(), ...this.#chores]).then(
+    return (this.#closing ??= Promise.allSettled([this.#transactions.close(), ...this.#tasks]).then(
       async () => {
         for (const snapshot of this.#snapshots) snapshot.close()
         if (this.#transactions.commits > 0) padFile(this.#root, this.#files)
@@ -273,19 +259,19 @@ export class Environment {
         `"${name}" is tied to an index. Open the environment without that index first`,
       )
     }
-    if (this.#snapshots.size + this.#chores.size > 0)
+    if (this.#snapshots.size + this.#tasks.size > 0)
       throw new OkvsError('BAD_TRANSACTION', 'A snapshot or a copy is still reading')
     work(name)
     this.#databases.delete(name)
   }
 
   /** Work on another thread, which `close` must wait for. */
-  async #chore(work: () => Promise<void>): Promise<void> {
+  async #runTask(work: () => Promise<void>): Promise<void> {
     this.#transactions.assertOpen()
     const running = work()
-    this.#chores.add(running)
+    this.#tasks.add(running)
     await running
       .catch((error: unknown) => Promise.reject(fromLmdb(error)))
-      .finally(() => this.#chores.delete(running))
+      .finally(() => this.#tasks.delete(running))
   }
 }

@@ -1,12 +1,11 @@
 import { existsSync, mkdirSync, realpathSync } from 'node:fs'
 import { basename, join, resolve } from 'node:path'
-import { open, type RootDatabaseOptionsWithPath } from 'lmdb'
-import { BINARY } from './catalog.js'
+import { openRoot } from './engine/internals.js'
 import { Environment } from './environment.js'
 import { fromLmdb, OkvsError } from './errors.js'
-import { filesOf, flushPath, keyFor } from './files.js'
+import { filesOf, flushPath, keyFor } from './engine/files.js'
 import { checkOptions, ENVIRONMENT_OPTIONS, type EnvironmentOptions } from './options.js'
-import { inspectFile } from './pages.js'
+import { inspectFile } from './engine/pages.js'
 
 /** Opening one environment twice in a process breaks its locks. */
 const opened = new Set<string>()
@@ -29,8 +28,7 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
     const depth = encryptionKey ? 'header' : options.checkPages ? 'all' : 'roots'
     const sure = !existed || inspectFile(files.data, depth)
 
-    const root = open<Uint8Array, Uint8Array>({
-      ...BINARY,
+    const root = openRoot({
       path: resolve(path),
       noSubdir: noSubdirectory,
       permissionsMode: mode,
@@ -51,7 +49,7 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
       overlappingSync: false,
       // With batching by event turn, a failed commit rejects a promise that nobody can catch.
       eventTurnBatching: false,
-    } as RootDatabaseOptionsWithPath)
+    })
     if (!existed) flushPath(files.folder)
     opened.add(identity)
     const environment = new Environment(root, resolve(path), options, () => opened.delete(identity))

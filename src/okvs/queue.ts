@@ -1,8 +1,8 @@
 import type { Codec } from './codecs.js'
 import type { Database } from './database.js'
-import type { Tuple } from './tuple.js'
-import { pack } from './pack.js'
-import { unpack } from './unpack.js'
+import type { Tuple } from './tuple/format.js'
+import { pack } from './tuple/pack.js'
+import { unpack } from './tuple/unpack.js'
 
 /** The row that remembers the last number. It sorts before the records. */
 const LAST: Tuple = [null]

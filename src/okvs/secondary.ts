@@ -2,11 +2,11 @@ import { compare, NOTHING } from './buffer.js'
 import { tuple } from './codecs.js'
 import type { Database } from './database.js'
 import { OkvsError } from './errors.js'
-import { pack } from './pack.js'
+import { pack } from './tuple/pack.js'
 import { spanOf, type Range } from './range.js'
-import type { Table } from './table.js'
-import type { Tuple } from './tuple.js'
-import { unpack } from './unpack.js'
+import type { Table } from './engine/table.js'
+import type { Tuple } from './tuple/format.js'
+import { unpack } from './tuple/unpack.js'
 
 /** The index key of a record, or undefined to leave the record out. It must depend on nothing else. */
 export type IndexKey<K, V> = (value: V, key: K) => Tuple | undefined

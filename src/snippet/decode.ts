@@ -1,6 +1,6 @@
 /** Turns the bytes that people send, by command line or HTTP, into text. It never guesses an encoding. */
 import { isUtf8 } from 'node:buffer'
-import { PassTechError, quote } from '../errors.js'
+import { PassTechError, quote } from '../common/errors.js'
 import { MAX_TEXT_BYTES, tooLarge } from './limits.js'
 
 export interface Decoded {

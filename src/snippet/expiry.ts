@@ -1,4 +1,4 @@
-import { PassTechError, quote } from '../errors.js'
+import { PassTechError, quote } from '../common/errors.js'
 
 const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800, y: 31_536_000 }
 const DURATION = /^(\d+(?:\.\d+)?) ?([smhdwy])$/

@@ -1,4 +1,4 @@
-import { PassTechError } from '../errors.js'
+import { PassTechError } from '../common/errors.js'
 
 export const MAX_TEXT_BYTES = 10 * 1024 * 1024
 export const MAX_NAME_BYTES = 255

@@ -1,8 +1,6 @@
-import { PassTechError, quote } from '../errors.js'
-import { OkvsError } from '../okvs/errors.js'
-import { pack } from '../okvs/pack.js'
-import { unpack } from '../okvs/unpack.js'
-import { hashesTo, shortHash } from './hash.js'
+import { PassTechError, quote } from '../common/errors.js'
+import { OkvsError, pack, unpack } from '../okvs/tuple/index.js'
+import { hashesTo, shortHash } from '../common/hash.js'
 import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
 
 export interface Content {
@@ -61,6 +59,19 @@ export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | und
     if (error instanceof OkvsError) return undefined
     throw error
   }
+}
+
+export interface Span {
+  start: number
+  end: number
+}
+
+/** Where the text's own bytes stand in its record. Undefined if packing changed them, as it does a NUL. */
+export function textInRecord({ record, salt, created, expires, name, text }: Snippet): Span | undefined {
+  // With an empty text, this ends in the text's type code and its terminator.
+  const before = pack([salt, created, expires, name, '']).subarray(0, -1)
+  if (text.includes('\0') || Buffer.compare(before, record.subarray(0, before.length)) !== 0) return undefined
+  return { start: before.length, end: before.length + Buffer.byteLength(text) }
 }
 
 export function hasExpired({ expires }: { expires: number | null }): boolean {

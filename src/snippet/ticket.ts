@@ -6,9 +6,9 @@ import {
   readDialable,
   readGatewayUrl,
   readOrExplain,
-} from '../common/address.js'
-import { scopeOfHost, scopeOfUrl, type Scope } from '../common/scope.js'
-import { quote } from '../errors.js'
+} from '../common/net/address.js'
+import { scopeOfHost, scopeOfUrl, type Scope } from '../common/net/scope.js'
+import { quote } from '../common/errors.js'
 import { formatUid, isTicket, parseUid } from './uid.js'
 
 export interface Ticket {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
-import { PassTechError } from '../errors.js'
-import { hashesTo } from './hash.js'
+import { PassTechError } from '../common/errors.js'
+import { hashesTo } from '../common/hash.js'
 
 export const TOKEN_BYTES = 16
 

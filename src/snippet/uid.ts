@@ -1,4 +1,4 @@
-import { PassTechError, quote } from '../errors.js'
+import { PassTechError, quote } from '../common/errors.js'
 
 export const UID_BYTES = 16
 

@@ -5,12 +5,11 @@ import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Usage } from './usage.js'
 import type { Writer } from './writer.js'
 
-/** kad-dht keeps a provider record under this prefix, then the key's multihash, then the provider's id. */
-const PROVIDER_PREFIX = '/dht/provider/'
-
 export interface ProviderLimits {
   total: number
   perPeer: number
+  /** The provider's id, if a key is that of a provider record. */
+  providerOf: (key: string) => string | undefined
 }
 
 /** Writes that are not on disk yet. No value means deleted. */
@@ -115,7 +114,7 @@ export class Datastore extends BaseDatastore {
   }
 
   #save(batch: Batch): void {
-    const { total, perPeer } = this.#limits
+    const { total, perPeer, providerOf } = this.#limits
     let room = total - this.#usage.of('provider').count
     const shares = new Map<string, { before: number; added: number }>()
     const shareOf = (peer: string): { before: number; added: number } => {
@@ -124,7 +123,8 @@ export class Datastore extends BaseDatastore {
       return share
     }
     for (const [key, value] of batch) {
-      const share = key.startsWith(PROVIDER_PREFIX) ? shareOf(key.slice(key.lastIndexOf('/') + 1)) : undefined
+      const provider = providerOf(key)
+      const share = provider === undefined ? undefined : shareOf(provider)
       if (share) {
         const change = Number(value !== undefined) - Number(this.#rows.has(key))
         if (change > 0 && (room <= 0 || share.before + share.added >= perPeer)) continue

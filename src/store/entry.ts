@@ -1,20 +1,63 @@
+/**
+ * An entry is what the node knows about a snippet besides its record. The types here allow only the combinations of
+ * state, role and share that exist. lifecycle.ts has every way from one to another.
+ */
 import { pack, unpack, type Codec } from '../okvs/index.js'
 
-/** Why a snippet is here. A spare is a copy that enough nearer peers also hold. */
-export type Role = 'own' | 'copy' | 'spare' | 'cache'
+/** Whose share of the room an entry counts against, if it is not a peer's. These are the stored values. */
+export const Share = {
+  NOBODY: '',
+  /** Own snippets that came over HTTP, which have a quota of their own. */
+  GATEWAY: 'gateway',
+  /** Copies that came from an export. */
+  IMPORT: 'import',
+  /** Snippets that were own, and that the operator let go. */
+  UNPINNED: 'unpinned',
+} as const
 
-/**
- * Only a `held` entry has a record. `withdrawn` and `expired` are tombstones. `dropped` keeps an own
- * snippet's token while its record is absent. `damaged` stands for an entry that cannot be read.
- */
-export type State = 'held' | 'withdrawn' | 'expired' | 'dropped' | 'damaged'
+type Shares = typeof Share
 
-/** What the node knows about a snippet besides its record. */
-export interface Entry {
-  role: Role
-  state: State
-  /** Whose share it counts against: a peer id, `gateway`, `import`, `unpinned`, or nobody's (empty). */
-  from: string
+/** The share of the peer that sent a copy. It is that peer's id. */
+export type PeerShare = string & { readonly brand: 'peer' }
+export const shareOfPeer = (id: string): PeerShare => id as PeerShare
+
+export type CopyShare = PeerShare | Shares['IMPORT'] | Shares['UNPINNED']
+
+/** Added or pinned here, and never evicted. */
+export interface Own {
+  role: 'own'
+  from: Shares['NOBODY'] | Shares['GATEWAY']
+}
+
+/** Held for the federation, because this node is among the nearest to its key. */
+export interface Copy {
+  role: 'copy'
+  from: CopyShare
+}
+
+/** A copy that enough nearer peers also hold, or an unpinned snippet. */
+export interface Spare {
+  role: 'spare'
+  from: CopyShare | Shares['NOBODY']
+}
+
+/** Read here, and evicted first. */
+export interface Cache {
+  role: 'cache'
+  from: Shares['NOBODY']
+}
+
+/** No record, but a token that the author must keep although the snippet was unpinned. */
+interface Unpinned {
+  role: 'own'
+  from: Shares['UNPINNED']
+}
+
+/** Why a snippet is here, and who is charged for it. */
+export type Reason = Own | Copy | Spare | Cache
+export type Role = Reason['role']
+
+export interface Details {
   position: number
   /** Rises with the time of arrival. */
   order: number
@@ -35,11 +78,30 @@ export interface Entry {
   checked: number
 }
 
+/** The only state that has a record. */
+export type Held = Details & Reason & { state: 'held' }
+/** A tombstone, which keeps the snippet from coming back and proves the withdrawal to peers. */
+export type Withdrawn = Details & (Reason | Unpinned) & { state: 'withdrawn'; token: Uint8Array; name: null }
+/** A tombstone that nobody needs to be told of, since every node reads the expiry in the record. */
+export type Expired = Details & Reason & { state: 'expired'; owed: null; name: null }
+/** The record was denied, evicted or damaged here. The token stays, since peers may still have the snippet. */
+export type Dropped = Details &
+  (Unpinned | { role: 'own'; from: Shares['NOBODY'] }) & {
+    state: 'dropped'
+    token: Uint8Array
+    owed: null
+    name: null
+  }
+/** Stands for stored bytes that cannot be read. It is never written. */
+export type Damaged = Details & { state: 'damaged'; role: 'own'; from: Shares['NOBODY'] }
+
+export type Entry = Held | Withdrawn | Expired | Dropped | Damaged
+
 const ROLES: unknown[] = ['own', 'copy', 'spare', 'cache']
 const STATES: unknown[] = ['held', 'withdrawn', 'expired', 'dropped']
 
 /** Its fields are in the order in which they are stored. New ones go at the end. */
-const DAMAGED: Entry = {
+const DAMAGED: Damaged = {
   role: 'own',
   state: 'damaged',
   from: '',

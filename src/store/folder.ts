@@ -1,9 +1,9 @@
 import { chmodSync, closeSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { tryLock } from 'fs-native-extensions'
-import { codeOf, PassTechError } from '../errors.js'
-import { flushPath } from '../okvs/files.js'
-import { pathsOf } from './paths.js'
+import { codeOf, PassTechError } from '../common/errors.js'
+import { flushPath } from '../okvs/file-tools.js'
+import { pathsOf } from '../common/paths.js'
 
 /**
  * Creates the data folder if need be, and takes its lock. The lock is the operating system's, on an open

@@ -1,16 +1,16 @@
 import type { ByteSource } from '../common/byte-source.js'
-import { hashesTo } from '../snippet/hash.js'
+import { hashesTo } from '../common/hash.js'
 import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
-import type { Entry } from './entry.js'
+import type { Entry, Held } from './entry.js'
 import type { Tables } from './tables.js'
 
 /** What this node can say of a uid without asking anyone. */
 export type Holding =
-  | { state: 'held'; entry: Entry }
+  | { state: 'held'; entry: Held }
   | { state: 'withdrawn'; token: Uint8Array }
   | { state: 'expired' | 'denied' | 'absent' }
 
-export type Reading = Exclude<Holding, { state: 'held' }> | { state: 'held'; entry: Entry; snippet: Snippet }
+export type Reading = Exclude<Holding, { state: 'held' }> | { state: 'held'; entry: Held; snippet: Snippet }
 
 /** A record this small shares a stream with other messages, which its deletion half way through would break. */
 const COPIED_BYTES = 64 * 1024
@@ -40,11 +40,18 @@ export class Holdings {
     return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
   }
 
-  /** The short way of `read`, for a caller that needs no entry. A record is stored only while it is held. */
-  find(uid: Uint8Array): Snippet | undefined {
+  /** The snippet, or why it is not here. A record is stored only while it is held, so a hit needs no entry. */
+  get(uid: Uint8Array): Snippet | Exclude<Holding['state'], 'held'> {
     const record = this.#tables.records.find(uid)
     const snippet = record && verifyRecord(uid, record)
-    return snippet && !hasExpired(snippet) ? snippet : undefined
+    if (snippet) return hasExpired(snippet) ? 'expired' : snippet
+    const { state } = this.holding(uid)
+    // The record of a held entry is damaged, and is to be fetched again.
+    return state === 'held' ? 'absent' : state
+  }
+
+  entryOf(uid: Uint8Array): Entry | undefined {
+    return this.#tables.entries.find(uid)
   }
 
   /**

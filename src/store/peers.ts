@@ -1,4 +1,4 @@
-import { isUrl } from '../common/address.js'
+import { isUrl } from '../common/net/address.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Writer } from './writer.js'
 

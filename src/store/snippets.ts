@@ -1,34 +1,20 @@
 import { equals } from 'uint8arrays/equals'
-import { ignore } from '../async.js'
-import { positionOf } from '../snippet/key.js'
+import { ignore } from '../common/async.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
-import { isProvided, type Entry, type Role } from './entry.js'
+import { isProvided, type CopyShare, type Entry, type Held, type Role } from './entry.js'
 import { Holdings } from './holdings.js'
-import { chargeFor, ENTRY_CHARGE, nextToEvict, usedBytes } from './quota.js'
+import * as lifecycle from './lifecycle.js'
+import { ENTRY_CHARGE, nextToEvict, usedBytes } from './quota.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
 
 export type Kept = 'kept' | 'full' | 'withdrawn' | 'expired' | 'denied'
-
-export interface Claim {
-  role: Exclude<Role, 'spare'>
-  from?: string
-  /** The bytes that own snippets from this source may take. Nothing is evicted to stay under it. */
-  limit?: number
-  token?: Uint8Array
-}
 
 /** The quota, and the most valued role that may be evicted to meet it. */
 export interface Room {
   quota: number
   evicts: Exclude<Role, 'own'>
 }
-
-/** A snippet never moves down this list because it arrives again. */
-const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
-
-/** The share of snippets that were own, and that the operator let go. */
-const UNPINNED = 'unpinned'
 
 /** Thrown to undo the evictions made for a snippet that does not fit after all. */
 class NoRoom extends Error {}
@@ -52,7 +38,7 @@ export class Snippets extends Holdings {
   }
 
   /** Whether a small copy from this peer would be accepted. */
-  hasRoomFor(from: string): boolean {
+  hasRoomFor(from: CopyShare): boolean {
     const charge = 2 * ENTRY_CHARGE
     return (
       usedBytes(this.#tables) + charge <= this.quota ||
@@ -60,13 +46,15 @@ export class Snippets extends Holdings {
     )
   }
 
-  /** Stores a snippet, or raises its role, together with the work that this makes the node owe. */
-  async keep(snippet: Snippet, claim: Claim): Promise<Kept> {
+  /**
+   * Stores a snippet, or raises its role, together with the work that this makes the node owe. `limit` is the bytes that
+   * own snippets of the claim's share may take; nothing is evicted to stay under it.
+   */
+  async keep(snippet: Snippet, claim: lifecycle.Claim, limit?: number): Promise<Kept> {
     if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
-    const fresh = describe(snippet, claim)
+    const fresh = lifecycle.describe(snippet, claim)
     try {
       const outcome = await this.#writer.commit(() => {
-        const { limit } = claim
         const over =
           limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
         return over ? 'full' : this.#keep(snippet, fresh)
@@ -83,12 +71,8 @@ export class Snippets extends Holdings {
   async withdraw(uid: Uint8Array, token: Uint8Array): Promise<void> {
     await this.#writer.commit(() => {
       const entry = this.#tables.entries.find(uid)
-      if (entry && entry.state !== 'withdrawn') {
-        // Its author keeps the tombstone for good, also of a snippet that was unpinned. An expired one cannot return.
-        const unpinned = entry.token && entry.role !== 'own' && entry.state !== 'expired'
-        const share = unpinned ? ({ role: 'own', from: UNPINNED } as const) : {}
-        this.#bury(uid, { ...entry, ...share, state: 'withdrawn', token, owed: this.#nextOrder() })
-      }
+      if (entry && entry.state !== 'withdrawn')
+        this.#deleteRecord(uid, lifecycle.withdraw(entry, token, this.#nextOrder()))
     })
     this.onOwing()
   }
@@ -101,7 +85,8 @@ export class Snippets extends Holdings {
     if (due().length === 0) return 0
     return this.#writer.commit(() => {
       const expired = due()
-      for (const { key, value } of expired) this.#bury(key, { ...value, state: 'expired', owed: null })
+      for (const { key, value } of expired)
+        if (value.state === 'held') this.#deleteRecord(key, lifecycle.expire(value))
       return expired.length
     })
   }
@@ -122,7 +107,7 @@ export class Snippets extends Holdings {
     const wasOwn = await this.#writer.commit(() => {
       const entry = this.#tables.entries.find(uid)
       if (entry?.role !== 'own' || entry.state !== 'held') return false
-      this.#tables.entries.set(uid, { ...entry, role: 'spare', from: '', owed: this.#nextOrder() })
+      this.#tables.entries.set(uid, lifecycle.unpin(entry, this.#nextOrder()))
       return true
     })
     this.onOwing()
@@ -134,14 +119,14 @@ export class Snippets extends Holdings {
       for (const uid of uids) {
         this.#tables.denied.set(uid, new Uint8Array())
         const entry = this.#tables.entries.find(uid)
-        if (entry?.state === 'held' || entry?.state === 'damaged') this.#remove(uid)
+        if (entry?.state === 'held' || entry?.state === 'damaged') this.#drop(uid)
       }
     })
   }
 
   /** Gives up a record that is damaged. */
   async discard(uid: Uint8Array): Promise<void> {
-    await this.#writer.commit(() => this.read(uid).state === 'absent' && this.#remove(uid))
+    await this.#writer.commit(() => this.read(uid).state === 'absent' && this.#drop(uid))
   }
 
   async allow(uids: Uint8Array[]): Promise<void> {
@@ -154,46 +139,31 @@ export class Snippets extends Holdings {
    * Records, with the next batch of writes, what peers said about a snippet. Nothing is recorded if its
    * role or state has changed since `asked` was read, because the answer is then to another question.
    */
-  note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, news: News): void {
+  note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, report: lifecycle.PeerReport): void {
     const record = (): void => {
       const entry = this.#tables.entries.find(uid)
-      if (entry?.role !== asked.role || entry.state !== asked.state) return
-      const { settled, ...changes } = news
-      const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? this.#nextOrder())
-      // An unpinned snippet that turns out to be needed has no sender, so it gets a share of its own.
-      const from = changes.role === 'copy' && entry.from === '' ? UNPINNED : entry.from
-      this.#save(uid, entry, { ...entry, ...changes, from, owed })
+      if (entry?.role === asked.role && entry.state === asked.state)
+        this.#save(uid, entry, lifecycle.applyReport(entry, report, this.#nextOrder()))
     }
     // A spare that becomes a copy must be announced.
-    this.#writer.later(record, news.role === 'copy' && asked.role !== 'copy' ? this.onOwing : undefined)
+    this.#writer.later(record, report.needed && asked.role !== 'copy' ? this.onOwing : undefined)
   }
 
-  /** `cached` is kept with nothing owed. What arrives as cache may instead take back the role in which it was lost. */
-  #keep({ uid, record }: Snippet, fresh: Entry): Kept | 'cached' {
+  /** `cached` means kept with nothing owed to peers. */
+  #keep({ uid, record }: Snippet, fresh: Held): Kept | 'cached' {
     const { entries, records, denied } = this.#tables
     if (denied.has(uid)) return 'denied'
     const before = entries.find(uid)
     if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
 
-    // The entry that keeps an unpinned snippet's token is own, but the snippet does not come back as that.
-    const unpinned = before?.state === 'dropped' && before.from === UNPINNED
-    const { role, from } = before && !unpinned && RANK[before.role] > RANK[fresh.role] ? before : fresh
-    const kept = role === 'cache' ? 'cached' : 'kept'
-    if (before?.state === 'held') {
-      const stored = records.find(uid)
-      if (!stored || !equals(stored, record)) records.set(uid, record)
-      if (RANK[before.role] >= RANK[fresh.role]) {
-        if (fresh.token && !before.token) entries.set(uid, { ...before, token: fresh.token })
-        return kept
-      }
-    } else {
-      if (role !== 'own') this.#makeRoom(fresh)
-      records.set(uid, record)
-    }
-    const order = this.#nextOrder()
-    const token = before?.token ?? fresh.token
-    this.#save(uid, before, { ...fresh, role, from, token, order, owed: role === 'cache' ? null : order })
-    return kept
+    const after = lifecycle.arrive(before, fresh, this.#nextOrder())
+    const wasHeld = before?.state === 'held'
+    if (!wasHeld && after.role !== 'own') this.#makeRoom(after)
+    // A held record may be damaged, and is then replaced.
+    const stored = wasHeld && records.find(uid)
+    if (!stored || !equals(stored, record)) records.set(uid, record)
+    if (after !== before) this.#save(uid, before, after)
+    return after.role === 'cache' ? 'cached' : 'kept'
   }
 
   #save(uid: Uint8Array, before: Entry | undefined, after: Entry): void {
@@ -202,7 +172,7 @@ export class Snippets extends Holdings {
   }
 
   #makeRoom({ role, from, charge }: Entry): void {
-    const upTo = RANK[role] < RANK[this.#evicts] ? role : this.#evicts
+    const upTo = lifecycle.RANK[role] < lifecycle.RANK[this.#evicts] ? role : this.#evicts
     while (usedBytes(this.#tables) + charge > this.quota) {
       if (charge > this.quota || !this.#evict(upTo, from, charge)) throw new NoRoom()
     }
@@ -210,59 +180,24 @@ export class Snippets extends Holdings {
 
   #evict(role: Role, from: string, charge: number): boolean {
     const uid = nextToEvict(this.#tables, role, from, charge)
-    if (uid) this.#remove(uid)
+    if (uid) this.#drop(uid)
     return uid !== undefined
   }
 
-  /** The token of a snippet that was added here outlasts its record, since peers may still have that. */
-  #remove(uid: Uint8Array): void {
+  #drop(uid: Uint8Array): void {
     const entry = this.#tables.entries.find(uid)
-    if (entry?.state === 'held' && entry.token) {
-      const from = entry.role === 'own' ? '' : UNPINNED
-      return this.#bury(uid, { ...entry, role: 'own', from, state: 'dropped', owed: null })
-    }
-    this.#tables.records.delete(uid)
-    this.#tables.entries.delete(uid)
+    this.#deleteRecord(uid, entry && lifecycle.drop(entry))
   }
 
-  /**
-   * The name goes with the record: it is part of what was taken back. An expired upload's tombstone becomes a
-   * spare, which leaves its share and can be evicted. A withdrawn one stays: a holder may yet come back.
-   */
-  #bury(uid: Uint8Array, entry: Entry): void {
+  /** Deletes a record, and leaves this entry in its place, or none. */
+  #deleteRecord(uid: Uint8Array, remains: Exclude<Entry, Held> | undefined): void {
     this.#tables.records.delete(uid)
-    const spent = entry.role === 'own' && entry.from !== '' && entry.state === 'expired'
-    const share = spent ? ({ role: 'spare', from: '' } as const) : {}
-    this.#tables.entries.set(uid, { ...entry, ...share, name: null, copies: 0, charge: ENTRY_CHARGE })
+    if (remains) this.#tables.entries.set(uid, remains)
+    else this.#tables.entries.delete(uid)
   }
 
   /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
   #nextOrder(): number {
     return (this.#lastOrder = Math.max(Date.now() * 100, this.#lastOrder + 1))
-  }
-}
-
-export interface News extends Partial<Pick<Entry, 'copies' | 'checked'>> {
-  role?: 'copy' | 'spare'
-  /** Whether nothing more is owed to peers. */
-  settled?: boolean
-}
-
-function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Entry {
-  return {
-    role: claim.role,
-    state: 'held',
-    from: claim.from ?? '',
-    position: positionOf(uid),
-    order: 0,
-    charge: chargeFor(record),
-    size: Buffer.byteLength(text),
-    created,
-    expires,
-    name,
-    token: claim.token ?? null,
-    copies: 0,
-    owed: null,
-    checked: Date.now(),
   }
 }

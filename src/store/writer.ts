@@ -1,5 +1,5 @@
-import { PassTechError, stopped } from '../errors.js'
-import type { Logger } from '../log.js'
+import { PassTechError, stopped } from '../common/errors.js'
+import type { Logger } from '../common/log.js'
 import { OkvsError, type Environment } from '../okvs/index.js'
 
 /** How long a write that can be lost waits for company, and how much company is enough. */

@@ -48,7 +48,7 @@ describe('announcing', () => {
       .filter((_, index) => held[index])
       .map(({ peerId }) => peerId)
       .sort()
-    const stored = await bystander.federation.membership.host.services.dht.providers.getProviders(cidOf(uid))
+    const stored = await bystander.federation.network.host.services.dht.providers.getProviders(cidOf(uid))
     assert.deepEqual(stored.map(String).sort(), holders)
     const plain = await plainDhtNode(bystander.addresses[0])
     assert.deepEqual((await plain.providersOf(uid)).sort(), holders)
@@ -64,7 +64,7 @@ describe('announcing', () => {
 
   it('keeps the peer store within its bound, and connected peers in it', async () => {
     const [node, other] = (await startNetwork(2, {}, { maxPeerEntries: 16 })).nodes
-    const { peerStore } = node.federation.membership.host
+    const { peerStore } = node.federation.network.host
     const multiaddrs = [multiaddr(`/ip4/127.0.0.1/tcp/${await freePort()}`)]
     for (let count = 0; count < 60; count++)
       await peerStore.merge(peerIdFromPrivateKey(await generateKeyPair('Ed25519')), { multiaddrs })

@@ -62,7 +62,7 @@ describe('copies', function () {
   })
 
   it('move to a nearer node that joins, which is sent each text once, and the farthest become spares', async () => {
-    const network = await startNetwork(4, {}, { ...BRISK, repairDelay: 600 })
+    const network = await startNetwork(4, {}, { ...BRISK, replicationDelay: 600 })
     const snippets = await addMany(network.nodes[0], 40)
     await network.nodes[0].stop()
     const newcomer = await network.addNode()
@@ -111,7 +111,7 @@ describe('copies', function () {
     const [{ uid }] = await addMany(author, 10)
     await holder.stop()
     const client = await startNode({ data: holder.store.root, listen: [], quota: 0 }, BRISK)
-    await until(() => !client.federation.isInDoubt(uid))
+    await until(() => !client.federation.needsRecheck(uid))
     await client.store.writer.flush()
     assert.equal(client.store.tables.usage.of('copy').count, 10)
   })

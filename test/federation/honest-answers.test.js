@@ -25,7 +25,7 @@ describe('a read says', () => {
     await until(() => isSettled([holder]))
     const where = hostPortOf(holder)
     await holder.stop()
-    await until(() => !knows(reader, holder.peerId))
+    await until(async () => (await reader.peers()).some(({ error }) => error === 'nothing listens there'))
 
     const { url } = await serve({ node: reader })
     const link = `${url}/${formatUid(uid)}`

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
-import { distance, positionOf, positionOfKey } from '../../dist/snippet/key.js'
+import { distance, positionOfKey } from '../../dist/common/keyspace.js'
+import { positionOf } from '../../dist/snippet/key.js'
 import { failureOf, until } from '../helpers/checks.js'
 import { knows, makeSnippet, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
@@ -41,7 +42,7 @@ describe('a peer that answers with', () => {
       // The liar is nearest the key, so it is asked first. The long timeout shows that it is not waited for.
       const positions = [
         positionOfKey(liar.host.peerId.toMultihash().bytes),
-        honest.node.federation.membership.position,
+        honest.node.federation.network.position,
       ]
       let uid
       do uid = await honest.node.add('the truth')

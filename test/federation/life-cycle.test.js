@@ -52,7 +52,7 @@ describe("a snippet's life cycle", () => {
   it('is not served by a holder that was cut off at the withdrawal, though it never stopped', async () => {
     const [author, holder] = (await startNetwork(2, {}, BRISK)).nodes
     const uid = await author.add('cut off')
-    await until(() => !holder.federation.isInDoubt(uid))
+    await until(() => !holder.federation.needsRecheck(uid))
     await holder.leave(author.peerId)
     await author.withdraw(uid)
     await holder.join(author.addresses[0])

@@ -138,7 +138,7 @@ describe('the page, in Chromium', () => {
     await page.click('text=Share')
     assert.ok(await page.isVisible('.qr svg'))
     assert.match(await page.textContent('#share'), /This ticket reads the text only on this machine/)
-    assert.match(await page.textContent('#ticket'), /^[a-z2-7]{26}@127\.0\.0\.1:\d+$/)
+    assert.match(await page.textContent('#ticket'), /^[a-z2-7]{26}(?:[@,]127\.0\.0\.1:\d+){1,3}$/)
   })
 
   it('keeps hostile text and names as text, in every view', async () => {

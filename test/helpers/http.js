@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { createServer, request } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { startGateway } from '../../dist/gateway/gateway.js'
-import { silent } from '../../dist/log.js'
+import { silent } from '../../dist/common/log.js'
 import { startNode } from './nodes.js'
 import { cleanUp } from './scope.js'
 

@@ -1,9 +1,10 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { shortForm } from '../../dist/common/address.js'
-import { LocalNetwork } from '../../dist/local-network.js'
-import { openNode } from '../../dist/open.js'
-import { nearest, positionOf } from '../../dist/snippet/key.js'
+import { shortForm } from '../../dist/common/net/address.js'
+import { LocalNetwork } from '../../dist/node/local-network.js'
+import { openNode } from '../../dist/node/open.js'
+import { nearest } from '../../dist/common/keyspace.js'
+import { positionOf } from '../../dist/snippet/key.js'
 import { createSnippet } from '../../dist/snippet/record.js'
 import { createToken } from '../../dist/snippet/token.js'
 import { cleanUp, temporaryFolder } from './scope.js'
@@ -11,7 +12,7 @@ import { cleanUp, temporaryFolder } from './scope.js'
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
 export const UNKNOWN_UID = 'a'.repeat(26)
 /** Background work that starts within a moment. */
-export const BRISK = { repairDelay: 150, announceDelay: 100, maxRedialDelay: 300 }
+export const BRISK = { replicationDelay: 150, announceDelay: 100, maxRedialDelay: 300 }
 
 export async function startNode(options = {}, tuning = {}) {
   const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], ...options }, tuning)
@@ -52,11 +53,11 @@ export function roleOn(node, uid) {
 export const copyHolders = (nodes, uid) => nodes.filter((node) => roleOn(node, uid) === 'copy')
 
 export function nearestNodes(nodes, uid, count) {
-  const located = nodes.map((node) => ({ node, position: node.federation.membership.position }))
+  const located = nodes.map((node) => ({ node, position: node.federation.network.position }))
   return nearest(located, positionOf(uid), count).map(({ node }) => node)
 }
 
-export const knows = (node, peerId) => node.federation.membership.roster.peers.has(peerId)
+export const knows = (node, peerId) => node.federation.network.peerTable.peers.has(peerId)
 
 /** Whether these nodes owe their peers nothing. */
 export async function isSettled(nodes) {

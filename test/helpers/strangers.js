@@ -1,5 +1,5 @@
 // libp2p nodes that run none of the product's node: a plain DHT client, and a peer that answers as a test says.
-import '../../dist/polyfill.js'
+import '../../dist/common/polyfill.js'
 import { createHash } from 'node:crypto'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { distance, nearest } from '../../dist/snippet/key.js'
+import { distance, nearest } from '../../dist/common/keyspace.js'
 import { range } from '../helpers/checks.js'
 import { seeded } from '../helpers/random.js'
 

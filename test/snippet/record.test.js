@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { dhtKey } from '../../dist/federation/dht.js'
+import { dhtKey } from '../../dist/network/dht/dht.js'
+import { multihashOf } from '../../dist/snippet/key.js'
 import { pack } from '../../dist/okvs/index.js'
 import { createSnippet, verifyRecord } from '../../dist/snippet/record.js'
 import { opens } from '../../dist/snippet/token.js'
@@ -18,7 +19,7 @@ describe('a record', () => {
       const token = Buffer.from(vector.token, 'hex')
       const read = verify(Buffer.from(vector.record, 'hex'))
       assert.deepEqual(
-        [formatUid(read.uid), dhtKey(read.uid).toString(), hex(read.salt)],
+        [formatUid(read.uid), dhtKey(multihashOf(read.uid)).toString(), hex(read.salt)],
         [vector.uid, vector.dhtKey, vector.salt],
       )
       for (const field of ['created', 'expires', 'name', 'text']) assert.equal(read[field], vector[field])

@@ -8,7 +8,7 @@ import { temporaryFolder } from '../helpers/scope.js'
 const snippet = () => makeSnippet('x'.repeat(5000))
 const CHARGE = chargeFor(snippet().record)
 
-async function keep(node, role, from) {
+async function keep(node, role, from = '') {
   const made = snippet()
   return { uid: made.uid, kept: await node.store.snippets.keep(made, { role, from }) }
 }
@@ -78,7 +78,7 @@ describe('the quota', () => {
     const node = await startNode({ quota: CHARGE })
     const { snippets } = node.store
     const made = snippet()
-    await snippets.keep(made, { role: 'own', token: made.token })
+    await snippets.keep(made, { role: 'own', from: '', token: made.token })
     await node.unpin(made.uid)
     for (const role of ['cache', 'copy']) {
       await snippets.deny([(await keep(node, 'copy', 'a')).uid])
@@ -94,7 +94,7 @@ describe('the quota', () => {
     const node = await startNode()
     const { snippets, tables } = node.store
     const made = makeSnippet('short-lived', { expires: 1 })
-    await snippets.keep(made, { role: 'own', from: 'http', token: made.token })
+    await snippets.keep(made, { role: 'own', from: 'gateway', token: made.token })
     await snippets.sweepExpired(1)
     await node.withdraw(made.uid)
     const { role, state } = tables.entries.find(made.uid)

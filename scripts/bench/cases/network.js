@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
-import { dhtKey } from '../../../dist/federation/dht.js'
-import { distance, positionOf, positionOfKey } from '../../../dist/snippet/key.js'
+import { dhtKey } from '../../../dist/network/dht/dht.js'
+import { distance, positionOfKey } from '../../../dist/common/keyspace.js'
+import { multihashOf, positionOf } from '../../../dist/snippet/key.js'
 import { mapConcurrently, range, until } from '../../../test/helpers/checks.js'
 import { addMany } from '../../../test/helpers/durability.js'
 import { LOOPBACK, makeSnippet, nearestNodes, startNetwork, startNode } from '../../../test/helpers/nodes.js'
@@ -98,7 +99,7 @@ export async function silentHolder({ size, operations }) {
   const position = positionOfKey(holder.host.peerId.toMultihash().bytes)
   const isNearest = (uid) =>
     distance(position, positionOf(uid)) <
-    distance(nearestNodes(network.nodes, uid, 1)[0].federation.membership.position, positionOf(uid))
+    distance(nearestNodes(network.nodes, uid, 1)[0].federation.network.position, positionOf(uid))
   return rounds(async () => {
     silent = false
     for (const node of network.nodes) await until(() => node.join(holder.address).catch(() => false))
@@ -106,7 +107,7 @@ export async function silentHolder({ size, operations }) {
     while (written.length * (size - 4) < operations) {
       const snippet = makeSnippet(random.text(TEXT_BYTES))
       if (!isNearest(snippet.uid)) continue
-      await network.nodes[0].store.snippets.keep(snippet, { role: 'own' })
+      await network.nodes[0].store.snippets.keep(snippet, { role: 'own', from: '' })
       await network.nodes[0].federation.place(snippet)
       written.push({ id: snippet.uid, text: snippet.text })
     }
@@ -115,7 +116,7 @@ export async function silentHolder({ size, operations }) {
     // The next round starts with readers that have no grudge against it.
     for (const connection of holder.host.getConnections()) connection.abort(new Error('The round is over'))
     await until(
-      () => network.nodes.every((node) => !node.federation.membership.roster.peers.has(holder.peerId)),
+      () => network.nodes.every((node) => !node.federation.network.peerTable.peers.has(holder.peerId)),
       { every: 1 },
     )
     return latencies('ref', times)
@@ -144,17 +145,17 @@ export async function announcing({ size, backlog, provided }) {
     for (const { store } of nodes) await store.writer.flush()
     return nodes.every(({ store }) => store.tables.usage.of('provider', author.peerId).count >= count)
   }
-  const { announcer, membership } = author.federation
+  const { announcer, network } = author.federation
   // Held back until the author has met everyone, as it has for `provide` below.
   const wake = announcer.wake.bind(announcer)
   announcer.wake = () => undefined
   await author.join(nodes[0].addresses[0])
-  await until(() => membership.dht.table().length === nodes.length)
+  await until(() => network.dht.table().length === nodes.length)
   const sweep = await timed(() => (wake({ urgent: true }), until(() => allHold(backlog), { every: 100 })))
 
-  const keys = range(provided).map((index) => dhtKey(makeSnippet(String(index)).uid))
+  const keys = range(provided).map((index) => dhtKey(multihashOf(makeSnippet(String(index)).uid)))
   const provide = await timed(async () => {
-    await mapConcurrently(keys, 10, (key) => membership.host.contentRouting.provide(key))
+    await mapConcurrently(keys, 10, (key) => network.host.contentRouting.provide(key))
     await until(() => allHold(backlog + provided))
   })
   return { sweep: (1000 * backlog) / sweep, provide: (1000 * provided) / provide }

@@ -1,4 +1,4 @@
-import type { NodeStatus } from '../../api.js'
+import type { NodeStatus } from '../../node/index.js'
 import type { Snippet } from '../../snippet/record.js'
 import { html, type Html } from './html.js'
 import type { Page } from './layout.js'

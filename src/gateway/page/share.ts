@@ -1,7 +1,7 @@
 /** The viewer's Share panel. It offers what works from another machine, and says so when something does not. */
 import type { FastifyRequest } from 'fastify'
 import { renderSVG } from 'uqr'
-import { scopeOfUrl, type Scope } from '../../common/scope.js'
+import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
 import { formatUid } from '../../snippet/uid.js'
 import type { Site } from '../options.js'

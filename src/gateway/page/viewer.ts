@@ -1,5 +1,5 @@
-import { printable } from '../../errors.js'
-import { formatSize, formatTime } from '../../format.js'
+import { printable } from '../../common/errors.js'
+import { formatSize, formatTime } from '../../common/format.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
 import type { View } from '../render/renderer.js'

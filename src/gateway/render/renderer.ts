@@ -1,8 +1,10 @@
 /** Highlighting can take for ever on the wrong input, so it runs in a thread that is ended when its time is up. */
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
-import { ignore, Slots } from '../../async.js'
-import type { Logger } from '../../log.js'
+import { LRUCache } from 'lru-cache'
+import pLimit from 'p-limit'
+import { ignore } from '../../common/async.js'
+import type { Logger } from '../../common/log.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
 import { hasLongLine, NUMBERED_LINES } from '../page/lines.js'
@@ -47,10 +49,12 @@ function hintsFor({ name, text }: Snippet, chosen?: string, extension?: string):
 
 export class Renderer {
   readonly #log: Logger
-  readonly #turns = new Slots(1)
-  /** Newest last. It also remembers what ran out of time, so that one text cannot keep the thread busy. */
-  readonly #cache = new Map<string, View>()
-  #cached = 0
+  readonly #turns = pLimit(1)
+  /** It also remembers what ran out of time, so that one text cannot keep the thread busy. */
+  readonly #cache = new LRUCache<string, View>({
+    maxSize: CACHE_CHARACTERS,
+    sizeCalculation: ({ markup = '' }, key) => 256 + key.length + markup.length,
+  })
   #waiting = 0
   #worker: Worker | undefined
   #idle: NodeJS.Timeout | undefined
@@ -78,11 +82,9 @@ export class Renderer {
     const known = this.#cache.get(key)
     if (known || this.#waiting >= MAX_WAITING) return known ?? plain
     this.#waiting++
-    return this.#turns
-      .run(
-        async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints })) ?? plain),
-      )
-      .finally(() => this.#waiting--)
+    return this.#turns(
+      async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints })) ?? plain),
+    ).finally(() => this.#waiting--)
   }
 
   async stop(): Promise<void> {
@@ -113,14 +115,7 @@ export class Renderer {
   }
 
   #remember(key: string, view: View): View {
-    const sizeOf = (name: string, { markup = '' }: View): number => 256 + name.length + markup.length
     this.#cache.set(key, view)
-    this.#cached += sizeOf(key, view)
-    for (const [oldest, each] of this.#cache) {
-      if (this.#cached <= CACHE_CHARACTERS) break
-      this.#cache.delete(oldest)
-      this.#cached -= sizeOf(oldest, each)
-    }
     return view
   }
 }

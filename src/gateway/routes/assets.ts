@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { extname } from 'node:path'
-import { shortHash } from '../../snippet/hash.js'
+import { shortHash } from '../../common/hash.js'
 import { formatUid } from '../../snippet/uid.js'
 import { route, type Route } from '../route.js'
 

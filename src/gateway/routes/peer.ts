@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { endpointOf } from '../../common/address.js'
-import { isAsFarAs, scopeOfHost } from '../../common/scope.js'
+import { endpointOf } from '../../common/net/address.js'
+import { isAsFarAs, scopeOfHost } from '../../common/net/scope.js'
 import type { Site } from '../options.js'
 import { scopeOfClient } from '../reach.js'
 import { route, type Route } from '../route.js'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { hostKeyOf } from '../../common/scope.js'
-import { Spool } from '../../common/spool.js'
+import { hostKeyOf } from '../../common/net/scope.js'
+import { Spool } from '../../common/net/spool.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
 import { formatUid } from '../../snippet/uid.js'
 import { Allowance, SMALL_BYTES } from '../allowance.js'
@@ -53,7 +53,7 @@ export function writeRoutes(site: Site): Route[] {
 
   /** A large upload is gathered in a spool before it takes its turn, so that a slow one holds no turn meanwhile. */
   async function* chunksOf({ request, reply }: Exchange<unknown>): AsyncGenerator<Uint8Array> {
-    const spool = new Spool(site.node.federation.spools, hostKeyOf(request.ip))
+    const spool = new Spool(site.node.spools, hostKeyOf(request.ip))
     let stage: 'small' | 'spooling' | 'its turn' = 'small'
     let size = 0
     const takeTurn = async (): Promise<Uint8Array> => {
@@ -95,10 +95,7 @@ export function writeRoutes(site: Site): Route[] {
     const given = check(OPTIONS, fields)
     const options = { name: query.name ?? given.name, expires: query.expires ?? given.expires }
 
-    const refusal =
-      'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.'
-    const share = { from: 'gateway', limit: site.quota, refusal }
-    const { copies, token, ...published } = await site.node.publish(text, options, { share })
+    const { copies, token, ...published } = await site.node.publish(text, options, { httpQuota: site.quota })
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })
     return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token }

@@ -1,0 +1,20 @@
+import { resolve } from 'node:path'
+import { formatSize } from '../../common/format.js'
+import { withSession } from '../../daemon/session.js'
+import { checkPages } from '../../node/check-pages.js'
+import { existingDataFolder, SALVAGE } from '../data-files.js'
+import type { Options } from '../options.js'
+import { report } from '../output.js'
+import { withProgress } from '../progress.js'
+
+export async function backup(options: Options, folder: string): Promise<void> {
+  await checkPages(await existingDataFolder(options), `No backup was made. ${SALVAGE}`)
+  const done = await withSession(options, 'store', (session) =>
+    withProgress('Backing up', (show) => session.call('backup', { folder: resolve(folder) }, show)),
+  )
+  report(
+    options,
+    done,
+    `Backed up ${formatSize(done.bytes)} to ${done.path}. To restore, start a daemon with that as its --data.`,
+  )
+}

@@ -1,0 +1,62 @@
+import { setFlagsFromString } from 'node:v8'
+import { endpointOf, shortForm } from '../../common/net/address.js'
+import { scopeOfHost, scopeOfUrl } from '../../common/net/scope.js'
+import type { Daemon } from '../../daemon/daemon.js'
+import { note, print, printJson } from '../output.js'
+import type { Options } from '../options.js'
+
+export async function daemon(options: Options): Promise<void> {
+  // V8 doubles its young generation to some 30 MB while modules load, and an idle process never gives that back.
+  setFlagsFromString('--semi-space-growth-factor=1')
+  // Before the slow imports, so that a signal during start-up is no crash.
+  const signalled = new Promise<undefined>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve(undefined))
+  })
+  const { loadSettings } = await import('../../daemon/settings.js')
+  const settings = loadSettings(options)
+  const { startDaemon } = await import('../../daemon/daemon.js')
+  const running = await Promise.race([startDaemon(settings), signalled])
+  if (!running) return
+  // Under load it may grow again, so that a busy daemon collects no more often than it would by default.
+  setFlagsFromString('--semi-space-growth-factor=2')
+
+  const { node, http } = running
+  const { peerId, addresses } = node
+  if (options.json) printJson({ event: 'ready', peerId, addresses, http })
+  else await printBanner(running)
+
+  await signalled
+  if (!options.json) note('Stopping.')
+  await running.stop()
+}
+
+const JOIN_FROM = {
+  public: 'From another machine',
+  private: 'From another machine on this local network',
+  loopback: 'From this machine only, since it has no other address',
+}
+
+async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
+  const { connected, known } = (await node.status()).peers
+  const link = outsideLink?.()
+  const scope = link && scopeOfUrl(link)
+  print(`pass-tech is running${http ? ` at ${http}` : ''}`)
+  if (scope === 'loopback')
+    print('That link works only on this machine. Tickets from "pass-tech add" are for others.')
+  else if (link) print(`${scope === 'public' ? 'Public link' : 'Link on this local network'}: ${link}`)
+  print(`Data: ${node.dataFolder}`)
+  print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
+
+  // An IPv4 address or a name serves more machines than IPv6 does.
+  const scopeOf = (address: string): keyof typeof JOIN_FROM => scopeOfHost(endpointOf(address)?.host ?? '')
+  const [farthest] = node.addresses
+  if (!farthest) return
+  const best = node.addresses.find((each) => scopeOf(each) === scopeOf(farthest) && !each.startsWith('/ip6/'))
+  const peer = `--peer ${shortForm(best ?? farthest)}`
+  print(`\n${JOIN_FROM[scopeOf(farthest)]}, publish here or join this node with:\n`)
+  print(`  pass-tech add FILE ${peer}\n  pass-tech daemon ${peer}\n`)
+  if (scopeOf(farthest) === 'private')
+    print(
+      'On a cloud machine, give its outside address instead. The node learns it from the first peer that comes.\n',
+    )
+}

@@ -1,0 +1,44 @@
+import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
+import { scopeOfTicket } from '../../snippet/ticket.js'
+import { withFederation } from '../connect.js'
+import { note, print, printJson } from '../output.js'
+import type { Options } from '../options.js'
+import { withTransferProgress } from '../progress.js'
+
+interface Shared {
+  url: string | null
+  ticket: string | null
+}
+
+const WHERE: Record<Scope, string | undefined> = {
+  loopback: 'only on this machine',
+  private: 'only on this local network',
+  public: undefined,
+}
+
+/** Says how to use a ticket, and where it and the link do not work. */
+export function noteReach({ url, ticket }: Shared): void {
+  const [linkWorks, ticketWorks] = [url && WHERE[scopeOfUrl(url)], ticket && WHERE[scopeOfTicket(ticket)]]
+  if (linkWorks) note(`The link works ${linkWorks}.`)
+  if (ticket) note(`"pass-tech ref TICKET" reads it ${ticketWorks ?? 'on any machine'}.`)
+}
+
+export async function share(options: Options, uid: string): Promise<void> {
+  const shared = await withFederation(options, (session) =>
+    withTransferProgress('Fetching', (show) => session.call('share', { uid }, show)),
+  )
+  if (options.json) return printJson(shared)
+  const { url, ticket } = shared
+  for (const line of [url, ticket]) if (line) print(line)
+  noteReach(shared)
+  if (!ticket)
+    note('There is no ticket, since no member can be reached. Run "pass-tech daemon", or give --peer.')
+
+  const scanned =
+    url && scopeOfUrl(url) !== 'loopback' ? url : ticket && scopeOfTicket(ticket) !== 'loopback' && ticket
+  if (!scanned || !process.stdout.isTTY) return
+  const { renderUnicodeCompact } = await import('uqr')
+  // The colours are set, because a scanner needs dark on light whatever the terminal's theme.
+  for (const row of renderUnicodeCompact(scanned, { border: 2 }).split('\n'))
+    print(`\x1b[97;40m${row}\x1b[0m`)
+}

@@ -1,0 +1,26 @@
+import { shortForm } from '../../common/net/address.js'
+import { withSession } from '../../daemon/session.js'
+import { formatSize } from '../../common/format.js'
+import { plural, printJson, printTable } from '../output.js'
+import type { Options } from '../options.js'
+
+export async function status(options: Options): Promise<void> {
+  const report = await withSession(options, 'store', (session) => session.call('status', {}))
+  if (options.json) return printJson(report)
+  const { daemon, data, http, peerId, addresses, peers, snippets, quota, backlog, problems } = report
+  printTable([
+    ['Daemon', daemon ? 'running' : 'not running'],
+    ['Data', data],
+    ['Peer id', peerId],
+    ...addresses.map((address) => ['Address', shortForm(address)]),
+    ...(http ? [['Link', http]] : []),
+    ['Peers', `${peers.connected} connected, ${peers.known} known`],
+    [
+      'Snippets',
+      `${snippets.own} own, ${plural(snippets.copies, 'copy', 'copies')}, ${snippets.cache} cached`,
+    ],
+    ['Quota', `${formatSize(quota.used)} of ${formatSize(quota.limit)}`],
+    ['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`],
+    ...problems.map(({ message }) => ['Problem', message]),
+  ])
+}

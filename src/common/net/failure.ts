@@ -1,0 +1,29 @@
+import { codeOf, messageOf, printable } from '../errors.js'
+
+export const IS_SELF = 'it is this node'
+
+const REASONS: [RegExp, string][] = [
+  [/ECONNREFUSED/, 'nothing listens there'],
+  [/ENOTFOUND|EAI_AGAIN/, 'its name does not resolve'],
+  [/ENETUNREACH|EHOSTUNREACH|EADDRNOTAVAIL/, 'there is no route to it from here'],
+  [/CERT_|_CERT|UNABLE_TO_VERIFY/, 'its certificate is not trusted'],
+  [/EPROTO|ERR_SSL/, 'it does not speak TLS'],
+  [/^HPE_/, 'it does not speak HTTP'],
+  [/ECONNRESET|stream has been reset/, 'it hung up'],
+  [/ABORT_ERR|ETIMEDOUT|aborted|timed? ?out/i, 'it did not answer in time'],
+  [/does not match/, 'the node there has another peer id'],
+  [/dial self/, IS_SELF],
+  [/gater/, 'this node has banned or left that peer'],
+  [/EncryptionFailedError/, 'it broke off the handshake, so it is stopping or is not a pass-tech peer port'],
+]
+
+/** Why a dial or a request failed, as a clause about the other side. */
+export function describeFailure(error: unknown): string {
+  // Of a peer's several addresses, one that this machine has no route to says the least.
+  const causes: unknown[] = error instanceof AggregateError ? error.errors : [error]
+  const cause = causes.find((each) => !/UNREACH|NOTAVAIL/.test(messageOf(each))) ?? causes[0]
+  // The node's own failures are worded as such clauses already.
+  if (/^its? /.test(messageOf(cause))) return messageOf(cause)
+  const text = `${String(codeOf(cause))} ${cause instanceof Error ? cause.name : ''} ${messageOf(cause)}`
+  return REASONS.find(([pattern]) => pattern.test(text))?.[1] ?? printable(messageOf(cause).slice(0, 200))
+}

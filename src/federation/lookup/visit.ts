@@ -1,0 +1,50 @@
+/** Finds a record as a passing client: with a new identity and no store, so that it joins and remembers nothing. */
+import { ignore } from '../../common/async.js'
+import { silent } from '../../common/log.js'
+import type { Progress } from '../../common/progress.js'
+import { DEFAULT_TUNING } from '../../common/tuning.js'
+import { Network, parsePeerAddress } from '../../network/index.js'
+import { SNIPPETS_PROTOCOL, SnippetsClient } from '../../protocol/index.js'
+import type { Ticket } from '../../snippet/ticket.js'
+import type { PeerMemory } from '../../store/index.js'
+import { Finder } from './finder.js'
+import type { Outcome } from './lookup.js'
+
+const NO_MEMORY: PeerMemory = {
+  joined: () => [],
+  met: () => [],
+  left: () => [],
+  join: () => Promise.resolve(),
+  leave: () => Promise.resolve(),
+  remember: ignore,
+  forget: ignore,
+}
+
+export async function findAsVisitor(
+  { uid, addresses }: Ticket,
+  signal: AbortSignal | undefined,
+  onProgress: Progress = ignore,
+): Promise<Outcome> {
+  const tuning = DEFAULT_TUNING
+  const nothing = { listen: [], announce: [], known: NO_MEMORY, provides: () => false, log: silent }
+  const network = await Network.create({ ...nothing, protocol: SNIPPETS_PROTOCOL, tuning })
+  const client = new SnippetsClient(network, tuning)
+  const { promise: cancelled, resolve: cancel } = Promise.withResolvers<unknown>()
+  signal?.addEventListener('abort', cancel)
+  try {
+    await network.start(addresses.map(parsePeerAddress), signal)
+    signal?.throwIfAborted()
+    const finder = new Finder(network, client, tuning)
+    const late = network.dialer.targets.filter(({ dialling }) => dialling !== undefined)
+    const outcome = await finder.find(uid, cancelled, onProgress)
+    if (outcome.result === 'found' || outcome.result === 'gone') return outcome
+    // A member that is slow to connect may be the one that has it.
+    await Promise.race([Promise.all(late.flatMap(({ dialling }) => dialling ?? [])), cancelled])
+    const anyCame = late.some((target) => network.dialer.isConnected(target))
+    return anyCame ? await finder.find(uid, cancelled, onProgress) : outcome
+  } finally {
+    signal?.removeEventListener('abort', cancel)
+    client.stop()
+    await network.stop()
+  }
+}

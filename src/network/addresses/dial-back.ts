@@ -1,0 +1,79 @@
+/** Finds out where a peer that has connected can itself be dialled, if anywhere. */
+import { once } from 'node:events'
+import { connect } from 'node:net'
+import type { IdentifyResult } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import { ignore, withDeadline } from '../../common/async.js'
+import { endpointOf, type Endpoint } from '../../common/net/address.js'
+import { scopeOfHost } from '../../common/net/scope.js'
+import { toMultiaddr, withId, withoutId } from './parse.js'
+import type { Host } from '../host.js'
+import type { DialPolicy } from './dial-policy.js'
+
+export interface DialBackOptions {
+  host: Host
+  policy: DialPolicy
+  timeout: number
+  signal: AbortSignal
+}
+
+/** A peer's addresses, with the one that is known to work first. Empty if it cannot be dialled at any that it names. */
+export async function dialableAddresses(
+  identity: IdentifyResult,
+  options: DialBackOptions,
+): Promise<Multiaddr[]> {
+  const { connection, peerId, listenAddrs } = identity
+  const claimed = options.policy.learn(listenAddrs, peerId.toString()).map(withoutId)
+  if (connection.direction === 'outbound') return withFirst(withoutId(connection.remoteAddr), claimed)
+
+  const probes = claimed.map((address) => ({ address, answered: probe(address, options) }))
+  tryOutsideAddress(identity, probes, options).catch(ignore)
+  const working = await Promise.any(probes.map(({ answered }) => answered)).catch(ignore)
+  return working ? withFirst(working, claimed) : []
+}
+
+export function withFirst(first: Multiaddr, addresses: Multiaddr[]): Multiaddr[] {
+  return [first, ...addresses.filter((address) => !address.equals(first))]
+}
+
+/** A bare TCP connect tells a node behind NAT from one that listens, at a fraction of a handshake's cost. */
+function probe(address: Multiaddr, { policy, timeout, signal }: DialBackOptions): Promise<Multiaddr> {
+  const knock = async (resolved: Multiaddr, each: AbortSignal): Promise<void> => {
+    const { host = '', port = 0 } = endpointOf(resolved) ?? {}
+    const socket = connect({ host, port }).on('error', ignore)
+    await once(socket, 'connect', { signal: each }).finally(() => socket.destroy())
+  }
+  const knockAll = async (): Promise<Multiaddr> => {
+    const resolved = await policy.resolve(address)
+    await Promise.any(resolved.map((one) => withDeadline(timeout, signal, (each) => knock(one, each))))
+    return address
+  }
+  return knockAll()
+}
+
+/**
+ * A peer on a cloud machine, or behind a forwarded port, names only its inside addresses. So its port is tried at the
+ * address that it came from. That takes a whole handshake: another machine behind the same router may have the port,
+ * and it is from this connection that the peer learns its outside address.
+ */
+async function tryOutsideAddress(
+  { connection, peerId, listenAddrs }: IdentifyResult,
+  probes: { address: Multiaddr; answered: Promise<Multiaddr> }[],
+  options: DialBackOptions,
+): Promise<void> {
+  const remote = endpointOf(connection.remoteAddr)
+  if (!remote || scopeOfHost(remote.host) === 'loopback') return
+  const isOfFamily = (endpoint: Endpoint | undefined): endpoint is Endpoint =>
+    endpoint?.family === remote.family || endpoint?.family === 0
+  const named = listenAddrs.map(endpointOf).filter(isOfFamily)
+  // A list with no inside address is one that the operator announced, and that stands as it is.
+  const inside = named.find(({ host }) => scopeOfHost(host) !== 'public')
+  if (!inside || named.some(({ host }) => host === remote.host)) return
+  const usable = probes.filter(({ address }) => isOfFamily(endpointOf(address)))
+  if (await Promise.any(usable.map(({ answered }) => answered)).catch(ignore)) return
+
+  const outside = await probe(toMultiaddr({ host: remote.host, port: inside.port }), options)
+  await withDeadline(options.timeout, options.signal, (signal) =>
+    options.host.dial(withId(outside, peerId.toString()), { signal, force: true }),
+  )
+}

@@ -1,0 +1,66 @@
+/** Which addresses a peer may make this node dial. Without a rule, any peer could aim it at its own network. */
+import type { Multiaddr } from '@multiformats/multiaddr'
+import ipaddr from 'ipaddr.js'
+import { LRUCache } from 'lru-cache'
+import { endpointOf } from '../../common/net/address.js'
+import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from '../../common/net/scope.js'
+import { scopeOfAddress, toMultiaddr, withId } from './parse.js'
+
+const MAX_ADDRESSES = 16
+const MAX_REMEMBERED = 4096
+
+/** A peer may name addresses as far away as itself, or farther. A DNS name is judged when it is resolved. */
+export function mayDial(address: Multiaddr, source: Scope): boolean {
+  const endpoint = endpointOf(address)
+  if (!endpoint || endpoint.port === 0) return false
+  // The resolver passes over a "name" that is an IP address, so it must be judged here.
+  return ipaddr.isValid(endpoint.host) ? isAsFarAs(scopeOfIp(endpoint.host), source) : endpoint.named
+}
+
+/** Applies the rule, remembering how far away each peer is and who vouched for each DNS name. */
+export class DialPolicy {
+  readonly #peers = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
+  /** The nearest source that gave each DNS name. */
+  readonly #names = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
+
+  /** Notes the address that a connection to a peer really has. Names are resolved before a dial, so it is never one. */
+  sawPeer(id: string, remote: Multiaddr): void {
+    this.#peers.set(id, scopeOfAddress(remote))
+  }
+
+  /** Undefined for a peer that this node has not been connected to. */
+  scopeOf(id: string): Scope | undefined {
+    return this.#peers.get(id)
+  }
+
+  /** The addresses, out of those that a peer named, that may be dialled. */
+  learn(addresses: Multiaddr[], from: string): Multiaddr[] {
+    return this.accept(addresses, this.scopeOf(from) ?? 'public')
+  }
+
+  /** The same for a source of known scope. The operator's is `loopback`. */
+  accept(addresses: Multiaddr[], source: Scope): Multiaddr[] {
+    const accepted = addresses.filter((address) => mayDial(address, source)).slice(0, MAX_ADDRESSES)
+    for (const endpoint of accepted.map(endpointOf)) {
+      if (endpoint?.named && !isAsFarAs(source, this.#vouched(endpoint.host)))
+        this.#names.set(endpoint.host, source)
+    }
+    return accepted
+  }
+
+  /** The IP addresses that an address stands for, less those that the name's source could not have named itself. */
+  async resolve(address: Multiaddr): Promise<Multiaddr[]> {
+    const endpoint = endpointOf(address)
+    if (!endpoint?.named) return [address]
+    const { host, family, port, id } = endpoint
+    const answers = await resolveHost(host, family, this.#vouched(host))
+    return answers.slice(0, MAX_ADDRESSES).map((answer) => {
+      const resolved = toMultiaddr({ host: answer.address, port })
+      return id === undefined ? resolved : withId(resolved, id)
+    })
+  }
+
+  #vouched(name: string): Scope {
+    return this.#names.get(name) ?? 'public'
+  }
+}

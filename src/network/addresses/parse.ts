@@ -1,0 +1,130 @@
+/** Reads addresses into multiaddrs: those that the operator gave, and those that peers name. */
+import { lookup } from 'node:dns/promises'
+import { isIP } from 'node:net'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import {
+  AddressFault,
+  DEFAULT_PEER_PORT,
+  endpointOf,
+  isUrl,
+  readDialable,
+  readGatewayUrl,
+  readHostPort,
+  readOrExplain,
+  readPort,
+  type GatewayUrl,
+  type HostPort,
+} from '../../common/net/address.js'
+import { hostKeyOf, scopeOfHost, type Scope } from '../../common/net/scope.js'
+import { PassTechError, quote } from '../../common/errors.js'
+
+/** Where a peer is joined. */
+export type PeerAddress = Multiaddr | GatewayUrl
+
+export function toMultiaddr({ host, port }: HostPort): Multiaddr {
+  return multiaddr(`/${isIP(host) ? `ip${isIP(host)}` : 'dns'}/${host}/tcp/${port}`)
+}
+
+export function withoutId(address: Multiaddr): Multiaddr {
+  const P2P = 421
+  return address.decapsulateCode(P2P)
+}
+
+export function withId(address: Multiaddr, id: string): Multiaddr {
+  return withoutId(address).encapsulate(`/p2p/${id}`)
+}
+
+export function scopeOfAddress(address: Multiaddr): Scope {
+  return scopeOfHost(endpointOf(address)?.host ?? '')
+}
+
+export function hostKeyOfAddress(address: Multiaddr): string {
+  return hostKeyOf(endpointOf(address)?.host ?? '')
+}
+
+export function isPeerId(text: string): boolean {
+  try {
+    peerIdFromString(text)
+    return true
+  } catch {
+    return false
+  }
+}
+
+function readMultiaddr(text: string): Multiaddr {
+  const [, kind = '', host = '', transport = '', port = '', p2p = '', id = '', ...rest] = text.split('/')
+  if (!/^(ip[46]|dns[46]?)$/.test(kind)) throw new AddressFault(`${quote(kind)} is not ip4, ip6 or dns`)
+  if (host === '') throw new AddressFault('it has no host')
+  if (kind.startsWith('ip') && `ip${isIP(host)}` !== kind)
+    throw new AddressFault(`${quote(host)} is not an IPv${kind.slice(2)} address`)
+  if (transport !== 'tcp')
+    throw new AddressFault(transport === '' ? 'it has no "/tcp/PORT"' : `${quote(transport)} is not tcp`)
+  if (port === '') throw new AddressFault('it has no port')
+  readPort(port)
+  const extra = p2p === 'p2p' ? rest.join('/') : [p2p, id].join('/').replace(/\/$/, '')
+  if (extra !== '') throw new AddressFault(`${quote(extra)} cannot be part of it`)
+  if (p2p === 'p2p' && !isPeerId(id)) throw new AddressFault(`${quote(id)} is not a peer id`)
+  try {
+    return multiaddr(text)
+  } catch {
+    throw new AddressFault('it is not a well-formed multiaddr')
+  }
+}
+
+/** An address that a peer named, or undefined if it is not a well-formed TCP multiaddr. */
+export function readAddress(text: unknown): Multiaddr | undefined {
+  try {
+    return typeof text === 'string' && text.length <= 512 ? readMultiaddr(text.trim()) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+function readTarget(text: string): Multiaddr {
+  if (!text.startsWith('/')) return toMultiaddr(readDialable(text))
+  const address = readMultiaddr(text)
+  if (endpointOf(address)?.port === 0) throw new AddressFault('the port "0" cannot be dialled')
+  return address
+}
+
+function refuseId(address: Multiaddr): Multiaddr {
+  if (endpointOf(address)?.id !== undefined) throw new AddressFault('it has a "/p2p/" id')
+  return address
+}
+
+export function parsePeerAddress(input: string): PeerAddress {
+  return readOrExplain(input, 'peer address', "HOST, HOST:PORT, a gateway's URL or a multiaddr", (text) => {
+    if (isUrl(text)) return readGatewayUrl(text)
+    if (/^[^/]*@/.test(text))
+      throw new AddressFault('it has an "@", as a ticket does, and only what follows that is an address')
+    if (isPeerId(text)) throw new AddressFault('it is a peer id, which does not say where the peer is')
+    return readTarget(text)
+  })
+}
+
+export function parseAnnounceAddress(input: string): Multiaddr {
+  return readOrExplain(input, 'announce address', 'HOST, HOST:PORT or a multiaddr', (text) =>
+    refuseId(readTarget(text)),
+  )
+}
+
+/** A port alone stands for all interfaces, and a name for its first address. */
+export async function parseListenAddress(input: string): Promise<Multiaddr[]> {
+  const given = readOrExplain(input, 'listen address', 'HOST:PORT, PORT or a multiaddr', (text) => {
+    if (!text.startsWith('/')) return readHostPort(text)
+    return endpointOf(refuseId(readMultiaddr(text))) as HostPort
+  })
+  const { host, port = DEFAULT_PEER_PORT } = given
+  if (host === undefined) return ['0.0.0.0', '::'].map((any) => toMultiaddr({ host: any, port }))
+  try {
+    const { address } = await lookup(host, { verbatim: false })
+    return [toMultiaddr({ host: address, port })]
+  } catch (cause) {
+    throw new PassTechError(
+      'INVALID_ADDRESS',
+      `Could not listen on ${quote(input)}: the name ${quote(host)} does not resolve. Give an IP address of this machine.`,
+      { cause },
+    )
+  }
+}

@@ -1,0 +1,87 @@
+/**
+ * Keeps the number of connections bounded by closing the least useful, so that a newcomer always gets in. libp2p
+ * refuses newcomers instead, and its pruner passes over every connection that has an open stream.
+ */
+import type { Connection, MultiaddrConnection } from '@libp2p/interface'
+import { hostKeyOfAddress } from './addresses/parse.js'
+import { closeAsIdle } from './internals/libp2p.js'
+import { Link } from './link.js'
+
+/** A `needed` peer is one that the operator joined, or a near neighbour. Any other that holds copies is a `member`. */
+export type Standing = 'needed' | 'member' | 'client'
+
+/** Members give way to clients only when they have more than this share of the places. */
+const MEMBER_SHARE = 2 / 3
+/** A host with more than this share gives way first, even if its connections are busy. */
+const HOST_SHARE = 1 / 2
+
+/** How many of the items each host has. */
+function countByHost<T>(items: T[], hostOf: (item: T) => string): (item: T) => number {
+  const counts = new Map<string, number>()
+  for (const item of items) counts.set(hostOf(item), (counts.get(hostOf(item)) ?? 0) + 1)
+  return (item) => counts.get(hostOf(item)) ?? 0
+}
+
+const hosts = new WeakMap<Connection | MultiaddrConnection, string>()
+
+function hostOf(connection: Connection | MultiaddrConnection): string {
+  let host = hosts.get(connection)
+  if (host === undefined) hosts.set(connection, (host = hostKeyOfAddress(connection.remoteAddr)))
+  return host
+}
+
+/** Closes one of the `others` if, with the connection that has just opened, there are more than `limit`. */
+export function makeRoom(
+  others: Connection[],
+  limit: number,
+  standings: () => (peer: string) => Standing,
+): void {
+  if (others.length < limit) return
+  const standingOf = standings()
+  // Only a peer's newest connection has its standing, or one peer could fill every place.
+  const newest = new Map(others.map((connection) => [connection.remotePeer.toString(), connection]))
+  const groups: Record<Standing, Connection[]> = { needed: [], member: [], client: [] }
+  for (const connection of others) {
+    const peer = connection.remotePeer.toString()
+    groups[newest.get(peer) === connection ? standingOf(peer) : 'client'].push(connection)
+  }
+  const { needed, member, client } = groups
+  const membersGiveWay = client.length === 0 || needed.length + member.length > limit * MEMBER_SHARE
+  const candidates = membersGiveWay && member.length > 0 ? member : client
+
+  const placesOfHost = countByHost(candidates, hostOf)
+  const isGreedy = (connection: Connection): boolean => placesOfHost(connection) > limit * HOST_SHARE
+  const [leastUseful] = candidates.sort(
+    (a, b) =>
+      Number(isGreedy(b)) - Number(isGreedy(a)) ||
+      Number(Link.of(a).isBusy) - Number(Link.of(b).isBusy) ||
+      placesOfHost(b) - placesOfHost(a) ||
+      Link.of(a).usedAt - Link.of(b).usedAt,
+  )
+  if (leastUseful) closeAsIdle(leastUseful)
+}
+
+/** The same for incoming connections that have not finished their handshake: the oldest of the busiest host goes. */
+export class Handshakes {
+  readonly #limit: number
+  readonly #pending = new Set<MultiaddrConnection>()
+
+  constructor(limit: number) {
+    this.#limit = limit
+  }
+
+  begin(connection: MultiaddrConnection): void {
+    this.#pending.add(connection)
+    connection.addEventListener('close', () => this.end(connection), { once: true })
+    if (this.#pending.size <= this.#limit) return
+    const pending = [...this.#pending]
+    const placesOfHost = countByHost(pending, hostOf)
+    const oldest = pending.reduce((first, each) => (placesOfHost(each) > placesOfHost(first) ? each : first))
+    this.end(oldest)
+    oldest.abort(new Error('The handshake was ended to make room'))
+  }
+
+  end(connection: MultiaddrConnection): void {
+    this.#pending.delete(connection)
+  }
+}

@@ -1,0 +1,249 @@
+import type { PeerId } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { endpointOf, isUrl, shortForm } from '../common/net/address.js'
+import { describeFailure, IS_SELF } from '../common/net/failure.js'
+import { PassTechError, quote } from '../common/errors.js'
+import type { Logger } from '../common/log.js'
+import type { PeerMemory } from '../store/index.js'
+import { isPeerId, parsePeerAddress, withId, type PeerAddress } from './addresses/parse.js'
+import { ignore, sharedController } from '../common/async.js'
+import type { Dht } from './dht/dht.js'
+import { askGateway } from './gateway-peer.js'
+import { Job } from '../common/job.js'
+import type { Peer } from './peer.js'
+import type { PeerTable } from './peer-table.js'
+import type { BanList } from './ban-list.js'
+import type { DialPolicy } from './addresses/dial-policy.js'
+import type { Tuning } from '../common/tuning.js'
+
+/** A peer to stay connected to. */
+export interface Target {
+  id: string | null
+  /** For a URL, those that its gateway last gave. */
+  addresses: Multiaddr[]
+  /** The address by which the operator named it. Without one, this node met it. */
+  joinedAs?: PeerAddress
+  /** When it last came or went, in Unix milliseconds. */
+  seen: number
+  failures: number
+  /** When to dial next, by performance.now(). */
+  due: number
+  error?: string
+  dialling?: Promise<void>
+}
+
+export interface DialerOptions {
+  self: PeerId
+  known: PeerMemory
+  peerTable: PeerTable
+  dht: Dht
+  policy: DialPolicy
+  banList: BanList
+  tuning: Tuning
+  log: Logger
+}
+
+/** Met peers that are remembered. When there are more, the one missing longest makes room. */
+const MAX_MET = 64
+const FIRST_DELAY = 250
+
+/** Remembers the federation across restarts, and redials each known peer for ever, with back-off. */
+export class Dialer {
+  /** Keyed by address for joined peers, and by peer id for met ones. */
+  readonly #targets = new Map<string, Target>()
+  readonly #options: DialerOptions
+  readonly #job: Job
+  readonly #stopping = sharedController()
+  /** Called when a redial succeeds. */
+  onConnect: () => void = ignore
+
+  constructor(options: DialerOptions) {
+    const { known, peerTable, policy, log } = options
+    this.#options = options
+    this.#job = new Job('redialling', log, () => Promise.resolve(this.#dialDue()))
+    for (const { address, id } of known.joined())
+      this.#addJoined(isUrl(address) ? address : multiaddr(address), id)
+    for (const { id, addresses, seen, local } of known.met()) {
+      const usable = policy.accept(
+        addresses.map((text) => multiaddr(`${text}/p2p/${id}`)),
+        local ? 'loopback' : 'public',
+      )
+      this.#targets.set(id, { id, addresses: usable, seen, failures: 0, due: 0 })
+    }
+    peerTable.on('joined', (peer) => this.#remember(peer))
+    peerTable.on('left', (peer) => this.#remember(peer))
+    peerTable.on('disconnected', () => this.#job.wake(FIRST_DELAY))
+  }
+
+  get targets(): Target[] {
+    return [...this.#targets.values()]
+  }
+
+  /** Adds an address to those dialled for ever. This node's own is passed over, so that all may share a list. */
+  async add(address: PeerAddress): Promise<Target | undefined> {
+    const known = this.#targets.get(address.toString())
+    if (known) return known
+    const id = endpointOf(address)?.id ?? null
+    if (id === this.#options.self.toString()) return undefined
+    await this.#options.known.join(address.toString(), id)
+    if (id !== null) this.#options.banList.readmit(id)
+    return this.#addJoined(address, id)
+  }
+
+  /** Dials now, and fails if the peer does not answer. It is redialled either way. */
+  async join(address: PeerAddress): Promise<string> {
+    const target = await this.add(address)
+    if (target) await this.#dial(target)
+    if (!target || target.error === IS_SELF)
+      throw new PassTechError(
+        'INVALID_ADDRESS',
+        `${shortForm(address)} is this node. Give another node's address.`,
+      )
+    if (target.id !== null && this.isConnected(target)) return target.id
+    throw new PassTechError(
+      'UNREACHABLE',
+      `Could not reach ${shortForm(address)}: ${target.error}. It stays on the list and will be dialled again; "leave" takes it off.`,
+    )
+  }
+
+  /** Forgets a peer, given by id or by address, and stays away from it until it is joined again. */
+  async leave(peer: string): Promise<void> {
+    const { peerTable, banList, known } = this.#options
+    const address = isPeerId(peer.trim()) ? undefined : readQuietly(peer)
+    const isAt = (each: PeerAddress | undefined): boolean =>
+      each !== undefined && address !== undefined && shortForm(each) === shortForm(address)
+    const byAddress = this.targets.filter(({ joinedAs, addresses }) => isAt(joinedAs) || addresses.some(isAt))
+    const there =
+      byAddress.find((target) => this.isConnected(target)) ?? byAddress.find(({ id }) => id !== null)
+    const id = (address ? (endpointOf(address)?.id ?? there?.id) : peer.trim()) ?? null
+    const leaving = [...this.#targets].filter(([, target]) =>
+      target.id === null ? byAddress.includes(target) : target.id === id,
+    )
+    if (leaving.length === 0 && !peerTable.has(id ?? ''))
+      throw new PassTechError('NOT_FOUND', `${quote(peer)} is not a known peer. "peers" lists them.`)
+    for (const [key] of leaving) this.#targets.delete(key)
+    if (id !== null) banList.leave(id)
+    await known.leave(
+      leaving.map(([key]) => key),
+      id,
+    )
+  }
+
+  isConnected({ id }: Target): boolean {
+    return id !== null && this.#options.peerTable.has(id)
+  }
+
+  /** Dials every missing peer without waiting for its turn. Each promise resolves, whatever the outcome. */
+  dialAll(): Promise<void>[] {
+    return this.targets.filter((target) => !this.isConnected(target)).map((target) => this.#dial(target))
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort()
+    return this.#job.stop()
+  }
+
+  #addJoined(joinedAs: PeerAddress, id: string | null): Target {
+    const addresses = typeof joinedAs === 'string' ? [] : this.#options.policy.accept([joinedAs], 'loopback')
+    const target = { id, addresses, joinedAs, seen: 0, failures: 0, due: 0 }
+    this.#targets.set(joinedAs.toString(), target)
+    return target
+  }
+
+  #remember({ id, addresses }: Peer): void {
+    const { known, policy, banList } = this.#options
+    if (banList.hasLeft(id)) return
+    const met = this.targets.filter(({ joinedAs }) => !joinedAs)
+    if (!this.#targets.has(id) && met.length >= MAX_MET) {
+      const [stale] = met.filter((target) => !this.isConnected(target)).sort((a, b) => a.seen - b.seen)
+      if (!stale?.id) return
+      this.#targets.delete(stale.id)
+      known.forget(stale.id)
+    }
+    const seen = Date.now()
+    const target = this.#targets.get(id) ?? { id, failures: 0, due: 0 }
+    this.#targets.set(
+      id,
+      Object.assign(target, { seen, addresses: addresses.map((each) => withId(each, id)) }),
+    )
+    known.remember({
+      id,
+      addresses: addresses.map(String),
+      seen,
+      local: (policy.scopeOf(id) ?? 'public') !== 'public',
+    })
+  }
+
+  /** Returns the time until the next dial is due. */
+  #dialDue(): number {
+    let next = Infinity
+    for (const target of this.#targets.values()) {
+      if (target.dialling || this.isConnected(target)) continue
+      const wait = target.due - performance.now()
+      if (wait <= 0) void this.#dial(target).then(() => this.isConnected(target) && this.onConnect())
+      else next = Math.min(next, wait)
+    }
+    return next
+  }
+
+  #dial(target: Target): Promise<void> {
+    const { tuning } = this.#options
+    const longest = tuning.maxRedialDelay * (target.joinedAs ? 1 : 10)
+    // A connection that lasted starts the back-off afresh. One that drops at once does not.
+    if (performance.now() - target.due > longest) target.failures = 0
+    return (target.dialling ??= this.#connect(target)
+      .catch((error: unknown) => this.#noteFailure(target, describeFailure(error)).catch(ignore))
+      .finally(() => {
+        const delay = Math.min(longest, FIRST_DELAY * 1.5 ** target.failures++) * (1 - Math.random() / 4)
+        target.due = performance.now() + delay
+        target.dialling = undefined
+        this.#job.wake(delay)
+      }))
+  }
+
+  async #connect(target: Target): Promise<void> {
+    const { peerTable, known, policy, banList, tuning } = this.#options
+    const { joinedAs } = target
+    const isWanted = (): boolean => this.#targets.get(String(joinedAs)) === target
+    if (typeof joinedAs === 'string') {
+      const { id, addresses } = await askGateway(
+        joinedAs,
+        policy,
+        2 * tuning.requestTimeout,
+        this.#stopping.signal,
+      )
+      target.addresses = addresses
+      if (isWanted()) banList.readmit(id)
+    }
+    const id = (await peerTable.dial(target.addresses)).remotePeer.toString()
+    if (!peerTable.has(id)) throw new Error('it did not identify itself')
+    target.error = undefined
+    if (target.id === id || !isWanted()) return
+    target.id = id
+    banList.readmit(id)
+    await known.join(String(joinedAs), id)
+  }
+
+  async #noteFailure(target: Target, reason: string): Promise<void> {
+    const { known, dht, log } = this.#options
+    const { id, joinedAs, error: before } = target
+    if (this.#stopping.signal.aborted) return
+    target.error = reason
+    if (joinedAs && reason === IS_SELF) {
+      this.#targets.delete(joinedAs.toString())
+      return known.leave([joinedAs.toString()], null)
+    }
+    if (joinedAs && reason !== before)
+      log.warn({ address: shortForm(joinedAs), reason }, 'cannot reach a peer; will keep trying')
+    if (id !== null && !this.isConnected(target)) await dht.evict(peerIdFromString(id))
+  }
+}
+
+function readQuietly(text: string): PeerAddress | undefined {
+  try {
+    return parsePeerAddress(text)
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,143 @@
+/** libp2p, set up for a node that runs for months. Each departure from its defaults has its reason beside it. */
+import '../common/polyfill.js'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { identify, identifyPush, type Identify, type IdentifyPush } from '@libp2p/identify'
+import type { Libp2p, Logger, PeerId, PrivateKey } from '@libp2p/interface'
+import type { KadDHT } from '@libp2p/kad-dht'
+import { ping, type Ping } from '@libp2p/ping'
+import { tcp } from '@libp2p/tcp'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p, type Libp2pOptions } from 'libp2p'
+import { endpointOf, shortForm } from '../common/net/address.js'
+import { messageOf, PassTechError } from '../common/errors.js'
+import { withId } from './addresses/parse.js'
+import { ignore } from '../common/async.js'
+import { Handshakes } from './connection-limit.js'
+import { kadService } from './dht/service.js'
+import { raceAddresses } from './dial-race.js'
+import { createEncrypter } from './internals/noise.js'
+import { listenAddressesOf, replaceDialling } from './internals/libp2p.js'
+import { OwnAddresses } from './addresses/own-addresses.js'
+import type { BanList } from './ban-list.js'
+import { mayDial, type DialPolicy } from './addresses/dial-policy.js'
+import type { Tuning } from '../common/tuning.js'
+
+export type Host = Libp2p<{ identify: Identify; identifyPush: IdentifyPush; ping: Ping; dht: KadDHT }>
+
+export interface HostOptions {
+  /** Without these two the host has a new identity, and keeps nothing. */
+  privateKey?: PrivateKey
+  datastore?: Libp2pOptions['datastore']
+  listen: Multiaddr[]
+  announce: Multiaddr[]
+  tuning: Tuning
+  metrics?: Libp2pOptions['metrics']
+}
+
+/** libp2p's own logger sets itself up anew, with system calls, for every stream, even when it is switched off. */
+const noLog: Logger = Object.assign(() => undefined, {
+  enabled: false,
+  error: ignore,
+  trace: ignore,
+  newScope: () => noLog,
+})
+
+const STREAM_WINDOW = 2 * 1024 * 1024
+
+/** The host is not started, so that handlers can be in place before the first peer arrives. */
+export async function createHost(
+  { privateKey, datastore, listen, announce, tuning, metrics }: HostOptions,
+  policy: DialPolicy,
+  banList: BanList,
+): Promise<{ host: Host; ownAddresses: OwnAddresses }> {
+  const denied = (id: PeerId): boolean => banList.has(id.toString())
+  const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
+  const handshakes = new Handshakes(tuning.maxHandshakes)
+  const host: Host = await createLibp2p({
+    start: false,
+    metrics,
+    privateKey,
+    nodeInfo: { userAgent: 'pass-tech' },
+    logger: process.env.DEBUG?.includes('libp2p') ? undefined : { forComponent: () => noLog },
+    datastore,
+    addresses: {
+      listen: listen.map(String),
+      // libp2p's own list leaves out every public address until AutoNAT has confirmed it, which takes four networks.
+      announceFilter: () => ownAddresses.list().map((address) => withId(address, host.peerId.toString())),
+    },
+    transports: [tcp()],
+    connectionEncrypters: [createEncrypter],
+    // A paused stream may still receive a whole window, which by default is more than it can buffer.
+    streamMuxers: [yamux({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
+    connectionManager: {
+      // The default, 5 a second from one host, turns away nodes that start together.
+      inboundConnectionThreshold: 1000,
+      // connection-limit.ts has these two limits.
+      maxConnections: Infinity,
+      maxIncomingPendingConnections: Infinity,
+      // Addresses come in order already, with one that is known to work first.
+      addressSorter: () => 0,
+      // The dialer redials, and unlike libp2p it never gives up.
+      reconnectRetries: 0,
+    },
+    // The monitor opens a stream to every peer every ten seconds, and hangs up after one late reply.
+    // The protocol's own heartbeat does the job on the streams that are open anyway.
+    connectionMonitor: { enabled: false },
+    connectionGater: {
+      denyInboundConnection(connection) {
+        ownAddresses.sawIncoming(connection.remoteAddr)
+        handshakes.begin(connection)
+        return false
+      },
+      denyInboundUpgradedConnection(_id, connection) {
+        handshakes.end(connection)
+        return false
+      },
+      denyDialPeer: denied,
+      denyInboundEncryptedConnection: denied,
+      // Only an address that the operator joined is dialled without an id, and joining undoes a `leave`.
+      denyOutboundEncryptedConnection: (id, { remoteAddr }) =>
+        endpointOf(remoteAddr)?.id === undefined ? banList.isBanned(id.toString()) : denied(id),
+    },
+    peerStore: {
+      maxAddressAge: tuning.peerAge,
+      maxPeerAge: tuning.peerAge,
+      // Identify writes what a peer says of itself straight to the peer store. What peers say of each
+      // other is filtered where it arrives.
+      addressFilter: (id, address) => mayDial(address, policy.scopeOf(id.toString()) ?? 'loopback'),
+    },
+    services: {
+      // The peer table identifies each connection itself, to retry when that fails.
+      identify: identify({ runOnConnectionOpen: false, maxInboundStreams: 4 }),
+      // By default each rewrite of this node's entry in the peer store would be pushed to every peer.
+      identifyPush: identifyPush({ runOnSelfUpdate: false, debounce: 100 }),
+      ping: ping({ maxInboundStreams: 8, maxOutboundStreams: 8 }),
+      dht: kadService({ serving: listen.length > 0, tuning }),
+    },
+  })
+  replaceDialling(host, (dial) => raceAddresses(dial, policy))
+  host.addEventListener('connection:open', ({ detail }) => {
+    policy.sawPeer(detail.remotePeer.toString(), detail.remoteAddr)
+  })
+  host.addEventListener('peer:identify', ({ detail }) =>
+    ownAddresses.observe(detail.connection, detail.observedAddr),
+  )
+  return { host, ownAddresses }
+}
+
+export async function startHost(host: Host, listen: Multiaddr[]): Promise<void> {
+  try {
+    await host.start()
+  } catch (cause) {
+    // libp2p reports a failed listen only as text, with the system's error and its stack inside.
+    const [, code, reason] = /listen (E[A-Z]+): (.*)/.exec(messageOf(cause)) ?? []
+    if (reason === undefined) throw cause
+    const failed = listen.find((address) => reason.endsWith(`:${endpointOf(address)?.port}`))
+    const remedy = code === 'EADDRINUSE' ? 'Stop what uses that port, or choose' : 'Choose'
+    throw new PassTechError(
+      'LISTEN_FAILED',
+      `Could not listen for peers on ${(failed ? [failed] : listen).map(shortForm).join(', ')}: ${reason}. ${remedy} another listen address.`,
+      { cause },
+    )
+  }
+}

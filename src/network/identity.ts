@@ -1,0 +1,20 @@
+import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
+import type { PrivateKey } from '@libp2p/interface'
+import { messageOf, PassTechError } from '../common/errors.js'
+import { readOrCreateSecret } from '../store/index.js'
+import { pathsOf } from '../common/paths.js'
+
+/** The data folder's key, which is made if it has none. */
+export async function loadKey(data: string): Promise<PrivateKey> {
+  const { key } = pathsOf(data)
+  try {
+    const create = async (): Promise<Uint8Array> => privateKeyToProtobuf(await generateKeyPair('Ed25519'))
+    return privateKeyFromProtobuf(await readOrCreateSecret(key, create))
+  } catch (cause) {
+    throw new PassTechError(
+      'STORE_FAILED',
+      `Could not read the node's key ${key}: ${messageOf(cause)}. Restore it, or remove it to get a new peer id.`,
+      { cause },
+    )
+  }
+}

@@ -1,0 +1,86 @@
+/**
+ * INTERNALS of @libp2p/kad-dht. This is all that reaches past its public interface, which is why package.json names its
+ * exact version. test/network/internals.test.js fails when one of these members changes.
+ */
+import type { PeerId, PeerInfo } from '@libp2p/interface'
+import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p/kad-dht'
+import type { CID } from 'multiformats/cid'
+
+export interface DhtMessage {
+  type: MessageType
+  key?: Uint8Array
+  providers: { id: Uint8Array; multiaddrs: Uint8Array[] }[]
+}
+
+export interface RoutingTable {
+  size: number
+  find(id: PeerId): Promise<PeerId | undefined>
+  add(id: PeerId, options: { signal: AbortSignal }): Promise<void>
+  remove(id: PeerId): Promise<void>
+  queueRoutingTableUpdate(id: PeerId, options: { activeTimeout: number }): void
+  routingTableUpdateQueue: { onIdle(options: { signal: AbortSignal }): Promise<void> }
+  closestPeers(position: Uint8Array, options: { count: number }): PeerId[]
+}
+
+export interface ProviderRecords {
+  addProvider(key: CID, id: PeerId): Promise<void>
+  getProviders(key: CID): Promise<PeerId[]>
+}
+
+export type RequestHandler = (from: PeerId, message: DhtMessage) => Promise<DhtMessage | undefined>
+
+interface Internals {
+  routingTable: RoutingTable
+  providers: ProviderRecords
+  network: EventTarget & {
+    safeDispatchEvent(): boolean
+    sendRequest(to: PeerId, message: unknown, options: unknown): AsyncGenerator<QueryEvent>
+  }
+  rpc: { handleMessage: RequestHandler }
+}
+
+const internalsOf = (kad: KadDHT): Internals => kad as unknown as Internals
+
+export const routingTableOf = (kad: KadDHT): RoutingTable => internalsOf(kad).routingTable
+export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(kad).providers
+
+/**
+ * Lets `filter` change each reply before a query sees it. kad-dht no longer stores and dials the peers in a reply by
+ * itself, but only those that `filter` passes to `discover`.
+ */
+export function interceptReplies(
+  kad: KadDHT,
+  filter: (reply: PeerResponseEvent, discover: (peer: PeerInfo) => void) => Promise<void>,
+): void {
+  const { network } = internalsOf(kad)
+  const send = network.sendRequest.bind(network)
+  const discover = (detail: PeerInfo): void => void network.dispatchEvent(new CustomEvent('peer', { detail }))
+  network.safeDispatchEvent = () => true
+  network.sendRequest = async function* (to, message, options) {
+    for await (const event of send(to, message, options)) {
+      if (event.name === 'PEER_RESPONSE') await filter(event, discover)
+      yield event
+    }
+  }
+}
+
+/** Puts a handler in front of kad-dht's own, which it is given. */
+export function interceptRequests(kad: KadDHT, wrap: (handle: RequestHandler) => RequestHandler): void {
+  const { rpc } = internalsOf(kad)
+  rpc.handleMessage = wrap(rpc.handleMessage.bind(rpc))
+}
+
+/** Changes the list of a key's providers, both for replies to peers and for this node's own searches. */
+export function interceptProviderLists(
+  kad: KadDHT,
+  edit: (key: CID, listed: PeerId[]) => Promise<PeerId[]>,
+): void {
+  const { providers } = internalsOf(kad)
+  const list = providers.getProviders.bind(providers)
+  providers.getProviders = async (key) => edit(key, await list(key))
+}
+
+/** The provider's id, if this is the datastore key of a provider record: a prefix, the DHT key, and that id. */
+export function providerOfDatastoreKey(key: string): string | undefined {
+  return key.startsWith('/dht/provider/') ? key.slice(key.lastIndexOf('/') + 1) : undefined
+}

@@ -1,0 +1,160 @@
+/**
+ * INTERNALS of libp2p, with its TCP transport and Yamux. This is all that reaches past their public interfaces, which is
+ * why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
+ */
+import { Socket } from 'node:net'
+import type { Connection, Libp2p, PeerId } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+interface DialJob {
+  peerId?: PeerId
+  /** It grows when another caller asks for the same peer meanwhile. */
+  multiaddrs: Set<string>
+}
+
+interface Components {
+  transportManager: {
+    getAddrs(): Multiaddr[]
+    dial(address: Multiaddr, options: { signal: AbortSignal }): Promise<Connection>
+  }
+  connectionManager: {
+    dialQueue: {
+      dialPeer(job: DialJob, signal: AbortSignal): Promise<Connection>
+      calculateMultiaddrs(
+        id: PeerId | undefined,
+        given: Set<string>,
+        options: { signal: AbortSignal },
+      ): Promise<{ multiaddr: Multiaddr }[]>
+    }
+  }
+}
+
+interface ConnectionParts {
+  maConn: { socket: Socket }
+  muxer: {
+    remoteGoAway?: number
+    sendPing(id: number): void
+    handlePingResponse(id: number): void
+    sendGoAway(code: number): void
+  }
+}
+
+const componentsOf = (host: Libp2p): Components => (host as unknown as { components: Components }).components
+const partsOf = (connection: Connection): ConnectionParts => connection as unknown as ConnectionParts
+
+/** Where the host listens, with each interface spelt out. libp2p itself holds the public ones back for AutoNAT. */
+export function listenAddressesOf(host: Libp2p): Multiaddr[] {
+  return componentsOf(host).transportManager.getAddrs()
+}
+
+export interface Dial {
+  /** The peer's addresses that this has not given before. */
+  moreAddresses: () => Promise<Multiaddr[]>
+  connect: (address: Multiaddr, signal: AbortSignal) => Promise<Connection>
+  signal: AbortSignal
+}
+
+/** Replaces the way that one peer is dialled, for kad-dht's dials too. The queue, and its sharing of dials, stay. */
+export function replaceDialling(host: Libp2p, run: (dial: Dial) => Promise<Connection>): void {
+  const { transportManager, connectionManager } = componentsOf(host)
+  const { dialQueue } = connectionManager
+  dialQueue.dialPeer = (job, signal) => {
+    let given: Set<string> | undefined
+    const moreAddresses = async (): Promise<Multiaddr[]> => {
+      const fresh = new Set([...job.multiaddrs].filter((address) => !given?.has(address)))
+      if (given && fresh.size === 0) return []
+      given = new Set(job.multiaddrs)
+      // With no addresses given, this looks in the peer store and then in the DHT. It also asks the gater.
+      const found = await dialQueue.calculateMultiaddrs(job.peerId, fresh, { signal })
+      return found.map(({ multiaddr }) => multiaddr)
+    }
+    const connect: Dial['connect'] = (address, each) => transportManager.dial(address, { signal: each })
+    return run({ moreAddresses, connect, signal })
+  }
+}
+
+/** Has the peer store give the addresses that `known` has, without taking a lock and parsing a record. */
+export function shortCircuitPeerStore(
+  { peerStore }: Libp2p,
+  known: (id: PeerId) => Multiaddr[] | undefined,
+): void {
+  const getInfo = peerStore.getInfo.bind(peerStore)
+  peerStore.getInfo = (id, options) => {
+    const multiaddrs = known(id)
+    return multiaddrs ? Promise.resolve({ id, multiaddrs }) : getInfo(id, options)
+  }
+}
+
+const SMALL_BYTES = 8 * 1024
+
+/**
+ * Noise writes each frame's length and body apart, and Yamux answers each frame with a window update: up to
+ * four system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
+ */
+export function coalesceWrites(connection: object): void {
+  const { socket } = connection as { socket?: unknown }
+  if (!(socket instanceof Socket)) return
+  const write: (chunk: Uint8Array) => boolean = socket.write.bind(socket)
+  const uncork = (): void => socket.uncork()
+  // Replies are written by promise callbacks, so the socket stays corked until those have run.
+  const afterPromises = (): void => process.nextTick(uncork)
+  socket.write = (chunk: Uint8Array): boolean => {
+    if (chunk.length > SMALL_BYTES) uncork()
+    else if (socket.writableCorked === 0) {
+      socket.cork()
+      void Promise.resolve().then(afterPromises)
+    }
+    return write(chunk)
+  }
+}
+
+/** Counted at the socket, because Noise and Yamux each deliver nothing of a frame until all of it has come. */
+export function bytesReadOn(connection: Connection): number {
+  return partsOf(connection).maConn.socket.bytesRead
+}
+
+/** Yamux's own pings count up from 0, and never get this far. */
+const FIRST_PING_ID = 2 ** 31
+
+/**
+ * Returns the function that sends a Yamux ping, whose answer shows that all sent before it has arrived. Yamux's own
+ * `ping` allows only one at a time.
+ */
+export function createPinger(connection: Connection): (onAnswer: () => void) => void {
+  const { muxer } = partsOf(connection)
+  const waiting = new Map<number, () => void>()
+  const handleOwn = muxer.handlePingResponse.bind(muxer)
+  let count = 0
+  muxer.handlePingResponse = (id) => {
+    const onAnswer = waiting.get(id)
+    if (waiting.delete(id)) onAnswer?.()
+    else handleOwn(id)
+  }
+  return (onAnswer) => {
+    if (connection.status !== 'open') return
+    const id = FIRST_PING_ID + (count++ % FIRST_PING_ID)
+    waiting.set(id, onAnswer)
+    muxer.sendPing(id)
+  }
+}
+
+/** libp2p's error code for a connection that was closed to make room. */
+const GARBAGE_COLLECTED = 0x1005
+const closedHere = new WeakSet<Connection>()
+
+/** Closes a connection, and tells the peer that this node is still running. */
+export function closeAsIdle(connection: Connection): void {
+  if (connection.status !== 'open') return
+  const { muxer, maConn } = partsOf(connection)
+  closedHere.add(connection)
+  muxer.sendGoAway(GARBAGE_COLLECTED)
+  // libp2p's `close` would first end each stream, and wait for that. An abort resets the socket, which could discard
+  // the frame, unless the socket is ending already.
+  maConn.socket.end()
+  connection.abort(new Error('The connection was closed to make room'))
+}
+
+/** Whether either side closed it with `closeAsIdle`. */
+export function wasClosedAsIdle(connection: Connection): boolean {
+  return closedHere.has(connection) || partsOf(connection).muxer.remoteGoAway === GARBAGE_COLLECTED
+}

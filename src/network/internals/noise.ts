@@ -1,0 +1,50 @@
+/**
+ * INTERNALS of @chainsafe/libp2p-noise: Noise, with the same bytes on the wire and less work for each of them. It relies
+ * on what Noise does with a key, which test/network/internals.test.js checks, so package.json names the exact version.
+ */
+import { createSecretKey, type KeyObject } from 'node:crypto'
+import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/libp2p-noise'
+import { asCrypto, defaultCrypto, nodeCrypto } from '@chainsafe/libp2p-noise/crypto'
+import type { ConnectionEncrypter } from '@libp2p/interface'
+import { coalesceWrites } from './libp2p.js'
+
+/** Under this size, Noise's WebAssembly cipher is faster than a call into OpenSSL. */
+const NATIVE_BYTES = 1200
+
+const keyObjects = new WeakMap<Uint8Array, KeyObject>()
+
+/** Node.js 24 throws and catches two errors to learn that a key is plain bytes, and does so for every message. */
+function nativeKey(key: Uint8Array): Uint8Array {
+  let known = keyObjects.get(key)
+  if (!known) keyObjects.set(key, (known = createSecretKey(key)))
+  // `nodeCrypto` only hands it to `node:crypto`, which takes either.
+  return known as unknown as Uint8Array
+}
+
+export const crypto: ICryptoInterface = {
+  ...defaultCrypto,
+  chaCha20Poly1305Encrypt: (plain, nonce, ad, key) =>
+    plain.byteLength < NATIVE_BYTES
+      ? asCrypto.chaCha20Poly1305Encrypt(plain, nonce, ad, key)
+      : nodeCrypto.chaCha20Poly1305Encrypt(plain, nonce, ad, nativeKey(key)),
+  chaCha20Poly1305Decrypt: (sealed, nonce, ad, key, target) =>
+    sealed.byteLength < NATIVE_BYTES
+      ? asCrypto.chaCha20Poly1305Decrypt(sealed, nonce, ad, key, target)
+      : nodeCrypto.chaCha20Poly1305Decrypt(sealed, nonce, ad, nativeKey(key)),
+}
+
+/** The encrypter is the one part of libp2p's set-up that is handed each TCP connection. */
+export function createEncrypter(components: NoiseComponents): ConnectionEncrypter {
+  const encrypter = noise({ crypto })(components)
+  return {
+    protocol: encrypter.protocol,
+    secureInbound: (connection, options) => (
+      coalesceWrites(connection),
+      encrypter.secureInbound(connection, options)
+    ),
+    secureOutbound: (connection, options) => (
+      coalesceWrites(connection),
+      encrypter.secureOutbound(connection, options)
+    ),
+  }
+}

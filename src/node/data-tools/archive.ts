@@ -1,0 +1,99 @@
+/** The JSON Lines format of `export` and `import`, as docs/operations.md specifies it. */
+import { z } from 'zod'
+import { messageOf, PassTechError } from '../../common/errors.js'
+import { hasExpired, verifyRecord, type Snippet } from '../../snippet/record.js'
+import { formatToken, opens, parseToken } from '../../snippet/token.js'
+import { formatUid, parseUid } from '../../snippet/uid.js'
+import { Share, type Claim, type Kept, type Store } from '../../store/index.js'
+
+const LINE = z.object({
+  uid: z.string(),
+  role: z.enum(['own', 'copy']).default('own'),
+  token: z.string().nullish(),
+  record: z.string(),
+})
+
+const PAGE = 1024
+const PAGE_BYTES = 1024 * 1024
+
+export interface ExportPage {
+  lines: string[]
+  damaged: string[]
+  /** The last uid looked at. Undefined at the end. */
+  next: string | undefined
+}
+
+/** Own snippets and copies, in the order of their uids. */
+export function exportPage({ environment, tables, snippets }: Store, after: string | undefined): ExportPage {
+  const page: ExportPage = { lines: [], damaged: [], next: undefined }
+  let bytes = 0
+  const salvage = (uid: Uint8Array): string | undefined => {
+    try {
+      const record = snippets.openRecord(uid)
+      return record && Buffer.from(record.subarray(0, record.length)).toString('base64')
+    } catch {
+      // A damaged page spoils the read transaction, and a snapshot begins a new one.
+      return environment.snapshot(() => undefined)
+    }
+  }
+  for (const [key, entry] of tables.entries.entries({
+    gt: after === undefined ? undefined : parseUid(after),
+    limit: PAGE,
+  })) {
+    const uid = (page.next = formatUid(key))
+    if (entry.state !== 'damaged' && (entry.state !== 'held' || entry.role === 'cache' || hasExpired(entry)))
+      continue
+    const record = salvage(key)
+    if (!record) page.damaged.push(uid)
+    else {
+      const role = entry.role === 'own' ? 'own' : 'copy'
+      page.lines.push(JSON.stringify({ uid, role, token: entry.token && formatToken(entry.token), record }))
+      if ((bytes += record.length) > PAGE_BYTES) break
+    }
+  }
+  return page
+}
+
+export function readLine(line: string): { snippet: Snippet; claim: Claim } {
+  let json: unknown
+  try {
+    json = JSON.parse(line)
+  } catch {
+    throw new PassTechError('INVALID_TEXT', 'It is not JSON.')
+  }
+  const { data, error } = LINE.safeParse(json)
+  if (error)
+    throw new PassTechError(
+      'INVALID_TEXT',
+      `Its "${String(error.issues[0]?.path[0] ?? 'uid')}" is missing or wrong.`,
+    )
+  const snippet = verifyRecord(parseUid(data.uid), Buffer.from(data.record, 'base64'))
+  if (!snippet) throw new PassTechError('INVALID_TEXT', 'Its record does not match its uid.')
+  const token = data.token ? parseToken(data.token) : undefined
+  if (token && !opens(token, snippet))
+    throw new PassTechError('INVALID_TOKEN', 'Its token does not match its record.')
+  const claim: Claim =
+    data.role === 'copy' ? { role: 'copy', from: Share.IMPORT } : { role: 'own', from: Share.NOBODY }
+  return { snippet, claim: { ...claim, token } }
+}
+
+export type Imported = Exclude<Kept, 'kept' | 'full'> | 'imported' | 'present' | { problem: string }
+
+/** A line that is bad is reported. A store that fails ends the import. */
+export function importLines({ snippets }: Store, lines: string[]): Promise<Imported[]> {
+  return Promise.all(
+    lines.map(async (line): Promise<Imported> => {
+      let read: ReturnType<typeof readLine>
+      try {
+        read = readLine(line)
+      } catch (error) {
+        return { problem: messageOf(error) }
+      }
+      if (hasExpired(read.snippet)) return 'expired'
+      const present = snippets.read(read.snippet.uid).state === 'held'
+      const kept = await snippets.keep(read.snippet, read.claim)
+      if (kept === 'full') return { problem: 'It is a copy, and the quota has no room for it.' }
+      return kept !== 'kept' ? kept : present ? 'present' : 'imported'
+    }),
+  )
+}

@@ -1,0 +1,68 @@
+import type { Progress } from '../../common/progress.js'
+import type { Federation } from '../../federation/index.js'
+import { formatUid, UID_BYTES } from '../../snippet/uid.js'
+import type { Store } from '../../store/index.js'
+import { exportPage, importLines, type ExportPage, type Imported } from './archive.js'
+import { backUp } from './backup.js'
+import { inspect, type Findings } from './check.js'
+import { rebuildIndexes, replaceRecords, type Fetch } from './rebuild.js'
+
+export interface CheckReport extends Omit<Findings, 'damaged'> {
+  ok: boolean
+  /** Uids as text. A key that is not even a uid is in hex. */
+  damaged: string[]
+  repaired: number
+  dataBytes: number
+  fileBytes: number
+}
+
+const countFaults = ({ damaged, stale }: Findings): number => damaged.length + stale.length
+
+/** The operator's tools for a node's data: backup, export, import and check. */
+export class DataTools {
+  readonly #store: Store
+  readonly #federation: Federation
+  readonly #fetch: Fetch
+
+  constructor(store: Store, federation: Federation, fetch: Fetch) {
+    this.#store = store
+    this.#federation = federation
+    this.#fetch = fetch
+  }
+
+  backUp(folder: string, progress: Progress): Promise<{ path: string; bytes: number }> {
+    return backUp(this.#store, folder, progress)
+  }
+
+  exportPage(after: string | undefined): ExportPage {
+    return exportPage(this.#store, after)
+  }
+
+  importLines(lines: string[]): Promise<Imported[]> {
+    return importLines(this.#store, lines)
+  }
+
+  async check(repair: boolean, progress: Progress, signal?: AbortSignal): Promise<CheckReport> {
+    const store = this.#store
+    let found = await inspect(store, progress, signal)
+    const before = countFaults(found)
+    if (repair && before > 0) {
+      await rebuildIndexes(store, found.stale)
+      this.#federation.revisitOwed()
+      await replaceRecords(store, found.damaged, this.#fetch)
+      found = await inspect(store, progress, signal)
+    }
+    const { dataSize: dataBytes, fileSize: fileBytes } = store.environment.stats()
+    const damaged = found.damaged.map((key) =>
+      key.length === UID_BYTES ? formatUid(key) : Buffer.from(key).toString('hex'),
+    )
+    return {
+      ok: countFaults(found) === 0,
+      ...found,
+      damaged,
+      repaired: before - countFaults(found),
+      dataBytes,
+      fileBytes,
+    }
+  }
+}

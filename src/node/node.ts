@@ -1,0 +1,281 @@
+import { equals } from 'uint8arrays/equals'
+import { within } from '../common/async.js'
+import type { ByteSource } from '../common/byte-source.js'
+import { PassTechError, quote, stopped } from '../common/errors.js'
+import type { Scope } from '../common/net/scope.js'
+import type { SpoolSpace } from '../common/net/spool.js'
+import type { Progress } from '../common/progress.js'
+import type { Federation } from '../federation/index.js'
+import { knownPeers, parsePeerAddress } from '../network/index.js'
+import { parseExpiry } from '../snippet/expiry.js'
+import { createSnippet, type Snippet } from '../snippet/record.js'
+import { formatTicket } from '../snippet/ticket.js'
+import { createToken, formatToken, opens, parseToken } from '../snippet/token.js'
+import { formatUid, parseUid } from '../snippet/uid.js'
+import { Share, type Store } from '../store/index.js'
+import { absent } from './absence.js'
+import type {
+  NodeStatus,
+  PassTechNode,
+  PeerStatus,
+  Published,
+  PublishOptions,
+  UidInput,
+  WaitOptions,
+  WithdrawOptions,
+} from './api.js'
+import { DataTools } from './data-tools/data-tools.js'
+import { RemoteReads, type ReadOptions } from './remote-reads.js'
+import { statusOf } from './status.js'
+
+/** Told of each add and read, for metrics. Only a read that asks peers is timed. */
+export interface Observer {
+  added(seconds: number, copies: number): void
+  read(source: 'local' | 'peer' | 'none', seconds?: number): void
+}
+
+interface InnerPublishOptions {
+  /** For a text that came over HTTP: the bytes that all such texts may take. */
+  httpQuota?: number
+  onProgress?: Progress | undefined
+}
+
+const secondsSince = (start: number): number => (performance.now() - start) / 1000
+
+/**
+ * A running node, and the only door to all that is below it. `api.ts` documents its promised part; the rest is for the
+ * daemon and the gateway.
+ */
+export class Node implements PassTechNode {
+  readonly dataTools: DataTools
+  observer: Observer | undefined
+  // These two are private to the compiler only, so that tests can look inside.
+  private readonly store: Store
+  private readonly federation: Federation
+  readonly #remote: RemoteReads
+  #stopping: Promise<void> | undefined
+
+  constructor(store: Store, federation: Federation) {
+    this.store = store
+    this.federation = federation
+    this.#remote = new RemoteReads(store.snippets, federation)
+    this.dataTools = new DataTools(store, federation, (uid) => this.read(uid))
+  }
+
+  get peerId(): string {
+    return this.federation.network.peerId
+  }
+
+  get addresses(): string[] {
+    return this.federation.network.addresses
+  }
+
+  get dataFolder(): string {
+    return this.store.root
+  }
+
+  /** Where uploads wait while they arrive. The gateway shares it with the peers. */
+  get spools(): SpoolSpace {
+    return this.federation.options.spools
+  }
+
+  /** Whether the node knows of peers and has none of them to ask. */
+  get isCutOff(): boolean {
+    return !this.federation.hasPeers && !this.federation.network.isAlone
+  }
+
+  async add(text: string, options?: PublishOptions): Promise<Uint8Array> {
+    return (await this.publish(text, options)).uid
+  }
+
+  async publish(
+    text: string,
+    { name, expires, signal, ...unknown }: PublishOptions = {},
+    { httpQuota, onProgress }: InnerPublishOptions = {},
+  ): Promise<Published> {
+    this.#begin(signal)
+    for (const key in unknown)
+      throw new PassTechError('INVALID_OPTION', `${quote(key)} is not an option. Give "name" or "expires".`)
+    const start = this.federation.throttle.use()
+    const token = createToken()
+    const created = Math.floor(Date.now() / 1000)
+    const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
+
+    const from = httpQuota === undefined ? Share.NOBODY : Share.GATEWAY
+    if ((await this.store.snippets.keep(snippet, { role: 'own', from, token }, httpQuota)) === 'full') {
+      throw new PassTechError(
+        'STORE_FULL',
+        'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
+      )
+    }
+    // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
+    const copies = await this.federation.place(snippet, signal, onProgress)
+    this.observer?.added(secondsSince(start), copies)
+    return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }
+  }
+
+  async ref(uid: UidInput, options?: WaitOptions): Promise<string> {
+    const found = this.find(parseUid(uid), options)
+    return (found instanceof Promise ? await found : found).text
+  }
+
+  async read(uid: UidInput, options?: ReadOptions): Promise<Snippet> {
+    return this.find(parseUid(uid), options)
+  }
+
+  /** Every read goes through here. A snippet that needs no peers is given at once, since a promise costs as much. */
+  find(uid: Uint8Array, options: ReadOptions = {}): Snippet | Promise<Snippet> {
+    this.#begin(options.signal)
+    this.federation.throttle.use()
+    const local = this.store.snippets.get(uid)
+    if (local === 'absent') return this.#observe(this.#remote.read(uid, undefined, options))
+    if (typeof local === 'string') return this.#observe(Promise.reject(absent(uid, local)))
+    if (this.federation.needsRecheck(uid)) return this.#observe(this.#remote.read(uid, local, options))
+    this.observer?.read('local')
+    return local
+  }
+
+  async has(input: UidInput): Promise<boolean> {
+    const uid = parseUid(input)
+    await this.#remote.cached(uid)
+    this.#begin()
+    return this.store.snippets.holding(uid).state === 'held'
+  }
+
+  /** The bytes of a record, or 0 if it is not here. It reads none of them. */
+  sizeOf(uid: Uint8Array): number {
+    return this.store.snippets.sizeOf(uid)
+  }
+
+  /** The record of a snippet that has just been read and is held here, to be taken from the store a slice at a time. */
+  recordSource({ uid, record }: Snippet): ByteSource {
+    return this.store.snippets.sourceOf(uid, record.length)
+  }
+
+  /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
+  async list(limit: number, before?: number): Promise<ReturnType<Store['snippets']['list']>> {
+    await this.store.writer.flush()
+    return this.store.snippets.list(limit, before)
+  }
+
+  /** The ticket names no address that is nearer to this machine than its `reader` is. */
+  async ticket(input: UidInput, reader: Scope = 'loopback'): Promise<string | null> {
+    this.#begin()
+    const uid = parseUid(input)
+    const addresses = this.federation.ticketAddresses(uid, reader)
+    return Promise.resolve(addresses.length > 0 ? formatTicket({ uid, addresses }) : null)
+  }
+
+  async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<void> {
+    this.#begin(signal)
+    const uid = parseUid(input)
+    const stored = this.store.snippets.entryOf(uid)?.token
+    const token = given === undefined ? stored : parseToken(given)
+    if (!token) {
+      throw new PassTechError(
+        'INVALID_TOKEN',
+        `Snippet ${formatUid(uid)} was not added on this node. Give its token to withdraw it.`,
+      )
+    }
+    const snippet = stored ? undefined : await this.read(uid, { signal })
+    if (snippet ? !opens(token, snippet) : !stored || !equals(token, stored)) {
+      throw new PassTechError(
+        'INVALID_TOKEN',
+        `That is not the token of snippet ${formatUid(uid)}. Nothing was changed.`,
+      )
+    }
+    await this.#remote.cached(uid)
+    await this.store.snippets.withdraw(uid, token)
+    await this.federation.withdraw(uid, token, signal)
+  }
+
+  async pin(uid: UidInput, options?: ReadOptions): Promise<void> {
+    await this.keep(await this.read(uid, options))
+  }
+
+  /** Makes a snippet one of this node's own. */
+  async keep(snippet: Snippet): Promise<void> {
+    this.#begin()
+    const kept = await this.store.snippets.keep(snippet, { role: 'own', from: Share.NOBODY })
+    if (kept !== 'kept' && kept !== 'full') throw absent(snippet.uid, kept)
+  }
+
+  async unpin(input: UidInput): Promise<void> {
+    this.#begin()
+    const uid = parseUid(input)
+    if (!(await this.store.snippets.unpin(uid))) {
+      throw new PassTechError(
+        'NOT_FOUND',
+        `Snippet ${formatUid(uid)} is not one of this node's own. "list" shows those.`,
+      )
+    }
+  }
+
+  async deny(uid: UidInput): Promise<void> {
+    await this.denyAll([uid])
+  }
+
+  async denyAll(uids: UidInput[]): Promise<void> {
+    await this.store.snippets.deny(uids.map(parseUid))
+  }
+
+  async allow(uid: UidInput): Promise<void> {
+    await this.allowAll([uid])
+  }
+
+  async allowAll(uids: UidInput[]): Promise<void> {
+    await this.store.snippets.allow(uids.map(parseUid))
+  }
+
+  async join(address: string, { signal }: WaitOptions = {}): Promise<string> {
+    this.#begin(signal)
+    const id = await within(Infinity, this.federation.network.join(parsePeerAddress(address)), signal)
+    if (id === undefined) throw signal?.reason
+    return id
+  }
+
+  async leave(peer: string): Promise<void> {
+    this.#begin()
+    await this.federation.network.dialer.leave(peer)
+  }
+
+  async peers(): Promise<PeerStatus[]> {
+    this.#begin()
+    return Promise.resolve(knownPeers(this.federation.network))
+  }
+
+  /** Resolves once the node knows what each peer is that is connected now. */
+  peersIdentified(): Promise<void> {
+    return this.federation.network.peerTable.settled()
+  }
+
+  async status(): Promise<NodeStatus> {
+    await this.store.writer.flush()
+    this.#begin()
+    return statusOf(this.store, this.federation)
+  }
+
+  /** A daemon stops at once: it will be back to do what it owes. */
+  stop({ atOnce = false } = {}): Promise<void> {
+    this.#remote.stop()
+    const stop = async (): Promise<void> => {
+      if (!atOnce) await this.federation.finishUp()
+      await this.federation.stop().finally(() => this.store.close())
+    }
+    return (this.#stopping ??= stop())
+  }
+
+  #observe(reading: Promise<Snippet>): Promise<Snippet> {
+    const { observer } = this
+    if (!observer) return reading
+    const start = performance.now()
+    const tell = (source: 'peer' | 'none') => (): void => observer.read(source, secondsSince(start))
+    reading.then(tell('peer'), tell('none'))
+    return reading
+  }
+
+  #begin(signal?: AbortSignal): void {
+    if (this.#stopping) throw stopped()
+    signal?.throwIfAborted()
+  }
+}

@@ -1,0 +1,83 @@
+import type { NodeOptions } from './api.js'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from './defaults.js'
+import { PassTechError } from '../common/errors.js'
+import {
+  parseAnnounceAddress,
+  parseListenAddress,
+  parsePeerAddress,
+  providerOfDatastoreKey,
+} from '../network/index.js'
+import { Federation, type FederationOptions } from '../federation/index.js'
+import { DEFAULT_TUNING, type Tuning } from '../common/tuning.js'
+import { silent } from '../common/log.js'
+import { SpoolSpace } from '../common/net/spool.js'
+import { pathsOf } from '../common/paths.js'
+import { Node } from './node.js'
+import { openStore } from '../store/index.js'
+
+export interface InnerOptions extends Partial<Tuning> {
+  /** Leaves the network alone, for a command that only looks at the store or changes it. */
+  offline?: boolean
+  /** The folder may be a daemon's, whose quota is not known, so nothing but cache is evicted. */
+  borrowed?: boolean
+  metrics?: FederationOptions['metrics']
+}
+
+/** `createNode`, with the options that only the project itself uses. */
+export async function openNode(
+  options: NodeOptions,
+  { offline = false, borrowed = false, metrics, ...tuned }: InnerOptions = {},
+): Promise<Node> {
+  const {
+    data,
+    listen,
+    peers,
+    announce,
+    copies = DEFAULT_COPIES,
+    quota = DEFAULT_QUOTA,
+    logger: log = silent,
+    ...unknown
+  } = { ...options }
+  const [mistyped] = Object.keys(unknown)
+  demand(mistyped === undefined, `"${mistyped}" is not an option of createNode.`)
+  demand(typeof data === 'string' && data !== '', '"data" must be the path of a folder.')
+  demand(
+    Number.isInteger(copies) && copies >= 0 && copies <= MAX_COPIES,
+    `"copies" must be a whole number from 0 to ${MAX_COPIES}.`,
+  )
+  demand(Number.isSafeInteger(quota) && quota >= 0, '"quota" must be a whole number of bytes.')
+  const addresses = {
+    peers: listOf(peers, 'peer').map(parsePeerAddress),
+    announce: listOf(announce, 'announce').map(parseAnnounceAddress),
+    listen: (await Promise.all(listOf(listen, 'listen').map(parseListenAddress))).flat(),
+  }
+
+  const tuning = { ...DEFAULT_TUNING, ...tuned }
+  const providerLimits = {
+    total: tuning.maxProviderRecords,
+    perPeer: tuning.maxProviderRecordsPerPeer,
+    providerOf: providerOfDatastoreKey,
+  }
+  // A node that listens nowhere is no holder, and cannot tell whether the copies in its folder are needed.
+  const evicts = borrowed ? 'cache' : addresses.listen.length === 0 ? 'spare' : 'copy'
+  const store = await openStore({ data, room: { quota, evicts }, providerLimits, log })
+  const spools = new SpoolSpace(pathsOf(data).run, tuning.spoolMemory, tuning.spoolDisk)
+  try {
+    return new Node(
+      store,
+      await Federation.start({ ...addresses, store, spools, copies, offline, metrics, tuning, log }),
+    )
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+}
+
+function demand(condition: boolean, message: string): void {
+  if (!condition) throw new PassTechError('INVALID_OPTION', message)
+}
+
+function listOf(texts: readonly string[] = [], use: string): readonly string[] {
+  demand(Array.isArray(texts), `The ${use} addresses must be an array of strings.`)
+  return texts
+}

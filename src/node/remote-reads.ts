@@ -1,0 +1,149 @@
+/** The part of a read that needs peers: fetch, verify, cache. Concurrent reads of one uid share the work. */
+import { ignore, within } from '../common/async.js'
+import type { Progress } from '../common/progress.js'
+import type { Federation } from '../federation/index.js'
+import { hasExpired, type Snippet } from '../snippet/record.js'
+import { opens } from '../snippet/token.js'
+import { Share, type Snippets } from '../store/index.js'
+import { absent, unreachable } from './absence.js'
+
+export interface ReadOptions {
+  signal?: AbortSignal | undefined
+  onProgress?: Progress | undefined
+}
+
+/** It is cancelled when the last of its readers gives up. */
+interface SharedRead {
+  result: Promise<Snippet>
+  readers: number
+  watchers: Set<Progress>
+  cancel: () => void
+}
+
+/** Small texts wait this long for others to be cached with, since a commit for each would cost more than its read. */
+const CACHE_BATCH_MS = 250
+const SMALL_BYTES = 16 * 1024
+
+const keyOf = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
+
+export class RemoteReads {
+  readonly #snippets: Snippets
+  readonly #federation: Federation
+  readonly #reads = new Map<string, SharedRead>()
+  readonly #caching = new Map<string, Promise<unknown>>()
+  #cacheBatch: { due: Promise<void>; flush: () => void } | undefined
+  #stopped = false
+
+  constructor(snippets: Snippets, federation: Federation) {
+    this.#snippets = snippets
+    this.#federation = federation
+  }
+
+  /** Fetches a snippet. If one is `held` here, it only asks whether that was withdrawn. */
+  async read(
+    uid: Uint8Array,
+    held: Snippet | undefined,
+    { signal, onProgress }: ReadOptions,
+  ): Promise<Snippet> {
+    const key = keyOf(uid)
+    const read = this.#reads.get(key) ?? this.#start(key, new Uint8Array(uid), held)
+    read.readers++
+    if (onProgress) read.watchers.add(onProgress)
+    const snippet = await (signal ? within(Infinity, read.result, signal) : read.result)
+    if (snippet) return snippet
+    if (--read.readers === 0) {
+      this.#forget(key, read)
+      read.cancel()
+    }
+    throw signal?.reason
+  }
+
+  /** Resolves when what has been read of a uid is in the cache too. */
+  async cached(uid: Uint8Array): Promise<void> {
+    const caching = this.#caching.get(keyOf(uid))
+    if (caching) this.#cacheBatch?.flush()
+    await caching
+  }
+
+  stop(): void {
+    this.#stopped = true
+    this.#cacheBatch?.flush()
+    for (const read of this.#reads.values()) read.cancel()
+  }
+
+  #start(key: string, uid: Uint8Array, held: Snippet | undefined): SharedRead {
+    const { promise: cancelled, resolve: cancel } = Promise.withResolvers<void>()
+    const watchers = new Set<Progress>()
+    const onProgress: Progress = (fraction) => watchers.forEach((watcher) => watcher(fraction))
+    const result = held ? this.#recheck(held) : this.#fetch(uid, cancelled, onProgress)
+    const read = { result, readers: 0, watchers, cancel }
+    this.#reads.set(key, read)
+    // A reader does not wait for the cache, so until that has the snippet, later readers get it from here.
+    void result
+      .then(() => this.#caching.get(key), ignore)
+      .then(() => {
+        this.#caching.delete(key)
+        this.#forget(key, read)
+      })
+    return read
+  }
+
+  #forget(key: string, read: SharedRead): void {
+    if (this.#reads.get(key) === read) this.#reads.delete(key)
+  }
+
+  async #recheck(held: Snippet): Promise<Snippet> {
+    await this.#federation.recheck(held.uid)
+    return this.#changedMeanwhile(held.uid) ?? held
+  }
+
+  async #fetch(uid: Uint8Array, cancelled: Promise<void>, onProgress: Progress): Promise<Snippet> {
+    if (this.#federation.network.isAlone) throw absent(uid, 'missing')
+    const outcome = await this.#federation.finder.find(uid, cancelled, onProgress)
+    const arrived = this.#changedMeanwhile(uid)
+    if (arrived) return arrived
+    if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)
+    if (outcome.result !== 'found') throw absent(uid, outcome.result)
+    const { snippet, tokens } = outcome
+    if (hasExpired(snippet)) throw absent(uid, 'expired')
+
+    const token = tokens.find((each) => opens(each, snippet))
+    const caching = this.#cache(snippet, token !== undefined)
+    if (!token) return snippet
+    // Only a snippet that has an entry can have a tombstone.
+    await caching
+    await this.#snippets.withdraw(uid, token)
+    throw absent(uid, 'withdrawn')
+  }
+
+  /** While peers were asked, the node may have been sent the snippet, or stopped, or told to withdraw or deny it. */
+  #changedMeanwhile(uid: Uint8Array): Snippet | undefined {
+    if (this.#stopped) throw absent(uid, 'stopped')
+    const reading = this.#snippets.read(uid)
+    if (reading.state === 'held') return reading.snippet
+    if (reading.state !== 'absent') throw absent(uid, reading.state)
+    return undefined
+  }
+
+  #cache(snippet: Snippet, atOnce: boolean): Promise<unknown> {
+    const turn = atOnce || snippet.record.length > SMALL_BYTES ? Promise.resolve() : this.#nextCacheBatch()
+    const caching = turn
+      .then(() => this.#snippets.keep(snippet, { role: 'cache', from: Share.NOBODY }))
+      .catch(ignore)
+    this.#caching.set(keyOf(snippet.uid), caching)
+    return caching
+  }
+
+  #nextCacheBatch(): Promise<void> {
+    if (this.#cacheBatch) return this.#cacheBatch.due
+    const { promise: due, resolve } = Promise.withResolvers<void>()
+    const flush = (): void => {
+      clearTimeout(timer)
+      this.#cacheBatch = undefined
+      resolve()
+    }
+    const timer = setTimeout(flush, CACHE_BATCH_MS)
+    this.#cacheBatch = { due, flush }
+    return due
+  }
+}

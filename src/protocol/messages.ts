@@ -1,0 +1,115 @@
+/** The snippets protocol's messages, as docs/protocol.md specifies them. All that a peer sends is checked here. */
+import type { Tuple, TupleItem } from '../okvs/tuple/index.js'
+import { TOKEN_BYTES } from '../snippet/token.js'
+import { UID_BYTES } from '../snippet/uid.js'
+import { ProtocolError } from './frames.js'
+
+export const SNIPPETS_PROTOCOL = '/pass-tech/snippets/1.0.0'
+
+/** Larger records travel on a stream of their own, where they hold nothing up and can be cancelled. */
+export const INLINE_BYTES = 64 * 1024
+const MAX_BATCH = 512
+export const MAX_HINTS = 16
+/** Requests on one stream that may await their replies. */
+export const MAX_UNANSWERED = 256
+
+/** A peer that another names as near a key. */
+export type Hint = readonly [id: string, ...addresses: string[]]
+
+/** What a peer holds: a word, or the token of a withdrawn snippet. */
+export type CopyStatus = 'copy' | 'own' | 'spare' | 'none' | 'refused' | Uint8Array
+
+export type Request =
+  | [type: 'ping']
+  | [type: 'fetch', uid: Uint8Array, limit: number | null]
+  | [type: 'offer', uid: Uint8Array]
+  | [type: 'have', uids: Uint8Array[]]
+  | [type: 'withdraw', uid: Uint8Array, token: Uint8Array]
+
+export type Reply =
+  | [type: 'ok' | 'record' | 'busy' | 'unsupported']
+  | [type: 'large', size: number]
+  | [type: 'missing' | 'stored', hints: Hint[]]
+  | [type: 'gone', token: Uint8Array | null]
+  | [type: 'refused', reason: string, hints: Hint[]]
+  | [type: 'holdings', status: CopyStatus[], hints: Hint[]]
+
+/** Undefined for a type from a later version. */
+export function readRequest([type, first, second]: Tuple): Request | undefined {
+  switch (type) {
+    case 'ping':
+      return [type]
+    case 'fetch':
+      return [type, bytes(first, UID_BYTES), second === undefined || second === null ? null : count(second)]
+    case 'offer':
+      return [type, bytes(first, UID_BYTES)]
+    case 'have':
+      return [type, list(first, MAX_BATCH).map((uid) => bytes(uid, UID_BYTES))]
+    case 'withdraw':
+      return [type, bytes(first, UID_BYTES), bytes(second, TOKEN_BYTES)]
+    default:
+      text(type)
+      return undefined
+  }
+}
+
+export function readReply([type, first, second]: Tuple): Reply {
+  switch (type) {
+    case 'ok':
+    case 'record':
+    case 'busy':
+      return [type]
+    case 'large':
+      return [type, count(first)]
+    case 'missing':
+    case 'stored':
+      return [type, hints(first)]
+    case 'gone':
+      return [type, first === undefined || first === null ? null : bytes(first, TOKEN_BYTES)]
+    case 'refused':
+      return [type, text(first), hints(second)]
+    case 'holdings':
+      return [type, list(first, MAX_BATCH).map(status), hints(second)]
+    default:
+      text(type)
+      return ['unsupported']
+  }
+}
+
+type Field = TupleItem | undefined
+
+function malformed(expected: string): never {
+  throw new ProtocolError(`A message has something else in place of ${expected}`)
+}
+
+export function count(field: Field): number {
+  return typeof field === 'number' && Number.isSafeInteger(field) && field >= 0
+    ? field
+    : malformed('a number')
+}
+
+function text(field: Field): string {
+  return typeof field === 'string' ? field : malformed('a string')
+}
+
+function bytes(field: Field, length: number): Uint8Array {
+  return field instanceof Uint8Array && field.length === length ? field : malformed(`${length} bytes`)
+}
+
+function list(field: Field, limit: number): Tuple {
+  return Array.isArray(field) && field.length <= limit
+    ? (field as Tuple)
+    : malformed(`a list of up to ${limit}`)
+}
+
+function hints(field: Field): Hint[] {
+  return list(field ?? [], MAX_HINTS).map((hint) => {
+    const [id, ...addresses] = list(hint, 17)
+    return [text(id), ...addresses.map(text)]
+  })
+}
+
+function status(field: Field): CopyStatus {
+  if (field instanceof Uint8Array) return bytes(field, TOKEN_BYTES)
+  return field === 'copy' || field === 'own' || field === 'spare' || field === 'none' ? field : 'refused'
+}

@@ -1,0 +1,11 @@
+/** Snippets, tombstones, owed work, peers and the quota, as tables in LMDB. It knows nothing of the network. */
+export { checkEveryPage, flushPath } from '../okvs/file-tools.js'
+export { isProvided, Share, shareOfPeer, type Entry } from './entry.js'
+export { readOrCreateSecret } from './folder.js'
+export type { Holding } from './holdings.js'
+export type { Claim } from './lifecycle.js'
+export type { PeerMemory } from './peers.js'
+export { usedBytes } from './quota.js'
+export type { Kept, Snippets } from './snippets.js'
+export { openStore, type Store } from './store.js'
+export { indexesOf, Totals, type Tables } from './tables.js'

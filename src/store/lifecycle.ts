@@ -1,0 +1,118 @@
+/**
+ * Every change of an entry's state or role. These functions only compute the next entry; snippets.ts stores it.
+ * `order` is a number that rises with time. docs/architecture.md has the diagram.
+ */
+import { positionOf } from '../snippet/key.js'
+import type { Snippet } from '../snippet/record.js'
+import {
+  Share,
+  type Cache,
+  type Copy,
+  type Damaged,
+  type Dropped,
+  type Entry,
+  type Expired,
+  type Held,
+  type Own,
+  type Reason,
+  type Role,
+  type Withdrawn,
+} from './entry.js'
+import { chargeFor, ENTRY_CHARGE } from './quota.js'
+
+/** Why a snippet is to be stored. The token is known for one that was added here, or imported. */
+export type Claim = (Own | Copy | Cache) & { token?: Uint8Array | undefined }
+
+/** What peers have said about a snippet. */
+export interface PeerReport extends Partial<Pick<Entry, 'copies' | 'checked'>> {
+  /** Whether this node's copy is one of those that the snippet needs. */
+  needed?: boolean | undefined
+  /** Whether nothing more is owed to peers. */
+  settled?: boolean
+}
+
+/** A higher role is evicted later. A snippet never moves down because it arrives again. */
+export const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
+
+/** What goes with the record. The name does too: it is part of what was taken back. */
+const WITHOUT_RECORD = { name: null, copies: 0, charge: ENTRY_CHARGE } as const
+
+const reasonOf = ({ role, from }: Reason): Reason => ({ role, from }) as Reason
+
+/** The entry of a snippet that is new here. `arrive` gives it its place in the order. */
+export function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Held {
+  return {
+    ...reasonOf(claim),
+    state: 'held',
+    position: positionOf(uid),
+    order: 0,
+    charge: chargeFor(record),
+    size: Buffer.byteLength(text),
+    created,
+    expires,
+    name,
+    token: claim.token ?? null,
+    copies: 0,
+    owed: null,
+    checked: Date.now(),
+  }
+}
+
+/** A record arrives, for the first time or again. It gives `before` itself if nothing changes. */
+export function arrive(before: Held | Dropped | Damaged | undefined, fresh: Held, order: number): Held {
+  if (before?.state === 'held' && RANK[before.role] >= RANK[fresh.role])
+    return fresh.token && !before.token ? { ...before, token: fresh.token } : before
+  // An own snippet whose record was lost comes back as own, unless it had been unpinned.
+  const wasOwn = before !== undefined && before.state !== 'held' && before.from !== Share.UNPINNED
+  const reason: Reason =
+    wasOwn && fresh.role !== 'own' ? { role: 'own', from: Share.NOBODY } : reasonOf(fresh)
+  const owed = reason.role === 'cache' ? null : order
+  return { ...fresh, ...reason, token: before?.token ?? fresh.token, order, owed }
+}
+
+/** The operator lets an own snippet be evicted. */
+export function unpin(entry: Held & Own, order: number): Held {
+  return { ...entry, role: 'spare', from: Share.NOBODY, owed: order }
+}
+
+/** Peers have answered. A copy that they do not need becomes a spare, and a spare that they do need a copy again. */
+export function applyReport(entry: Entry, { needed, settled, ...details }: PeerReport, order: number): Entry {
+  const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? order)
+  if (entry.state === 'withdrawn') return { ...entry, ...details, owed }
+  if (entry.state !== 'held') return entry
+  const updated = { ...entry, ...details, owed }
+  if (needed === undefined || updated.role === 'own' || updated.role === 'cache') return updated
+  if (!needed) return { ...updated, role: 'spare' }
+  // An unpinned snippet has no sender, so it gets a share of its own.
+  return { ...updated, role: 'copy', from: updated.from === Share.NOBODY ? Share.UNPINNED : updated.from }
+}
+
+/** The token has been shown. The tombstone is owed to peers. */
+export function withdraw(entry: Exclude<Entry, Withdrawn>, token: Uint8Array, order: number): Withdrawn {
+  const tombstone = { ...entry, ...WITHOUT_RECORD, state: 'withdrawn', token, owed: order } as const
+  // Its author keeps the tombstone for good, also of an unpinned snippet, since a holder may yet come back.
+  const isUnpinned = entry.state === 'held' && entry.token !== null && entry.role !== 'own'
+  return isUnpinned ? { ...tombstone, role: 'own', from: Share.UNPINNED } : tombstone
+}
+
+/** The snippet's time is up. An upload's tombstone becomes a spare, which leaves its share and can be evicted. */
+export function expire(entry: Held): Expired {
+  const tombstone = { ...entry, ...WITHOUT_RECORD, state: 'expired', owed: null } as const
+  return entry.role === 'own' && entry.from !== Share.NOBODY
+    ? { ...tombstone, role: 'spare', from: Share.NOBODY }
+    : tombstone
+}
+
+/** The record is evicted, denied or given up as damaged. Nothing stays, except the token of a snippet added here. */
+export function drop(entry: Entry): Dropped | undefined {
+  if (entry.state !== 'held' || !entry.token) return undefined
+  const dropped = {
+    ...entry,
+    ...WITHOUT_RECORD,
+    state: 'dropped',
+    role: 'own',
+    token: entry.token,
+    owed: null,
+  } as const
+  return entry.role === 'own' ? { ...dropped, from: Share.NOBODY } : { ...dropped, from: Share.UNPINNED }
+}

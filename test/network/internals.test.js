@@ -1,0 +1,155 @@
+// src/network/internals/ relies on what its libraries do not promise. If one of these tests fails after an upgrade, the
+// file named after that library is the place to look.
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { defaultCrypto } from '@chainsafe/libp2p-noise/crypto'
+import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
+import { multiaddr } from '@multiformats/multiaddr'
+import * as internals from '../../dist/network/internals/libp2p.js'
+import * as kad from '../../dist/network/internals/kad-dht.js'
+import { createEncrypter, crypto } from '../../dist/network/internals/noise.js'
+import { until } from '../helpers/checks.js'
+import { LOOPBACK } from '../helpers/nodes.js'
+import { cidOf, plainHost } from '../helpers/strangers.js'
+
+async function connected() {
+  const [client, server] = [await plainHost(), await plainHost({ listen: [LOOPBACK] })]
+  const near = await client.dial(server.getMultiaddrs())
+  return { near, far: await until(() => server.getConnections()[0]) }
+}
+
+describe("libp2p's internals", () => {
+  it('list the listen addresses', async () => {
+    assert.match(
+      String(internals.listenAddressesOf(await plainHost({ listen: [LOOPBACK] }))),
+      /^\/ip4\/127.0.0.1\/tcp\/[1-9]/,
+    )
+  })
+
+  it('let the dialling of one peer be replaced', async () => {
+    const [client, server] = [await plainHost(), await plainHost({ listen: [LOOPBACK] })]
+    const given = []
+    internals.replaceDialling(client, async ({ moreAddresses, connect, signal }) => {
+      given.push(await moreAddresses(), await moreAddresses())
+      return connect(given[0][0], signal)
+    })
+    const [address] = server.getMultiaddrs()
+    assert.ok((await client.dial(multiaddr(address))).remotePeer.equals(server.peerId))
+    assert.deepEqual(given.map(String), [String(address), ''])
+  })
+
+  it('answer several pings at once, and count the bytes of the answers', async () => {
+    const { near } = await connected()
+    const [ping, before] = [internals.createPinger(near), internals.bytesReadOn(near)]
+    await Promise.all([1, 2, 3].map(() => new Promise(ping)))
+    assert.ok(internals.bytesReadOn(near) > before)
+    assert.equal(near.status, 'open')
+  })
+
+  it("let the peer store's addresses be given from memory", async () => {
+    const [host, other] = [await plainHost(), await plainHost({ listen: [LOOPBACK] })]
+    internals.shortCircuitPeerStore(host, () => other.getMultiaddrs())
+    assert.deepEqual((await host.peerStore.getInfo(other.peerId)).multiaddrs, other.getMultiaddrs())
+  })
+
+  it('hand the encrypter a connection that has its socket', async () => {
+    const server = await plainHost({ listen: [LOOPBACK] })
+    const client = await plainHost({ connectionEncrypters: [createEncrypter] })
+    const { maConn } = await client.dial(server.getMultiaddrs())
+    assert.ok(Object.hasOwn(maConn.socket, 'write'), 'its writes are not being joined')
+  })
+
+  it('tell a close as idle from any other', async () => {
+    for (const asIdle of [true, false]) {
+      const { near, far } = await connected()
+      if (asIdle) internals.closeAsIdle(far)
+      else await far.close()
+      await until(() => near.status !== 'open')
+      assert.deepEqual([near, far].map(internals.wasClosedAsIdle), [asIdle, asIdle])
+    }
+  })
+})
+
+describe("kad-dht's internals", () => {
+  async function pair() {
+    const dhtHost = () => {
+      const dht = kadDHT({
+        clientMode: false,
+        peerInfoMapper: passthroughMapper,
+        allowQueryWithZeroPeers: true,
+      })
+      return plainHost({ listen: [LOOPBACK], services: { dht } })
+    }
+    const [asker, answerer] = [await dhtHost(), await dhtHost()]
+    await asker.dial(answerer.getMultiaddrs())
+    await until(() => kad.routingTableOf(asker.services.dht).size === 1)
+    return { asker, answerer }
+  }
+
+  it('give a routing table that can be read and changed', async () => {
+    const { asker, answerer } = await pair()
+    const [table, id, signal] = [
+      kad.routingTableOf(asker.services.dht),
+      answerer.peerId,
+      AbortSignal.timeout(30_000),
+    ]
+    assert.deepEqual(table.closestPeers(new Uint8Array(32), { count: Infinity }).map(String), [String(id)])
+    for (const add of [
+      () => table.add(id, { signal }),
+      () => table.queueRoutingTableUpdate(id, { activeTimeout: 30_000 }),
+    ]) {
+      await table.routingTableUpdateQueue.onIdle({ signal })
+      await table.remove(id)
+      assert.equal(await table.find(id), undefined)
+      await add()
+      await table.routingTableUpdateQueue.onIdle({ signal })
+      assert.ok(id.equals(await table.find(id)))
+    }
+  })
+
+  it('let requests, provider lists and replies be intercepted, and discover nobody by themselves', async () => {
+    const { asker, answerer } = await pair()
+    const [key, seen] = [cidOf(Buffer.alloc(16)), new Set()]
+    kad.interceptRequests(
+      answerer.services.dht,
+      (handle) => (from, message) => (seen.add(message.type), handle(from, message)),
+    )
+    kad.interceptProviderLists(answerer.services.dht, async () => [answerer.peerId])
+    await answerer.peerStore.merge(answerer.peerId, { multiaddrs: answerer.getMultiaddrs() })
+    const discovered = []
+    asker.services.dht.addEventListener('peer', ({ detail }) => discovered.push(detail))
+    const marked = { id: answerer.peerId, multiaddrs: [] }
+    kad.interceptReplies(asker.services.dht, async (reply, discover) => {
+      if (reply.providers.splice(0).length > 0) discover(marked)
+    })
+    for await (const { name } of asker.services.dht.findProviders(key)) assert.notEqual(name, 'PROVIDER')
+    assert.ok(seen.has('GET_PROVIDERS'))
+    assert.deepEqual(discovered, [marked])
+  })
+
+  it("keep a provider record under a key that ends in the provider's id", async () => {
+    const { asker, answerer } = await pair()
+    await kad.providerRecordsOf(asker.services.dht).addProvider(cidOf(Buffer.alloc(16)), answerer.peerId)
+    const providers = []
+    for await (const key of asker.components.datastore.queryKeys({}))
+      providers.push(kad.providerOfDatastoreKey(String(key)))
+    assert.deepEqual(providers.filter(Boolean), [String(answerer.peerId)])
+  })
+})
+
+describe("Noise's internals", () => {
+  it('take a key object in place of its bytes, and give the same ciphertext', () => {
+    const [key, nonce, data] = [randomBytes(32), randomBytes(12), randomBytes(4)]
+    for (const plain of [randomBytes(100), randomBytes(5000)]) {
+      const sealed = crypto.chaCha20Poly1305Encrypt(plain, nonce, data, key).subarray()
+      assert.deepEqual(
+        Buffer.from(sealed),
+        Buffer.from(defaultCrypto.chaCha20Poly1305Encrypt(plain, nonce, data, key).subarray()),
+      )
+      assert.deepEqual(
+        Buffer.from(crypto.chaCha20Poly1305Decrypt(sealed, nonce, data, key).subarray()),
+        plain,
+      )
+    }
+  })
+})

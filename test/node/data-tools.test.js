@@ -1,0 +1,249 @@
+import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
+import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { syncBuiltinESMExports } from 'node:module'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { formatUid } from 'pass-tech'
+import { codecs, openEnvironment } from 'pass-tech/okvs'
+import { numberedLines } from '../../dist/cli/lines.js'
+import { perform } from '../../dist/daemon/operations.js'
+import { checkEveryPage } from '../../dist/okvs/open.js'
+import { entryCodec } from '../../dist/store/entry.js'
+import { range, until } from '../helpers/checks.js'
+import { addMany } from '../helpers/durability.js'
+import { BRISK, isSettled, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import { CLI, cli, ROOT, run, startDaemon } from '../helpers/processes.js'
+import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
+import { needTool } from '../helpers/tools.js'
+
+describe('a backup', () => {
+  it('taken under write load passes its check, and starts as the same node with all that was acknowledged', async () => {
+    const daemon = await startDaemon()
+    const links = []
+    let writing = true
+    const write = async () => {
+      while (writing)
+        links.push(await (await fetch(daemon.http, { method: 'POST', body: 'under load' })).text())
+    }
+    const writers = range(4).map(write)
+    await until(() => links.length > 200)
+    const [acknowledged, folder] = [[...links], join(temporaryFolder(), 'backup')]
+    await daemon.json(['backup', folder])
+    assert.equal((await daemon.json(['check'])).ok, true)
+    writing = false
+    await Promise.all(writers)
+    assert.match((await daemon.cli(['backup', folder])).stderr, /not an empty folder/)
+
+    assert.equal((await cli(['check', '--data', folder])).status, 0)
+    const restored = await startNode({ data: folder })
+    assert.equal(restored.peerId, daemon.peerId)
+    for (const link of acknowledged) assert.equal(await restored.ref(link), 'under load')
+  })
+})
+
+describe('an export', () => {
+  const the = shared(async () => {
+    const node = await startNode()
+    const texts = ['', '\ufeffa\0b語🙂\r\n', 'x'.repeat(2 ** 21), ...range(1100).map(String)]
+    const added = await Promise.all(
+      texts.map(async (text) => ({ text, ...(await node.publish(text, { name: 'é.txt' })) })),
+    )
+    const [copy, cache] = [makeSnippet('a copy'), makeSnippet('cached')]
+    await node.store.snippets.keep(copy, { role: 'copy', from: 'a peer' })
+    await node.store.snippets.keep(cache, { role: 'cache', from: '' })
+    await node.stop()
+    const file = join(temporaryFolder(), 'all.jsonl')
+    await cli(['export', file, '--data', node.store.root])
+    return { added, copy, cache, file, data: node.store.root, content: readFileSync(file, 'utf8') }
+  })
+
+  it('imports with the same uids, texts and tokens, after gaining a mark, CRLF and blank lines, and again', async () => {
+    assert.equal(statSync(the.file).mode & 0o777, 0o600)
+    const daemon = await startDaemon()
+    const input = `\ufeff${the.content.replaceAll('\n', '\r\n\r\n')}`
+    assert.deepEqual(await daemon.json(['import', '-'], { input }), {
+      imported: 1104,
+      present: 0,
+      expired: 0,
+      withdrawn: 0,
+      denied: 0,
+      bad: 0,
+    })
+    assert.ok((await daemon.cli(['export', '-'])).stdout === the.content)
+    await daemon.json(['withdraw', formatUid(the.added[0].uid)])
+    const { imported, present, withdrawn } = await daemon.json(['import', the.file])
+    assert.deepEqual([imported, present, withdrawn], [0, 1103, 1])
+    await daemon.stop()
+
+    const node = await startNode({ data: daemon.data })
+    for (const { uid, text } of the.added.slice(1)) assert.ok((await node.ref(uid)) === text)
+    assert.deepEqual([roleOn(node, the.copy.uid), roleOn(node, the.cache.uid)], ['copy', undefined])
+  })
+
+  it('names each bad line by its number, and keeps the good ones', async () => {
+    const [one, two, three] = the.content
+      .split('\n')
+      .filter((line) => line.length < 300 && line.includes('own'))
+      .map((line) => JSON.parse(line))
+    const lines = [
+      one,
+      { ...two, record: one.record },
+      { ...two, token: one.token },
+      { uid: two.uid },
+      5,
+      three,
+    ].map((line) => JSON.stringify(line))
+    const { status, stdout, stderr } = await cli(['import', '-', '--json'], {
+      input: `${lines.join('\n')}\n\n{"cut`,
+    })
+    assert.deepEqual([status, JSON.parse(stdout).imported], [2, 2])
+    assert.match(
+      stderr,
+      /^Line 2: .*uid.*\nLine 3: .*token.*\nLine 4: .*"record".*\nLine 5: .*\nLine 8: .*not JSON/,
+    )
+  })
+
+  it('is read in UTF-16, in pieces of any size, and past a line without end', async () => {
+    const read = async (chunks) => {
+      const lines = []
+      for await (const line of numberedLines(chunks)) lines.push(line)
+      return lines
+    }
+    const bytes = Buffer.from('\ufeffé\r\n\r\nb\rc', 'utf16le')
+    assert.deepEqual(await read([...bytes].map((byte) => Buffer.of(byte))), [
+      [1, 'é'],
+      [3, 'b'],
+      [4, 'c'],
+    ])
+    assert.deepEqual(
+      await read([...range(30).map(() => Buffer.alloc(2 ** 20, 'x')), Buffer.from('\nnext')]),
+      [
+        [1, undefined],
+        [2, 'next'],
+      ],
+    )
+  })
+
+  it('shows progress on a terminal, where add also explains that nothing is piped', async function () {
+    const onTerminal = (command) =>
+      run([needTool(this, 'script'), '-qec', `'${process.execPath}' '${CLI}' ${command}`, '/dev/null'], {
+        input: null,
+      })
+    assert.match((await onTerminal(`check --data '${the.data}'`)).stdout, /Checking \d+%[^]*1105 sound/)
+    assert.match((await onTerminal('add')).stdout, /Nothing to add/)
+  })
+})
+
+describe('the data tools', () => {
+  it('refuse a folder that has no store, and leave an earlier export alone', async () => {
+    const [data, file] = [temporaryFolder(), join(temporaryFolder(), 'earlier.jsonl')]
+    writeFileSync(file, 'earlier')
+    for (const command of [['export', file], ['backup', temporaryFolder()], ['check']])
+      assert.equal((await cli([...command, '--data', data])).status, 2)
+    assert.equal(readFileSync(file, 'utf8'), 'earlier')
+  })
+
+  it('make no backup of a store with a damaged page, and export the rest of it', async () => {
+    const node = await startNode()
+    await addMany(node, 200)
+    await node.stop()
+    const [data, file] = [['--data', node.store.root], join(node.store.root, 'store/data.mdb')]
+    const bytes = readFileSync(file)
+    for (let at; (at = bytes.indexOf('snippet 77 ')) !== -1;)
+      bytes.fill(0, at - (at % 4096), at - (at % 4096) + 4096)
+    writeFileSync(file, bytes)
+    assert.match(
+      (await cli(['backup', temporaryFolder(), ...data])).stderr,
+      /page \d+ is damaged. No backup was made/,
+    )
+    const { status, stdout } = await cli(['export', '-', ...data])
+    assert.ok(status === 3 && stdout.split('\n').length > 150)
+  })
+
+  it('find a damaged page also while another process commits', async () => {
+    const folder = temporaryFolder()
+    const environment = openEnvironment(folder)
+    const table = environment.database('table', { key: codecs.uint32, value: codecs.utf8 })
+    await environment.transaction(() => range(500).forEach((key) => table.set(key, `row ${key} `.repeat(9))))
+    await environment.close()
+    const file = join(folder, 'data.mdb')
+    const commit = `import { codecs, openEnvironment } from 'pass-tech/okvs'
+      const env = openEnvironment(process.argv[1])
+      const other = env.database('other', { key: codecs.uint32, value: codecs.utf8 })
+      await env.transaction(() => other.append('a row'))
+      await env.close()`
+    // The size of the file is asked for as each walk begins, and again once it has its header.
+    const { fstatSync } = fs
+    fs.fstatSync = (...args) => {
+      execFileSync(process.execPath, ['--input-type=module', '-e', commit, folder], { cwd: ROOT })
+      return fstatSync(...args)
+    }
+    syncBuiltinESMExports()
+    cleanUp(() => syncBuiltinESMExports(Object.assign(fs, { fstatSync })))
+
+    await checkEveryPage(folder)
+    const bytes = readFileSync(file)
+    const page = bytes.indexOf('row 250 ') & ~4095
+    writeFileSync(file, bytes.fill(0, page, page + 4096))
+    await assert.rejects(checkEveryPage(folder), { code: 'CORRUPTED' })
+  })
+})
+
+describe('a check', () => {
+  it('finds damaged records, entries and indexes, and its repair mends them from peers', async () => {
+    const [node] = (await startNetwork(2)).nodes
+    const check = (repair) => perform({ operation: 'check', args: { repair } }, { node })
+    const snippets = await addMany(node, 6)
+    const [wrong, missing, unreadable, orphan] = snippets.map(({ uid }) => uid)
+    assert.equal((await check(false)).ok, true)
+
+    const { tables, writer } = node.store
+    await writer.flush()
+    await writer.commit(() => {
+      tables.records.set(wrong, makeSnippet('another').record)
+      tables.records.delete(missing)
+      tables.entries.table.put(unreadable, Uint8Array.of(0xff))
+      tables.entries.table.remove(orphan)
+    })
+    const found = await check(false)
+    assert.deepEqual(found.damaged.sort(), [wrong, missing, unreadable, orphan].map(formatUid).sort())
+    assert.ok(['entries-by-age', 'entries-by-position', 'usage'].every((name) => found.stale.includes(name)))
+
+    const { ok, records } = await check(true)
+    assert.deepEqual([ok, records, (await node.status()).snippets.own], [true, 6, 6])
+    for (const { uid, text } of snippets) assert.equal(node.store.snippets.read(uid).snippet.text, text)
+  })
+
+  it('has the node do the work that a rebuilt index brings to light', async () => {
+    const [node] = (await startNetwork(2, { copies: 1 }, BRISK)).nodes
+    const { snippets, tables, writer } = node.store
+    const made = makeSnippet('owed long ago')
+    await snippets.keep(made, { role: 'own', from: '' })
+    await until(() => isSettled([node]))
+    // Repair finishes, and goes to sleep.
+    await sleep(1000)
+    const owing = entryCodec.encode({ ...tables.entries.find(made.uid), owed: 1 })
+    await writer.commit(() => tables.entries.table.put(made.uid, owing))
+    await perform({ operation: 'check', args: { repair: true } }, { node })
+    await until(() => tables.entries.find(made.uid).owed === null, { timeout: 10_000 })
+  })
+
+  it('fails for a byte that flipped on disk, which is then neither served nor exported', async () => {
+    const node = await startNode()
+    const uid = formatUid(await node.add('a recognisable text'))
+    await node.stop()
+    const data = ['--data', node.store.root]
+    const file = join(node.store.root, 'store/data.mdb')
+    writeFileSync(file, readFileSync(file, 'latin1').replaceAll('recognisable', 'recognizable'), 'latin1')
+    const checked = await cli(['check', '--repair', ...data])
+    assert.deepEqual([checked.status, checked.stdout.includes(uid)], [3, true])
+    for (const [status, ...command] of [
+      [1, 'ref', uid],
+      [3, 'export', '-'],
+    ]) {
+      const result = await cli([...command, ...data])
+      assert.deepEqual([result.status, result.stdout], [status, ''])
+    }
+  })
+})

@@ -1,0 +1,211 @@
+import assert from 'node:assert/strict'
+import { existsSync, readdirSync } from 'node:fs'
+import { join } from 'node:path'
+import { formatUid, refTicket } from 'pass-tech'
+import { followLink } from '../../dist/node/follow.js'
+import { until } from '../helpers/checks.js'
+import { scriptedServer, send, serve } from '../helpers/http.js'
+import { nodeBehindLine, silentAddress } from '../helpers/lines.js'
+import { freePort, hostPortOf, makeSnippet, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
+import { CLI, cli, run, startDaemon } from '../helpers/processes.js'
+import { shared, temporaryFolder } from '../helpers/scope.js'
+import { needTool } from '../helpers/tools.js'
+
+describe('a ticket', () => {
+  const the = shared(async () => ({ nodes: (await startNetwork(5)).nodes }))
+
+  it('names three members, is read with no node, and leaves no trace', async () => {
+    const author = await startNode({ listen: [], peers: the.nodes[0].addresses })
+    const uid = await author.add('for a stranger')
+    const ticket = await author.ticket(uid)
+    await author.stop()
+    const [name, addresses] = ticket.split('@')
+    assert.equal(name, formatUid(uid))
+    assert.equal(addresses.split(',').filter((each) => the.nodes.map(hostPortOf).includes(each)).length, 3)
+    assert.equal(await refTicket(` ${ticket}\n`), 'for a stranger')
+    for (const node of the.nodes) assert.equal((await node.peers()).length, 4)
+  })
+
+  it('is read past silent and dead members, and by a URL', async () => {
+    const uid = formatUid(await the.nodes[0].add('at the last'))
+    const bad = `${await silentAddress()},127.0.0.1:${await freePort()}`
+    const { url } = await serve({ node: the.nodes[1] })
+    for (const good of [hostPortOf(the.nodes[1]), url])
+      assert.equal(await refTicket(`${uid}@${bad},${good}`), 'at the last')
+  })
+
+  it('is read from a gateway whose node takes no peers', async () => {
+    const { url, post } = await serve({ node: await startNode({ listen: [] }) })
+    assert.equal(await refTicket(`${(await post('by HTTP')).uid}@${url}`), 'by HTTP')
+  })
+
+  it('tells not found, gone, unreachable and aborted apart', async () => {
+    const [node] = the.nodes
+    const uid = await node.add('regretted')
+    await node.withdraw(uid)
+    const dead = `127.0.0.1:${await freePort()}`
+    await assert.rejects(refTicket(await node.ticket(uid)), { code: 'GONE' })
+    await assert.rejects(refTicket(await node.ticket(UNKNOWN_UID)), { code: 'NOT_FOUND' })
+    await assert.rejects(refTicket(`${UNKNOWN_UID}@${dead}`), {
+      code: 'UNREACHABLE',
+      message: new RegExp(`${dead}: nothing listens`),
+    })
+    const signal = AbortSignal.timeout(200)
+    await assert.rejects(refTicket(`${UNKNOWN_UID}@${await silentAddress()}`, { signal }), {
+      name: 'TimeoutError',
+    })
+  })
+
+  it('is refused with its bad part named', async () => {
+    const cases = [
+      [UNKNOWN_UID, /no "@"/],
+      ['short@127.0.0.1:1', /"short" is not a uid/],
+      [`${UNKNOWN_UID}@`, /address 1 is missing/],
+      [`${UNKNOWN_UID}@127.0.0.1:1,,`, /address 2 is missing/],
+      [`${UNKNOWN_UID}@127.0.0.1:1,127.0.0.1:x`, /"127.0.0.1:x", the port "x"/],
+      [`${UNKNOWN_UID}@ftp://127.0.0.1`, /scheme "ftp"/],
+      [`${UNKNOWN_UID}@${Array(9).fill('127.0.0.1:1')}`, /more than 8/],
+    ]
+    for (const [ticket, message] of cases)
+      await assert.rejects(refTicket(ticket), { code: /^INVALID_/, message })
+  })
+
+  it('puts public addresses first, has one for IPv6, and loopback only when there is nothing else', async () => {
+    // These nodes have no peers, so nothing dials what they announce.
+    const addressesFor = async (announce, reader) =>
+      (await (await startNode({ announce })).ticket(UNKNOWN_UID, reader))?.split('@')[1] ?? null
+    assert.equal(
+      await addressesFor(['127.0.0.1', '10.0.0.1', '3000::1', '44.128.0.1']),
+      '44.128.0.1:4747,[3000::1]:4747',
+    )
+    assert.equal(await addressesFor(['127.0.0.1', '10.0.0.1']), '10.0.0.1:4747')
+    assert.equal(await addressesFor(['127.0.0.1', '10.0.0.1'], 'public'), null)
+    assert.equal(await (await startNode({ listen: [] })).ticket(UNKNOWN_UID), null)
+  })
+
+  it('is never followed by a node or a gateway', async () => {
+    const { node: holder, line } = await nodeBehindLine()
+    const ticket = await holder.ticket(await holder.add('elsewhere'))
+    const { node, url } = await serve()
+    await assert.rejects(node.ref(ticket), { code: 'NOT_FOUND' })
+    assert.equal((await send(`${url}/raw/${ticket}`)).status, 404)
+    assert.equal(line.carried, 0)
+  })
+})
+
+describe('sharing on the command line', () => {
+  const the = shared(async () => ({ daemon: await startDaemon() }))
+
+  it('gives a ticket that is read with no data folder', async () => {
+    const { stdout: uid, stderr } = await the.daemon.cli(['add'], { input: 'one string' })
+    const ticket = `${uid.trim()}@${hostPortOf(the.daemon)}`
+    assert.ok(stderr.includes(`Ticket: ${ticket}\n`))
+    assert.match(stderr, /link works only on this machine/)
+    const url = `${the.daemon.http}/${uid.trim()}`
+    assert.deepEqual(await the.daemon.json(['share', uid]), { uid: uid.trim(), url, ticket })
+    assert.equal((await the.daemon.cli(['share', ticket])).stdout, `${url}\n${ticket}\n`)
+    assert.equal((await the.daemon.cli(['share', UNKNOWN_UID])).status, 1)
+
+    const HOME = temporaryFolder()
+    assert.equal((await cli(['ref', ticket], { env: { HOME } })).stdout, 'one string')
+    assert.deepEqual(readdirSync(HOME), [])
+  })
+
+  it('pins from a ticket without merging two federations', async () => {
+    const foreign = await startNode()
+    const uid = await foreign.add('from abroad')
+    await the.daemon.json(['pin', await foreign.ticket(uid)])
+    assert.deepEqual([await foreign.peers(), await the.daemon.json(['peers'])], [[], []])
+    await foreign.stop()
+    assert.equal((await the.daemon.cli(['ref', formatUid(uid)])).stdout, 'from abroad')
+  })
+
+  it('gives the link of a gateway that was joined by URL, and says why a peer got no copy', async () => {
+    const added = JSON.parse(
+      (await cli(['add', '--json', '--peer', the.daemon.http], { input: 'linked' })).stdout,
+    )
+    assert.equal((await send(added.url)).text, 'linked')
+    const dead = `127.0.0.1:${await freePort()}`
+    const { stderr } = await cli(['add', '--peer', dead], { input: 'stranded' })
+    assert.ok(stderr.includes(`Could not reach ${dead}: nothing listens there`), stderr)
+  })
+
+  it('follows a link only with --follow', async () => {
+    const { url } = await the.daemon.json(['add'], { input: 'followed' })
+    const without = await cli(['ref', url])
+    assert.deepEqual([without.status, /add --follow/.test(without.stderr)], [1, true])
+    const data = join(temporaryFolder(), 'data')
+    const raw = url.replace(/\/(\w+)$/, '/raw/$1.txt?download')
+    assert.equal((await cli(['ref', raw, '--follow', '--data', data])).stdout, 'followed')
+    assert.equal(existsSync(data), false)
+    assert.equal((await cli(['ref', UNKNOWN_UID, '--follow'])).status, 2)
+  })
+
+  it('shows a QR code and the progress of a long transfer on a terminal', async function () {
+    const script = needTool(this, 'script')
+    const onTerminal = (...args) =>
+      run([script, '-qec', [process.execPath, CLI, ...args].join(' '), '/dev/null'])
+    const hosted = await startDaemon(['--public-url', 'https://example.org/paste'])
+    const { uid } = await hosted.json(['add'], { input: 'scan me' })
+    assert.match(
+      (await onTerminal('share', uid, '--data', hosted.data)).stdout,
+      /https:\/\/example.org\/paste\/[^]*█/,
+    )
+
+    const { node, line } = await nodeBehindLine()
+    const ticket = await node.ticket(await node.add('x'.repeat(200_000)))
+    line.rate = 100_000
+    assert.match((await onTerminal('ref', ticket, '> /dev/null')).stdout, /Fetching \d+%/)
+  })
+})
+
+describe("the page's Share", () => {
+  async function shareOf({ url, post }, headers) {
+    const page = await send(`${url}/${(await post('shared')).uid}`, {
+      headers: { accept: 'text/html', ...headers },
+    })
+    return /<div id="share"[^]*<p id="message"/.exec(page.text)[0]
+  }
+
+  it('says that a loopback link works only here, and has the ticket in the QR code', async () => {
+    // The node has no peers, so nothing dials what it announces.
+    const panel = await shareOf(await serve({ node: await startNode({ announce: ['44.128.0.1'] }) }))
+    assert.match(panel, /QR code of the ticket[^]*@44\.128\.0\.1:4747[^]*link works only on this machine/)
+  })
+
+  it('tells a visitor from outside no private address', async () => {
+    const gateway = await serve({ node: await startNode({ announce: ['10.0.0.1'] }), proxies: ['loopback'] })
+    assert.match(await shareOf(gateway), /@10\.0\.0\.1/)
+    assert.doesNotMatch(await shareOf(gateway, { 'x-forwarded-for': '44.128.0.2' }), /10\.0\.0\.1/)
+  })
+})
+
+describe('following a link', () => {
+  const { uid, record } = makeSnippet('the truth')
+  const follow = async (answer) =>
+    followLink(`${await scriptedServer(answer)}/${formatUid(uid)}`, { timeout: 300 })
+
+  const LIARS = {
+    'another text': [(_, response) => response.end(makeSnippet('a lie').record), /does not match the uid/],
+    'too much': [(_, response) => response.write(Buffer.alloc(22 * 2 ** 20)), /more than \d+ bytes/],
+    nothing: [() => undefined, /did not answer in time/],
+    'half a record': [(_, response) => response.write(record.subarray(0, 9)), /stopped sending/],
+    'redirects for ever': [
+      ({ url }, response) => response.writeHead(302, { location: url }).end(),
+      /redirects more/,
+    ],
+  }
+  for (const [name, [answer, message]] of Object.entries(LIARS))
+    it(`gives no text from a gateway that sends ${name}`, () =>
+      assert.rejects(follow(answer), { code: 'UNREACHABLE', message }))
+
+  it('waits for a gateway that is alive and still fetching', async () => {
+    let checks = 0
+    const snippet = await follow(async ({ url }, response) => {
+      if (url === '/healthz') return response.end(++checks && 'ok\n')
+      await until(() => checks >= 3)
+      response.end(record)
+    })
+    assert.equal(snippet.text, 'the truth')
+  })
+})

@@ -1,0 +1,59 @@
+// src/okvs/engine/internals.ts relies on what `lmdb` does not promise. If one of these tests fails after an upgrade, that
+// file is the place to look.
+import assert from 'node:assert/strict'
+import { readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import * as internals from '../../dist/okvs/engine/internals.js'
+import { ROOT } from '../helpers/processes.js'
+import { cleanUp, temporaryFolder } from '../helpers/scope.js'
+
+const [KEY, PLAIN] = [Buffer.from('key'), { dupSort: false, dupFixed: false }]
+
+function openRoot() {
+  const path = temporaryFolder()
+  const root = internals.openRoot({ path, permissionsMode: 0o600 })
+  cleanUp(() => root.close())
+  return { root, path }
+}
+
+describe("lmdb's internals", () => {
+  it('give a value without a copy, small or large, and say whether a put wrote', () => {
+    const database = internals.openDatabase(openRoot().root, 'plain', PLAIN)
+    for (const value of [Buffer.from('small'), Buffer.alloc(1_000_000, 7)]) {
+      assert.equal(internals.put(database, KEY, value, undefined), true)
+      const { buffer, byteOffset, length } = internals.getShared(database, KEY, undefined)
+      assert.deepEqual(Buffer.from(buffer, byteOffset, length), value)
+    }
+    assert.equal(internals.put(database, KEY, KEY, { noOverwrite: true }), false)
+  })
+
+  it('give the largest key, the statistics and a flush, and take the mode of the files', async () => {
+    const { root, path } = openRoot()
+    assert.ok(internals.maxKeySizeOf(root) >= 511)
+    const stats = internals.statsOf(root)
+    const names =
+      'entryCount treeDepth treeBranchPageCount treeLeafPageCount overflowPages pageSize lastPageNumber lastTxnId maxReaders'
+    for (const name of names.split(' ')) assert.equal(typeof stats[name], 'number', name)
+    await internals.syncToDisk(root)
+    assert.equal(statSync(join(path, 'data.mdb')).mode & 0o777, 0o600)
+  })
+
+  it('seek among duplicates when given an encoder', () => {
+    const database = internals.withEncoder(
+      internals.openDatabase(openRoot().root, 'many', { dupSort: true, dupFixed: true }),
+    )
+    for (const byte of [1, 2, 3]) internals.put(database, KEY, Buffer.of(byte), undefined)
+    assert.deepEqual(
+      Array.from(database.getValues(KEY, { start: Buffer.of(2) }), ([byte]) => byte),
+      [2, 3],
+    )
+  })
+
+  it('still have the names whose effect only a large store or a failing disk would show', () => {
+    const source = ['open.js', 'write.js', 'src/env.cpp']
+      .map((file) => readFileSync(join(ROOT, 'node_modules/lmdb', file), 'utf8'))
+      .join()
+    for (const name of ['mapAsync', 'noReadAhead', 'maxFreeSpaceToRetain', 'commitError'])
+      assert.ok(source.includes(name), name)
+  })
+})
