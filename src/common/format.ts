@@ -1,4 +1,4 @@
-/** Figures as people read them, on the command line and on the page. */
+/** Figures and commands as people read them, on the command line and on the page. */
 
 export function formatSize(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(bytes || 1) / 10))
@@ -8,4 +8,9 @@ export function formatSize(bytes: number): string {
 /** Unix seconds in ISO 8601. */
 export function formatTime(seconds: number): string {
   return new Date(seconds * 1000).toISOString().replace('.000', '')
+}
+
+/** The quote mark that an address or a ticket needs in a command. A shell takes IPv6's brackets for a pattern. */
+export function shellQuoteFor(word: string): string {
+  return /[[\]]/.test(word) ? "'" : ''
 }

@@ -26,7 +26,7 @@ export const DEFAULT_TUNING = {
 
   /** How long the set of peers must be still before copies move, so that a quick restart moves none. */
   replicationDelay: 3 * SECOND,
-  /** How long repair waits for one copy, before it leaves that to go on in the background. */
+  /** How long replication waits for one copy, before it leaves that to go on in the background. */
   copyPatience: 2 * SECOND,
   /** All copies are counted this often even if no peer comes or goes, since a peer may evict one. */
   sweepPeriod: 6 * HOUR,
@@ -36,7 +36,7 @@ export const DEFAULT_TUNING = {
 
   /** A peer's requests a second. It may save up two seconds' worth. */
   requestRate: 2500,
-  /** Memory for the records on their way out, each of which takes 256 KiB at most. */
+  /** Memory for the records on their way out, each of which takes one chunk at most. */
   replyBytes: 64 * MIB,
   /** Memory and disk for the records and uploads on their way in. */
   spoolMemory: 64 * MIB,

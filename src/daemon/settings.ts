@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
+import ipaddr from 'ipaddr.js'
 import { parse, TomlError } from 'smol-toml'
 import { z } from 'zod'
 import {
@@ -45,7 +46,11 @@ const DEFAULT_HTTP = { host: '127.0.0.1', port: 4748 }
 function parseHttpAddress(input: string): HostPort | 'off' {
   if (input === 'off') return input
   return readOrExplain(input, 'HTTP address', 'HOST:PORT, PORT or "off"', (text) => {
-    const { host = DEFAULT_HTTP.host, port } = readHostPort(text)
+    // A server may be bound with the short forms of IPv4, such as "0" or "127.1".
+    const spelt = text.replace(/^[\d.]+(?=:\d+$)/, (ip) =>
+      ipaddr.IPv4.isValid(ip) ? ipaddr.IPv4.parse(ip).toString() : ip,
+    )
+    const { host = DEFAULT_HTTP.host, port } = readHostPort(spelt)
     if (port === undefined) throw new AddressFault('it has no port')
     return { host, port }
   })
@@ -126,8 +131,12 @@ export function unknownVariables(): string[] {
 
 function check(name: Name, value: unknown, where: string): unknown {
   const schema = SCHEMA.shape[name]
-  const result = schema.safeParse(value)
-  if (result.success) return result.data
+  try {
+    const result = schema.safeParse(value)
+    if (result.success) return result.data
+  } catch (error) {
+    throw invalid(`${where}: ${messageOf(error)}`)
+  }
   throw invalid(
     `${where} must be ${schema.description}, not ${typeof value === 'string' ? quote(value) : JSON.stringify(value)}.`,
   )

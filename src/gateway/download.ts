@@ -19,16 +19,20 @@ export async function whileClientWaits<T>({ req: { socket } }: ServerResponse, w
   }
 }
 
-/** A body that is read from the store as the client takes it, so that a slow client keeps no text in memory. */
-export function streamFrom(source: ByteSource, { start, end }: Span, response: ServerResponse): Readable {
+/** The system's buffers hide a slow reader's progress for minutes, so it is given the time to read what they took. */
+export function waitForSlowReader(response: ServerResponse): void {
+  const { socket } = response.req
   const began = performance.now()
-  let at = start
-  // The system's buffers hide a slow reader's progress for minutes, so it has the time to read what they took.
+  const before = socket.bytesWritten
   response.on('timeout', () => {
-    const { socket } = response.req
-    if (performance.now() - began < (at - start) / MIN_RATE) socket.setTimeout(STALL_MS)
+    if (performance.now() - began < (socket.bytesWritten - before) / MIN_RATE) socket.setTimeout(STALL_MS)
     else socket.destroy()
   })
+}
+
+/** A body that is read from the store as the client takes it, so that a slow client keeps no text in memory. */
+export function streamFrom(source: ByteSource, { start, end }: Span): Readable {
+  let at = start
   return new Readable({
     read() {
       const from = at

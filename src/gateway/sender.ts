@@ -7,7 +7,7 @@ import { MAX_TEXT_BYTES } from '../snippet/limits.js'
 import { textInRecord, type Snippet, type Span } from '../snippet/record.js'
 import { formatUid, parseUid } from '../snippet/uid.js'
 import { Allowance, clientGone, SMALL_BYTES } from './allowance.js'
-import { streamFrom, whileClientWaits, wholeRecord } from './download.js'
+import { streamFrom, waitForSlowReader, whileClientWaits, wholeRecord } from './download.js'
 import { TEXT, type Exchange } from './route.js'
 
 interface Format {
@@ -50,6 +50,11 @@ export function createSender(node: Node): Sender {
 
   const decoding = pLimit(1)
 
+  async function takeMemory(bytes: number, { reply }: Exchange<unknown>): Promise<void> {
+    await allowance.take(bytes, reply.raw)
+    waitForSlowReader(reply.raw)
+  }
+
   /** Large texts that are here are decoded one at a time, with a pause before each in which others are served. */
   async function find({ reply }: Exchange<unknown>, uid: Uint8Array, size: number): Promise<Snippet> {
     const inTurn = async (): Promise<{ found: Snippet | Promise<Snippet> }> => {
@@ -69,7 +74,7 @@ export function createSender(node: Node): Sender {
     let snippet = size > SMALL_BYTES ? undefined : await find(exchange, uid, size)
     if (snippet && (size = snippet.record.length) <= SMALL_BYTES) return snippet
     if (await node.has(uid)) snippet = undefined
-    await allowance.take(size, exchange.reply.raw)
+    await takeMemory(size, exchange)
     return snippet ?? find(exchange, uid, size)
   }
 
@@ -87,13 +92,14 @@ export function createSender(node: Node): Sender {
       const snippet = await finding
       const { length } = snippet.record
       if (length <= SMALL_BYTES) return answer(snippet)
-      if (!(await node.has(uid))) return allowance.take(length, reply.raw).then(() => answer(snippet))
+      if (!(await node.has(uid))) return takeMemory(length, exchange).then(() => answer(snippet))
       const span = spanOf?.(snippet)
       // Not awaited here, where the snippet would stay in memory while it waits.
       if (!span) return read(exchange).then(answer)
       return answer(snippet, () => {
         void reply.header('content-length', span.end - span.start)
-        return streamFrom(node.recordSource(snippet), span, reply.raw)
+        waitForSlowReader(reply.raw)
+        return streamFrom(node.recordSource(snippet), span)
       })
     }
     void reply.header('access-control-allow-origin', '*')

@@ -3,6 +3,7 @@
  * refuses newcomers instead, and its pruner passes over every connection that has an open stream.
  */
 import type { Connection, MultiaddrConnection } from '@libp2p/interface'
+import type { Tuning } from '../common/tuning.js'
 import { hostKeyOfAddress } from './addresses/parse.js'
 import { closeAsIdle } from './internals/libp2p.js'
 import { Link } from './link.js'
@@ -30,10 +31,10 @@ function hostOf(connection: Connection | MultiaddrConnection): string {
   return host
 }
 
-/** Closes one of the `others` if, with the connection that has just opened, there are more than `limit`. */
+/** Closes one of the `others` if, with the connection that has just opened, there are more than the limit. */
 export function makeRoom(
   others: Connection[],
-  limit: number,
+  { maxConnections: limit, requestTimeout }: Tuning,
   standings: () => (peer: string) => Standing,
 ): void {
   if (others.length < limit) return
@@ -51,10 +52,14 @@ export function makeRoom(
 
   const placesOfHost = countByHost(candidates, hostOf)
   const isGreedy = (connection: Connection): boolean => placesOfHost(connection) > limit * HOST_SHARE
+  // A connection that has just opened or been answered is about to be used, though nothing is under way on it.
+  const recently = performance.now() - requestTimeout
+  const isBusy = (connection: Connection): boolean =>
+    Link.of(connection).isBusy || Link.of(connection).usedAt > recently
   const [leastUseful] = candidates.sort(
     (a, b) =>
       Number(isGreedy(b)) - Number(isGreedy(a)) ||
-      Number(Link.of(a).isBusy) - Number(Link.of(b).isBusy) ||
+      Number(isBusy(a)) - Number(isBusy(b)) ||
       placesOfHost(b) - placesOfHost(a) ||
       Link.of(a).usedAt - Link.of(b).usedAt,
   )

@@ -3,7 +3,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { endpointOf, isUrl, shortForm } from '../common/net/address.js'
 import { describeFailure, IS_SELF } from '../common/net/failure.js'
-import { PassTechError, quote } from '../common/errors.js'
+import { messageOf, PassTechError, quote } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
 import { isPeerId, parsePeerAddress, withId, type PeerAddress } from './addresses/parse.js'
@@ -110,7 +110,7 @@ export class Dialer {
   /** Forgets a peer, given by id or by address, and stays away from it until it is joined again. */
   async leave(peer: string): Promise<void> {
     const { peerTable, banList, known } = this.#options
-    const address = isPeerId(peer.trim()) ? undefined : readQuietly(peer)
+    const address = isPeerId(peer.trim()) ? undefined : readForLeaving(peer)
     const isAt = (each: PeerAddress | undefined): boolean =>
       each !== undefined && address !== undefined && shortForm(each) === shortForm(address)
     const byAddress = this.targets.filter(({ joinedAs, addresses }) => isAt(joinedAs) || addresses.some(isAt))
@@ -216,7 +216,14 @@ export class Dialer {
       target.addresses = addresses
       if (isWanted()) banList.readmit(id)
     }
-    const id = (await peerTable.dial(target.addresses)).remotePeer.toString()
+    const connection = await peerTable.dial(target.addresses).catch((error: unknown) => {
+      const [port] = typeof joinedAs === 'string' ? target.addresses : []
+      const reason = describeFailure(error)
+      throw port && reason !== IS_SELF
+        ? new Error(`its peer port ${shortForm(port)} failed: ${reason}`)
+        : error
+    })
+    const id = connection.remotePeer.toString()
     if (!peerTable.has(id)) throw new Error('it did not identify itself')
     target.error = undefined
     if (target.id === id || !isWanted()) return
@@ -240,10 +247,11 @@ export class Dialer {
   }
 }
 
-function readQuietly(text: string): PeerAddress | undefined {
+/** What is no address is no known peer either. */
+function readForLeaving(text: string): PeerAddress {
   try {
     return parsePeerAddress(text)
-  } catch {
-    return undefined
+  } catch (error) {
+    throw new PassTechError('NOT_FOUND', `${messageOf(error)} "peers" lists the known ones.`)
   }
 }

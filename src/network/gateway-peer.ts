@@ -12,10 +12,11 @@ export async function askGateway(
   signal: AbortSignal,
 ): Promise<{ id: string; addresses: Multiaddr[] }> {
   const { status, body, scope } = await httpGetSmall(`${url}/peer`, timeout, signal)
-  if (status !== 200)
-    throw new Error(
-      `its /peer gives status ${status}, so it is no gateway, or one from before joining by URL`,
-    )
+  if (status !== 200) {
+    const lacksRoute = status === 400 || status === 404
+    const meaning = lacksRoute ? ', so it is no gateway, or one from before joining by URL' : ''
+    throw new Error(`its /peer gives status ${status}${meaning}`)
+  }
   const { peerId: id, addresses: named } = readJson(body)
   if (typeof id !== 'string' || !isPeerId(id) || !Array.isArray(named))
     throw new Error('its /peer does not give a peer id and addresses')

@@ -2,7 +2,7 @@
 import '../common/polyfill.js'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { identify, identifyPush, type Identify, type IdentifyPush } from '@libp2p/identify'
-import type { Libp2p, Logger, PeerId, PrivateKey } from '@libp2p/interface'
+import type { Libp2p, Logger, MultiaddrConnection, PeerId, PrivateKey } from '@libp2p/interface'
 import type { KadDHT } from '@libp2p/kad-dht'
 import { ping, type Ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
@@ -49,10 +49,11 @@ export async function createHost(
   { privateKey, datastore, listen, announce, tuning, metrics }: HostOptions,
   policy: DialPolicy,
   banList: BanList,
-): Promise<{ host: Host; ownAddresses: OwnAddresses }> {
+): Promise<{ host: Host; ownAddresses: OwnAddresses; hasAccepted: (peer: string) => boolean }> {
   const denied = (id: PeerId): boolean => banList.has(id.toString())
   const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
   const handshakes = new Handshakes(tuning.maxHandshakes)
+  const outbound = new Map<MultiaddrConnection, string>()
   const host: Host = await createLibp2p({
     start: false,
     metrics,
@@ -93,6 +94,11 @@ export async function createHost(
         handshakes.end(connection)
         return false
       },
+      denyOutboundConnection(id, connection) {
+        outbound.set(connection, id.toString())
+        connection.addEventListener('close', () => outbound.delete(connection), { once: true })
+        return false
+      },
       denyDialPeer: denied,
       denyInboundEncryptedConnection: denied,
       // Only an address that the operator joined is dialled without an id, and joining undoes a `leave`.
@@ -122,7 +128,7 @@ export async function createHost(
   host.addEventListener('peer:identify', ({ detail }) =>
     ownAddresses.observe(detail.connection, detail.observedAddr),
   )
-  return { host, ownAddresses }
+  return { host, ownAddresses, hasAccepted: (peer) => [...outbound.values()].includes(peer) }
 }
 
 export async function startHost(host: Host, listen: Multiaddr[]): Promise<void> {

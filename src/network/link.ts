@@ -15,8 +15,10 @@ export type ChunkWriter = (maxBytes: number) => { bytes: number; onArrival?: () 
 const MIN_WINDOW = 8 * 1024
 const FIRST_WINDOW = 16 * 1024
 const MAX_WINDOW = 4 * 1024 * 1024
-/** With its Yamux header, a chunk fits four Noise messages. */
-export const MAX_CHUNK = 262_000
+/** With its Yamux header, a chunk fits three Noise messages. */
+export const MAX_CHUNK = 196_000
+/** The slowest line that is waited for, in bytes a millisecond. */
+const SLOWEST_LINE = 16
 /** A line that takes a window this large with this little delay is a fast one, and no slow one's first burst. */
 const FAST_WINDOW = 128 * 1024
 const FAST_DELAY_MS = 5
@@ -63,7 +65,12 @@ export class Link {
 
   /** Calls `onStall` if the connection stops moving in both directions. Returns the function that ends the watch. */
   watch(timeout: number, size: number, onStall: () => void): () => void {
-    const unwatch = watchForStall({ timeout, size, moved: this.#moved }, onStall)
+    // If a fast line has just turned slow, nothing is acknowledged until a whole batch has crawled through.
+    const batchTime = Math.min(this.#underWay, MAX_CHUNK) / SLOWEST_LINE
+    const unwatch = watchForStall(
+      { timeout: timeout + batchTime, size: size + this.#underWay, moved: this.#moved },
+      onStall,
+    )
     let watching = true
     this.#watches++
     return () => {
@@ -109,13 +116,13 @@ export class Link {
     this.#pumping = false
   }
 
-  /** Sends half of the window, and a ping after it. */
+  /** Sends half of the window or one chunk, whichever is less, and a ping after it. */
   #sendBatch(): void {
-    const batchSize = Math.ceil(this.#window / 2)
+    const batchSize = Math.min(MAX_CHUNK, Math.ceil(this.#window / 2))
     const chunks: ReturnType<ChunkWriter>[] = []
     let bytes = 0
     for (let writer; bytes < batchSize && (writer = this.#writers.shift());) {
-      const chunk = writer(Math.min(MAX_CHUNK, batchSize))
+      const chunk = writer(batchSize - bytes)
       chunks.push(chunk)
       bytes += chunk.bytes
     }

@@ -30,6 +30,7 @@ export interface NetworkOptions extends HostOptions {
 interface Parts {
   host: Host
   ownAddresses: OwnAddresses
+  hasAccepted: (peer: string) => boolean
   policy: DialPolicy
   banList: BanList
 }
@@ -41,6 +42,8 @@ const STRAGGLER_MS = 250
 export class Network {
   readonly host: Host
   readonly ownAddresses: OwnAddresses
+  /** Whether a socket that this node opened to a peer is open, even if the handshake is not over. */
+  readonly hasAccepted: (peer: string) => boolean
   readonly policy: DialPolicy
   readonly peerTable: PeerTable
   readonly dht: Dht
@@ -62,11 +65,12 @@ export class Network {
     return new Network({ ...(await createHost(options, policy, banList)), policy, banList }, options)
   }
 
-  private constructor({ host, ownAddresses, policy, banList }: Parts, options: NetworkOptions) {
+  private constructor({ host, ownAddresses, hasAccepted, policy, banList }: Parts, options: NetworkOptions) {
     const { known, protocol, provides, tuning, log } = options
     this.#options = options
     this.host = host
     this.ownAddresses = ownAddresses
+    this.hasAccepted = hasAccepted
     this.policy = policy
     this.banList = banList
     this.position = positionOfPeer(host.peerId)
@@ -202,7 +206,7 @@ export class Network {
 
   #makeRoomFor(newcomer: Connection): void {
     const others = this.host.getConnections().filter((each) => each !== newcomer && each.status === 'open')
-    makeRoom(others, this.#options.tuning.maxConnections, () => {
+    makeRoom(others, this.#options.tuning, () => {
       const joined = this.dialer.targets.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
       const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
       const needed = new Set([...joined, ...neighbours])

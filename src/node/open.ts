@@ -10,6 +10,7 @@ import {
 import { Federation, type FederationOptions } from '../federation/index.js'
 import { DEFAULT_TUNING, type Tuning } from '../common/tuning.js'
 import { silent } from '../common/log.js'
+import { endpointOf } from '../common/net/address.js'
 import { SpoolSpace } from '../common/net/spool.js'
 import { pathsOf } from '../common/paths.js'
 import { Node } from './node.js'
@@ -46,10 +47,12 @@ export async function openNode(
     `"copies" must be a whole number from 0 to ${MAX_COPIES}.`,
   )
   demand(Number.isSafeInteger(quota) && quota >= 0, '"quota" must be a whole number of bytes.')
+  const listening = (await Promise.all(listOf(listen, 'listen').map(parseListenAddress))).flat()
+  const port = listening.map((address) => endpointOf(address)?.port).find(Boolean)
   const addresses = {
     peers: listOf(peers, 'peer').map(parsePeerAddress),
-    announce: listOf(announce, 'announce').map(parseAnnounceAddress),
-    listen: (await Promise.all(listOf(listen, 'listen').map(parseListenAddress))).flat(),
+    announce: listOf(announce, 'announce').map((address) => parseAnnounceAddress(address, port)),
+    listen: listening,
   }
 
   const tuning = { ...DEFAULT_TUNING, ...tuned }

@@ -75,7 +75,10 @@ export class Channel {
     return new Promise((resolve, reject) => {
       if (this.closed) throw new Error('it hung up')
       const id = this.#nextId++
-      const unwatch = this.#link.watch(this.#timeout, options.payload.length, () =>
+      // Its reply may have to wait for all that the earlier requests send and get.
+      let bytes = options.payload.length
+      for (const { payload, maxPayload } of this.#pending.values()) bytes += payload.length + maxPayload
+      const unwatch = this.#link.watch(this.#timeout, bytes, () =>
         this.abort(new TimeoutError('it did not answer in time')),
       )
       if (request[0] !== 'ping') this.#link.usedAt = performance.now()

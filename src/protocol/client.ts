@@ -12,12 +12,12 @@ import { Requester, type AskOptions } from './requester.js'
 /** `nearer` are the peers that the reply names as near the key. */
 export type Fetched =
   | { type: 'found'; snippet: Snippet }
-  | { type: 'large' }
+  | { type: 'large'; size: number }
   | { type: 'missing'; nearer: Contact[] }
   /** The token proves nothing until it is held against the record. It is null for a snippet that has expired. */
   | { type: 'gone'; token: Uint8Array | null }
 
-export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes'>
+export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes' | 'size'>
 
 /** A large record is not sent again this soon to a peer that had no room for it. */
 const FULL_MS = 10 * 60_000
@@ -111,7 +111,7 @@ export class SnippetsClient {
         throw new Error('it sent a bad record')
       }
       case 'large':
-        return { type: 'large' }
+        return { type: 'large', size: reply[1] }
       case 'missing':
         return { type: 'missing', nearer: this.#contacts(peer, reply[1]) }
       case 'gone':

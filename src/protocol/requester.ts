@@ -14,7 +14,13 @@ export interface AskOptions {
   /** Ends the wait for a slot, and a large transfer. A small request that has been sent runs its course. */
   signal?: AbortSignal | undefined
   onBytes?: OnBytes | undefined
+  /** For the fetch of a large record, the size that the peer gave for it. */
+  size?: number
 }
+
+type Kind = 'small' | 'offer' | 'largeOffer' | 'mediumFetch' | 'largeFetch'
+
+const MEDIUM_BYTES = 256 * 1024
 
 /** Sends requests to one peer, on streams that stay open between them. */
 export class Requester {
@@ -25,7 +31,8 @@ export class Requester {
     small: pLimit(64),
     offer: pLimit(32),
     largeOffer: pLimit(2),
-    largeFetch: pLimit(6),
+    mediumFetch: pLimit(2),
+    largeFetch: pLimit(5),
   }
   #shared: Promise<Channel> | undefined
   readonly #idleBulk: Channel[] = []
@@ -37,15 +44,18 @@ export class Requester {
   }
 
   /** Sends a request, again if the peer is busy, and rejects if no other answer comes in time. */
-  async ask(request: Request, { payload = NO_PAYLOAD, signal, onBytes }: AskOptions = {}): Promise<Answer> {
-    const kind = kindOf(request, payload)
-    const bulk = kind === 'largeOffer' || kind === 'largeFetch'
+  async ask(
+    request: Request,
+    { payload = NO_PAYLOAD, signal, onBytes, size = Infinity }: AskOptions = {},
+  ): Promise<Answer> {
+    const kind = kindOf(request, payload, size)
+    const bulk = kind !== 'small' && kind !== 'offer'
     const options: RequestOptions = {
       payload,
       maxPayload: request[0] !== 'fetch' ? 0 : bulk ? MAX_RECORD_BYTES : INLINE_BYTES,
-      onBytes: (arrived, size) => {
+      onBytes: (arrived, total) => {
         this.peer.heardAt = performance.now()
-        onBytes?.(arrived, size)
+        onBytes?.(arrived, total)
       },
     }
     const send = (): Promise<Answer> => {
@@ -124,7 +134,7 @@ export class Requester {
   }
 }
 
-function kindOf(request: Request, { length }: ByteSource): 'small' | 'offer' | 'largeOffer' | 'largeFetch' {
-  if (request[0] === 'fetch' && request[2] === null) return 'largeFetch'
+function kindOf(request: Request, { length }: ByteSource, size: number): Kind {
+  if (request[0] === 'fetch' && request[2] === null) return size > MEDIUM_BYTES ? 'largeFetch' : 'mediumFetch'
   return length > INLINE_BYTES ? 'largeOffer' : length > SMALL_PAYLOAD ? 'offer' : 'small'
 }

@@ -46,7 +46,8 @@ export class Wire {
   /** Set while a frame is half read. */
   #reading: { frame: number; size: number; unwatch: () => void } | undefined
   /** Set while the peer has not taken all that was sent. */
-  #unwatchSending: (() => void) | undefined
+  #sending: { frame: Frame | undefined; unwatch: () => void } | undefined
+  /** The smallest first, after one that is half written. */
   readonly #large: Frame[] = []
   /** Small frames overtake large ones, but must wait for one that is half written. */
   readonly #small: Frame[] = []
@@ -62,7 +63,7 @@ export class Wire {
       this.#receive(data instanceof Uint8Array ? [data] : data),
     )
     // libp2p does not send what is written from inside this event.
-    stream.addEventListener('idle', () => this.#unwatchSending && queueMicrotask(() => this.#advance()))
+    stream.addEventListener('idle', () => this.#sending && queueMicrotask(() => this.#advance()))
     stream.addEventListener('close', ({ error }) => this.abort(error ?? new Error('it hung up')))
     const onEnd = (): void => (options.onEnd ? options.onEnd() : this.abort(new Error('it hung up')))
     stream.addEventListener('end', onEnd)
@@ -79,8 +80,10 @@ export class Wire {
   send(fields: Tuple, { payload = NO_PAYLOAD, sent, onBytes }: Outgoing = {}): void {
     if (this.closed) return sent?.()
     const frame = { header: encodeHeader(fields, payload.length), payload, written: 0, sent, onBytes }
-    if (payload.length > SMALL_PAYLOAD) this.#large.push(frame)
-    else this.#small.push(frame)
+    const before = ({ written, payload: { length } }: Frame): boolean =>
+      written > 0 || length <= payload.length
+    if (payload.length <= SMALL_PAYLOAD) this.#small.push(frame)
+    else this.#large.splice(this.#large.findLastIndex(before) + 1, 0, frame)
     this.#advance()
   }
 
@@ -93,7 +96,7 @@ export class Wire {
     if (this.closed) return
     this.closed = true
     this.#reading?.unwatch()
-    this.#unwatchSending?.()
+    this.#sending?.unwatch()
     this.#stream.abort(error)
     for (const { sent } of [...this.#large.splice(0), ...this.#small.splice(0)]) sent?.()
     for (const sent of this.#onSent.splice(0)) sent()
@@ -109,14 +112,13 @@ export class Wire {
 
     const isBuffering = this.#stream.writeBufferLength > 0
     const [next] = this.#large
-    if (!isBuffering && (!next || this.#onSent.length > 0)) {
-      this.#unwatchSending?.()
-      this.#unwatchSending = undefined
+    if (!isBuffering && (!next || next !== this.#sending?.frame)) {
+      this.#sending?.unwatch()
+      this.#sending = undefined
     }
     if (isBuffering || next) {
-      this.#unwatchSending ??= link.watch(timeout, next?.payload.length ?? 0, () =>
-        this.abort(new TimeoutError('it stopped reading')),
-      )
+      const onStall = (): void => this.abort(new TimeoutError('it stopped reading'))
+      this.#sending ??= { frame: next, unwatch: link.watch(timeout, next?.payload.length ?? 0, onStall) }
     }
     if (isBuffering) return
     for (const sent of this.#onSent.splice(0)) sent()

@@ -56,7 +56,9 @@ describe('settings', () => {
     const config = configWith('')
     assert.deepEqual(loadSettings({ config, http: '[::1]:80' }).http, { host: '::1', port: 80 })
     assert.throws(() => loadSettings({ config, http: 'localhost' }), /"localhost".*has no port/)
-    assert.throws(() => loadSettings({ config, http: '99999' }), /port "99999"/)
+    assert.throws(() => loadSettings({ config, http: '99999' }), /--http: .*port "99999"/)
+    assert.deepEqual(loadSettings({ config, http: '127.1:80' }).http, { host: '127.0.0.1', port: 80 })
+    assert.deepEqual(loadSettings({ config, http: '0:80' }).http, { host: '0.0.0.0', port: 80 })
   })
 
   it('name the cause when one is unknown, mistyped or malformed', () => {

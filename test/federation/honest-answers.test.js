@@ -1,18 +1,21 @@
 import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { failureOf, range, until } from '../helpers/checks.js'
 import { serve, send } from '../helpers/http.js'
-import { nodeBehindLine, silentAddress } from '../helpers/lines.js'
+import { deadAddress, nodeBehindLine, silentAddress } from '../helpers/lines.js'
 import {
   BRISK,
   freePort,
   hostPortOf,
   isSettled,
   knows,
+  makeSnippet,
   nearestNodes,
   startNetwork,
   startNode,
 } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
+import { scriptedPeer } from '../helpers/strangers.js'
 import { formatUid } from 'pass-tech'
 
 const unknownUids = (count) => range(count).map((index) => seeded(`unknown ${index}`).bytes(16))
@@ -52,12 +55,30 @@ describe('a read says', () => {
   })
 
   it('"not found" without waiting for a silent machine that others still name', async () => {
-    const { node: gone, line } = await nodeBehindLine()
-    const [first] = (await startNetwork(2, { peers: [line.address] })).nodes
-    await until(() => knows(first, gone.peerId))
+    const [first] = (await startNetwork(2)).nodes
+    const gone = await startNode({ announce: [await deadAddress()], listen: [] })
+    const address = gone.federation.options.announce[0].toString()
+    const namer = await scriptedPeer(({ reply }) => reply(['missing', [[gone.peerId, address]]]))
+    await first.join(namer.address)
+    const peers = [...first.addresses, namer.address]
+    const reader = await startNode({ listen: [], peers }, { requestTimeout: 600_000 })
+    const uid = unknownUids(99).find((each) => nearestNodes([first, gone], each, 1)[0] === gone)
+    assert.equal(await failureOf(reader.ref(uid)), 'NOT_FOUND')
+  })
+
+  it('the text, when its holder is far away and slow to shake hands', async () => {
+    const { node: holder, line } = await nodeBehindLine()
+    const near = await startNode({ copies: 0, peers: [line.address] })
+    await until(() => knows(near, holder.peerId))
+    const snippet = makeSnippet('from afar')
+    // Cache is announced to nobody, so only the hints lead to it.
+    await holder.store.snippets.keep(snippet, { role: 'cache', from: '' })
     line.rate = 0
-    const reader = await startNode({ listen: [], peers: first.addresses }, { requestTimeout: 600_000 })
-    assert.equal(await failureOf(reader.ref(unknownUids(1)[0])), 'NOT_FOUND')
+    const reader = await startNode({ listen: [], peers: near.addresses }, { requestTimeout: 600_000 })
+    const reading = reader.ref(snippet.uid)
+    await Promise.race([reading, sleep(2500)])
+    line.rate = Infinity
+    assert.equal(await reading, 'from afar')
   })
 
   it('"unreachable" when the three nearest peers have just gone together', async () => {

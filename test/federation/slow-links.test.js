@@ -48,7 +48,40 @@ describe('on a slow line', () => {
     assert.deepEqual(await Promise.all(uids.map((uid) => reader.ref(uid))), texts)
   })
 
-  it("repair fills a slow holder, and serves a quick one's turn meanwhile", async () => {
+  it('a smaller text overtakes the larger ones that wait, of its own kind too', async () => {
+    for (const [large, small] of [
+      [60_000, 3000],
+      [1_000_000, 70_000],
+    ]) {
+      const { node: holder, line } = await nodeBehindLine({ copies: 0 })
+      const uids = await Promise.all(range(8).map((index) => holder.add(textOf(large + index))))
+      const last = await holder.add(textOf(small))
+      const reader = await startNode({ listen: [], peers: [line.address] })
+      line.rate = large
+      let finished = 0
+      const readings = uids.map((uid) => reader.ref(uid).then(() => finished++))
+      await until(() => line.carried > large / 2)
+      assert.equal(await reader.ref(last), textOf(small))
+      assert.ok(finished < 3, `it waited for ${finished} texts of ${large} bytes`)
+      line.rate = Infinity
+      await Promise.all(readings)
+    }
+  })
+
+  it('a sender goes on when a fast line turns slow with much under way', async () => {
+    const { node: holder, line } = await nodeBehindLine({ copies: 0 }, { requestTimeout: 1000 })
+    const uid = await holder.add(textOf(10_000_000))
+    const reader = await startNode({ listen: [], peers: [line.address] })
+    let slowFrom
+    const onProgress = (fraction) => {
+      if (fraction < 0.5) return
+      slowFrom ??= line.carried
+      line.rate = line.carried < slowFrom + 700_000 ? 150_000 : Infinity
+    }
+    assert.ok((await reader.read(uid, { onProgress })).text === textOf(10_000_000))
+  })
+
+  it("replication fills a slow holder, and serves a quick one's turn meanwhile", async () => {
     const author = await startNode({}, { ...IMPATIENT, copyPatience: 200 })
     const uids = [await author.add(textOf(120_000)), await author.add(textOf(120_001))]
     const { node: slow, line } = await nodeBehindLine({ copies: 0 }, IMPATIENT)

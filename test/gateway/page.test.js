@@ -121,10 +121,16 @@ describe('the page, in Chromium', () => {
     assert.ok(await page.evaluate('scrollY > 1000'))
     await page.click('#L4 a')
     await page.click('#L2 a', { modifiers: ['Shift'] })
-    assert.deepEqual([new URL(page.url()).hash, (await lines(page, '.marked')).length], ['#L2-L4', 3])
+    assert.deepEqual(
+      [await page.evaluate('location.hash'), (await lines(page, '.marked')).length],
+      ['#L2-L4', 3],
+    )
     await page.fill('#lines', '7')
     await page.keyboard.press('Enter')
-    assert.deepEqual([new URL(page.url()).hash, await lines(page, '.marked')], ['#L7', ['line 7\n']])
+    assert.deepEqual(
+      [await page.evaluate('location.hash'), await lines(page, '.marked')],
+      ['#L7', ['line 7\n']],
+    )
   })
 
   it('shows terminal colours, wraps on request, and has a QR code', async () => {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { formatUid } from 'pass-tech'
@@ -30,6 +31,22 @@ describe('slow HTTP clients', () => {
     await until(() => senders.every((socket) => !socket.connecting && socket.writableLength === 0))
     assert.ok((await send((await post(LARGEST)).url)).text === LARGEST)
     assert.ok([...readers, ...senders].every(({ readableEnded, destroyed }) => !readableEnded && !destroyed))
+  })
+
+  it("are not cut off while they read what the system's buffers took", async () => {
+    const { url, post } = await serve()
+    const { uid } = await post(LARGEST)
+    let served
+    const onRequest = ({ socket }) => (served = socket)
+    subscribe('http.server.request.start', onRequest)
+    cleanUp(() => unsubscribe('http.server.request.start', onRequest))
+    for (const path of [uid, `raw/${uid}`, `documents/${uid}`, `?from=${uid}`]) {
+      const socket = socketWith(url, `GET /${path} HTTP/1.1\r\nHost: localhost\r\nAccept: text/html\r\n\r\n`)
+      await once(socket, 'readable')
+      await until(() => served.writableLength > 0)
+      served.emit('timeout')
+      assert.equal(served.destroyed, false, path)
+    }
   })
 
   it('get the exact bytes of a large text, whatever packing did to them', async () => {

@@ -2,6 +2,7 @@
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { Worker } from 'node:worker_threads'
 import { freePort, startNode } from './nodes.js'
 import { cleanUp } from './scope.js'
 
@@ -24,6 +25,24 @@ async function listen(onSocket) {
 
 /** An address that accepts connections and never says anything. */
 export const silentAddress = () => listen((socket) => socket.resume())
+
+/** An address that is like a machine that is switched off: no connection is accepted or refused, since its queue is full. */
+export async function deadAddress() {
+  const code = `const { parentPort, workerData } = require('node:worker_threads')
+    const server = require('node:net').createServer().listen({ host: '127.0.0.1', port: 0, backlog: 1 }, () => {
+      parentPort.postMessage(server.address().port)
+      Atomics.wait(workerData, 0, 0)
+    })`
+  const worker = new Worker(code, { eval: true, workerData: new Int32Array(new SharedArrayBuffer(4)) })
+  cleanUp(() => worker.terminate())
+  const [port] = await once(worker, 'message')
+  for (let queued = 0; queued < 2; queued++) {
+    const socket = connect(port, '127.0.0.1').on('error', () => undefined)
+    cleanUp(() => socket.destroy())
+    await once(socket, 'connect')
+  }
+  return `127.0.0.1:${port}`
+}
 
 /**
  * A line to a port. All its connections share `rate`, in bytes a second each way, which may be changed at any time.

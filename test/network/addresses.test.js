@@ -22,6 +22,7 @@ describe('an address as people write it', () => {
       '[::1]': '/ip6/::1/tcp/4747',
       '::1': '/ip6/::1/tcp/4747',
       [`/dns4/paste.example/tcp/1/p2p/${ID}`]: `/dns4/paste.example/tcp/1/p2p/${ID}`,
+      [`/ip4/127.0.0.1/tcp/1/ipfs/${ID}`]: `/ip4/127.0.0.1/tcp/1/p2p/${ID}`,
       'HTTPS://Example.org:443/paste/': 'https://example.org/paste',
       'http://[::1]:4748?x#y': 'http://[::1]:4748',
       [`https://example.org/paste/raw/${UNKNOWN_UID}.py`]: 'https://example.org/paste',
@@ -37,6 +38,8 @@ describe('an address as people write it', () => {
     assert.deepEqual(await listen('localhost:0'), ['/ip4/127.0.0.1/tcp/0'])
     assert.deepEqual(await listen('[::1]:7'), ['/ip6/::1/tcp/7'])
     assert.equal(String(parseAnnounceAddress('home.example')), '/dns/home.example/tcp/4747')
+    assert.equal(String(parseAnnounceAddress('home.example', 5000)), '/dns/home.example/tcp/5000')
+    for (const any of ['0.0.0.0', '[::]:1']) assert.throws(() => parseAnnounceAddress(any), /every interface/)
     assert.throws(() => parseAnnounceAddress('https://home.example'), /begins with "https:\/\/"/)
   })
 

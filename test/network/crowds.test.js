@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { connect } from 'node:net'
+import { Link } from '../../dist/network/link.js'
 import { range, until } from '../helpers/checks.js'
 import { BRISK, hostPortOf, knows, startNetwork, startNode } from '../helpers/nodes.js'
 import { cleanUp } from '../helpers/scope.js'
@@ -27,7 +28,17 @@ describe('at the connection limit', () => {
     assert.ok(kept.every(({ status }) => status === 'open'))
   })
 
-  it('a node whose connection was closed as idle neither redials nor repairs, and still reads', async () => {
+  it('newcomers from one host displace idle clients, and not each other', async () => {
+    const node = await startNode({}, { maxConnections: 8, requestTimeout: 20_000 })
+    for (const index of range(8))
+      await plainClient(node.addresses[0], { localAddress: `127.0.0.${10 + index}` })
+    for (const connection of hostOf(node).getConnections()) Link.of(connection).usedAt -= 20_000
+    const newcomers = []
+    while (newcomers.length < 4) newcomers.push(await plainClient(node.addresses[0]))
+    for (const { ask } of newcomers) assert.deepEqual(await ask(['ping']), ['ok'])
+  })
+
+  it('a node whose connection was closed as idle neither redials nor replicates, and still reads', async () => {
     const hub = await startNode({ copies: 0 }, { maxConnections: 2 })
     const uid = await hub.add('still there')
     const client = await startNode({ listen: [], peers: hub.addresses }, { ...BRISK, maxRedialDelay: 20 })

@@ -51,6 +51,9 @@ describe('joining', () => {
     assert.equal(knows(again, behind.node.peerId), false)
   })
 
+  const ID = '12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA'
+  let closed
+  before(async () => (closed = await freePort()))
   const BAD_GATEWAYS = {
     'says nothing': [() => undefined, /did not answer in time/],
     'never ends its answer': [(_, response) => response.write('{'), /did not answer in time|stopped sending/],
@@ -64,6 +67,12 @@ describe('joining', () => {
       /not followed/,
     ],
     'is another site': [(_, response) => response.end('<html>'), /does not give a peer id/],
+    'has a proxy with nothing behind it': [(_, response) => response.writeHead(502).end(), /status 502\./],
+    'names a closed peer port': [
+      (_, response) =>
+        response.end(JSON.stringify({ peerId: ID, addresses: ['/ip4/127.0.0.1/tcp/' + closed] })),
+      /its peer port 127\.0\.0\.1:\d+ failed: nothing listens/,
+    ],
     'has no such route': [(_, response) => response.writeHead(404).end(), /status 404/],
   }
   for (const [name, [answer, message]] of Object.entries(BAD_GATEWAYS)) {
@@ -72,6 +81,13 @@ describe('joining', () => {
       await assert.rejects(node.join(await scriptedServer(answer)), { code: 'UNREACHABLE', message })
     })
   }
+
+  it('is undone by `leave`, which names the bad part of an address', async () => {
+    await assert.rejects((await startNode()).leave('localhost:99999'), {
+      code: 'NOT_FOUND',
+      message: /port "99999"/,
+    })
+  })
 
   it('says so when the port given is the HTTP one', async () => {
     const { url } = await serve()

@@ -191,7 +191,7 @@ describe('the data tools', () => {
 })
 
 describe('a check', () => {
-  it('finds damaged records, entries and indexes, and its repair mends them from peers', async () => {
+  it('finds damaged records, entries and indexes, and repairs them from peers', async () => {
     const [node] = (await startNetwork(2)).nodes
     const check = (repair) => perform({ operation: 'check', args: { repair } }, { node })
     const snippets = await addMany(node, 6)
@@ -221,7 +221,7 @@ describe('a check', () => {
     const made = makeSnippet('owed long ago')
     await snippets.keep(made, { role: 'own', from: '' })
     await until(() => isSettled([node]))
-    // Repair finishes, and goes to sleep.
+    // Replication finishes, and goes to sleep.
     await sleep(1000)
     const owing = entryCodec.encode({ ...tables.entries.find(made.uid), owed: 1 })
     await writer.commit(() => tables.entries.table.put(made.uid, owing))

@@ -56,6 +56,14 @@ describe('a ticket', () => {
     })
   })
 
+  it('is unreachable, and not unknown, while one of few members is down', async () => {
+    const dead = `127.0.0.1:${await freePort()}`
+    await assert.rejects(refTicket(`${UNKNOWN_UID}@${hostPortOf(await startNode())},${dead}`), {
+      code: 'UNREACHABLE',
+      message: new RegExp(`${dead}: nothing listens`),
+    })
+  })
+
   it('is refused with its bad part named', async () => {
     const cases = [
       [UNKNOWN_UID, /no "@"/],
@@ -114,6 +122,10 @@ describe('sharing on the command line', () => {
   it('pins from a ticket without merging two federations', async () => {
     const foreign = await startNode()
     const uid = await foreign.add('from abroad')
+    assert.match(
+      (await the.daemon.cli(['share', await foreign.ticket(uid)])).stderr,
+      /"pass-tech pin TICKET"/,
+    )
     await the.daemon.json(['pin', await foreign.ticket(uid)])
     assert.deepEqual([await foreign.peers(), await the.daemon.json(['peers'])], [[], []])
     await foreign.stop()
@@ -128,6 +140,13 @@ describe('sharing on the command line', () => {
     const dead = `127.0.0.1:${await freePort()}`
     const { stderr } = await cli(['add', '--peer', dead], { input: 'stranded' })
     assert.ok(stderr.includes(`Could not reach ${dead}: nothing listens there`), stderr)
+  })
+
+  it('does not say that a ticket works before any of its members has the text', async () => {
+    const full = await startNode({ quota: 0 })
+    const { stderr } = await cli(['add', '--peer', hostPortOf(full)], { input: 'not there yet' })
+    assert.match(stderr, /ticket works once a peer has a copy/)
+    assert.doesNotMatch(stderr, /reads it/)
   })
 
   it('follows a link only with --follow', async () => {
@@ -171,6 +190,11 @@ describe("the page's Share", () => {
     // The node has no peers, so nothing dials what it announces.
     const panel = await shareOf(await serve({ node: await startNode({ announce: ['44.128.0.1'] }) }))
     assert.match(panel, /QR code of the ticket[^]*@44\.128\.0\.1:4747[^]*link works only on this machine/)
+  })
+
+  it('quotes a ticket with brackets, which a shell would take for a pattern', async () => {
+    const panel = await shareOf(await serve({ node: await startNode({ listen: ['[::1]:0'] }) }))
+    assert.match(panel, /ref &#39;<span id="ticket">\w+@\[::1\]:\d+<\/span>&#39;/)
   })
 
   it('tells a visitor from outside no private address', async () => {

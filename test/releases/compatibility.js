@@ -65,7 +65,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       })
     }
 
-    it('is repaired by this version, repairs it, and finds its snippets through the DHT', async () => {
+    it('gets copies from this version, gives it copies, and finds its snippets through the DHT', async () => {
       const [old, current] = [await startDaemon([], { main: the.main }), await startDaemon()]
       const lone = await startDaemon(['--copies', '0', '--quota', '0'])
       const added = []

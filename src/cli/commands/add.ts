@@ -53,7 +53,10 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
         print(added.uid)
         note([added.url, `${plural(added.copies, 'copy', 'copies')} on peers`].filter(Boolean).join('  '))
         if (added.ticket) note(`Ticket: ${added.ticket}`)
-        if (each === texts.at(-1)) noteReach(added)
+        if (each !== texts.at(-1)) continue
+        // With no daemon, the ticket names only peers.
+        if (session.daemon || !uncopied) noteReach(added)
+        else if (added.ticket) note('The ticket works once a peer has a copy.')
       }
     }
     if (!uncopied || json) return

@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8'
+import { shellQuoteFor } from '../../common/format.js'
 import { endpointOf, shortForm } from '../../common/net/address.js'
 import { scopeOfHost, scopeOfUrl } from '../../common/net/scope.js'
 import type { Daemon } from '../../daemon/daemon.js'
@@ -36,23 +37,30 @@ const JOIN_FROM = {
   loopback: 'From this machine only, since it has no other address',
 }
 
+const scopeOf = (address: string): keyof typeof JOIN_FROM => scopeOfHost(endpointOf(address)?.host ?? '')
+
 async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
   const { connected, known } = (await node.status()).peers
   const link = outsideLink?.()
   const scope = link && scopeOfUrl(link)
   print(`pass-tech is running${http ? ` at ${http}` : ''}`)
+  const hasTickets = known > 0 || node.addresses.some((address) => scopeOf(address) !== 'loopback')
   if (scope === 'loopback')
-    print('That link works only on this machine. Tickets from "pass-tech add" are for others.')
-  else if (link) print(`${scope === 'public' ? 'Public link' : 'Link on this local network'}: ${link}`)
+    print(
+      `That link works only on this machine.${hasTickets ? ' Tickets from "pass-tech add" are for others.' : ''}`,
+    )
+  else if (scope === 'private')
+    print(`Link on this local network: ${link} (--public-url sets one for others)`)
+  else if (link) print(`Public link: ${link}`)
   print(`Data: ${node.dataFolder}`)
   print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
 
   // An IPv4 address or a name serves more machines than IPv6 does.
-  const scopeOf = (address: string): keyof typeof JOIN_FROM => scopeOfHost(endpointOf(address)?.host ?? '')
   const [farthest] = node.addresses
   if (!farthest) return
   const best = node.addresses.find((each) => scopeOf(each) === scopeOf(farthest) && !each.startsWith('/ip6/'))
-  const peer = `--peer ${shortForm(best ?? farthest)}`
+  const address = shortForm(best ?? farthest)
+  const peer = `--peer ${shellQuoteFor(address)}${address}${shellQuoteFor(address)}`
   print(`\n${JOIN_FROM[scopeOf(farthest)]}, publish here or join this node with:\n`)
   print(`  pass-tech add FILE ${peer}\n  pass-tech daemon ${peer}\n`)
   if (scopeOf(farthest) === 'private')

@@ -1,5 +1,8 @@
+import { codeOf, messageOf, PassTechError } from '../../common/errors.js'
+import { shellQuoteFor } from '../../common/format.js'
 import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
+import { isTicket } from '../../snippet/uid.js'
 import { withFederation } from '../connect.js'
 import { note, print, printJson } from '../output.js'
 import type { Options } from '../options.js'
@@ -20,13 +23,19 @@ const WHERE: Record<Scope, string | undefined> = {
 export function noteReach({ url, ticket }: Shared): void {
   const [linkWorks, ticketWorks] = [url && WHERE[scopeOfUrl(url)], ticket && WHERE[scopeOfTicket(ticket)]]
   if (linkWorks) note(`The link works ${linkWorks}.`)
-  if (ticket) note(`"pass-tech ref TICKET" reads it ${ticketWorks ?? 'on any machine'}.`)
+  if (!ticket) return
+  const mark = shellQuoteFor(ticket)
+  note(`"pass-tech ref ${mark}TICKET${mark}" reads it ${ticketWorks ?? 'on any machine'}.`)
 }
 
 export async function share(options: Options, uid: string): Promise<void> {
   const shared = await withFederation(options, (session) =>
     withTransferProgress('Fetching', (show) => session.call('share', { uid }, show)),
-  )
+  ).catch((error: unknown) => {
+    if (codeOf(error) !== 'NOT_FOUND' || !isTicket(uid)) throw error
+    const hint = 'To get it from the members in the ticket, run "pass-tech pin TICKET" first.'
+    throw new PassTechError('NOT_FOUND', `${messageOf(error)} ${hint}`)
+  })
   if (options.json) return printJson(shared)
   const { url, ticket } = shared
   for (const line of [url, ticket]) if (line) print(line)

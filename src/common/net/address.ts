@@ -77,8 +77,8 @@ export function readHostPort(text: string): Partial<HostPort> {
 }
 
 /** An address that can be dialled: it has a host, and a port other than 0. */
-export function readDialable(text: string): HostPort {
-  const { host, port = DEFAULT_PEER_PORT } = readHostPort(text)
+export function readDialable(text: string, defaultPort = DEFAULT_PEER_PORT): HostPort {
+  const { host, port = defaultPort } = readHostPort(text)
   if (host === undefined) throw new AddressFault('it has a port and no host')
   if (port === 0) throw new AddressFault('the port "0" cannot be dialled')
   return { host, port }

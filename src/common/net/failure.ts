@@ -1,11 +1,12 @@
 import { codeOf, messageOf, printable } from '../errors.js'
 
 export const IS_SELF = 'it is this node'
+export const NO_ROUTE = 'there is no route to it from here'
 
 const REASONS: [RegExp, string][] = [
   [/ECONNREFUSED/, 'nothing listens there'],
   [/ENOTFOUND|EAI_AGAIN/, 'its name does not resolve'],
-  [/ENETUNREACH|EHOSTUNREACH|EADDRNOTAVAIL/, 'there is no route to it from here'],
+  [/ENETUNREACH|EHOSTUNREACH|EADDRNOTAVAIL/, NO_ROUTE],
   [/CERT_|_CERT|UNABLE_TO_VERIFY/, 'its certificate is not trusted'],
   [/EPROTO|ERR_SSL/, 'it does not speak TLS'],
   [/^HPE_/, 'it does not speak HTTP'],

@@ -48,7 +48,7 @@ export class Finder {
 
   readonly #surroundings = (): Surroundings => ({
     departed: departedPeers(this.#network, Date.now() - REBOOT_MS),
-    isConnected: (id) => this.#network.peerTable.peers.has(id),
+    isConnected: (id) => this.#network.peerTable.peers.has(id) || this.#network.hasAccepted(id),
     replicationTime: Math.max(2000, 3 * this.#tuning.replicationDelay),
   })
 }

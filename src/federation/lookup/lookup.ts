@@ -147,7 +147,7 @@ export class Lookup {
   async #fetchFrom(peer: Peer): Promise<void> {
     if (this.#done) return
     let answer = await this.#options.client.fetch(peer, this.#uid)
-    if (answer.type === 'large' && !this.#done) answer = await this.#transfer(peer)
+    if (answer.type === 'large' && !this.#done) answer = await this.#transfer(peer, answer.size)
     if (this.#done) return
     this.#slowest = Math.max(this.#slowest, peer.latency)
     switch (answer.type) {
@@ -164,10 +164,10 @@ export class Lookup {
     }
   }
 
-  #transfer(peer: Peer): Promise<Fetched> {
+  #transfer(peer: Peer, size: number): Promise<Fetched> {
     const { client, onProgress } = this.#options
     this.#tally.note(peer.id, { isHolder: true })
-    return (this.#transfers ??= new Transfers(client, this.#uid, onProgress)).fetch(peer)
+    return (this.#transfers ??= new Transfers(client, this.#uid, onProgress)).fetch(peer, size)
   }
 
   async #searchProviders(): Promise<void> {

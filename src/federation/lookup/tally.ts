@@ -19,7 +19,7 @@ export interface Surroundings {
 }
 
 /** A snippet's copies are on this many nearest peers, by default. */
-const NEAREST = 3
+export const NEAREST = 3
 /** Peers that one message names, of each kind. */
 const NAMED = 3
 

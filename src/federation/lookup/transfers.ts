@@ -23,6 +23,8 @@ interface Run {
 
 interface Holder {
   peer: Peer
+  /** The size that it gave for the record. */
+  size: number
   answer: PromiseWithResolvers<Fetched>
   /** The milliseconds that the whole record is expected to take from it, once it has been tried. */
   expected?: number
@@ -50,8 +52,8 @@ export class Transfers {
   }
 
   /** The holder's answer, once it has had its turn. It rejects if the transfer fails, or on `close`. */
-  fetch(peer: Peer): Promise<Fetched> {
-    const holder = { peer, answer: Promise.withResolvers<Fetched>() }
+  fetch(peer: Peer, size: number): Promise<Fetched> {
+    const holder = { peer, size, answer: Promise.withResolvers<Fetched>() }
     this.#holders.add(holder)
     if (this.#runs().length === 0) this.#review()
     return holder.answer.promise
@@ -99,7 +101,8 @@ export class Transfers {
       run.fraction = arrived / size
       this.#onProgress(Math.max(...this.#runs().map(({ fraction }) => fraction), 0))
     }
-    const transfer = this.#client.fetchLarge(holder.peer, this.#uid, { signal: run.cancel.signal, onBytes })
+    const options = { signal: run.cancel.signal, onBytes, size: holder.size }
+    const transfer = this.#client.fetchLarge(holder.peer, this.#uid, options)
     const end = (): void => {
       if (holder.run !== run || !this.#holders.delete(holder)) return
       holder.answer.resolve(transfer)

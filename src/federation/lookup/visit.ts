@@ -1,6 +1,8 @@
 /** Finds a record as a passing client: with a new identity and no store, so that it joins and remembers nothing. */
 import { ignore } from '../../common/async.js'
 import { silent } from '../../common/log.js'
+import { shortForm } from '../../common/net/address.js'
+import { NO_ROUTE } from '../../common/net/failure.js'
 import type { Progress } from '../../common/progress.js'
 import { DEFAULT_TUNING } from '../../common/tuning.js'
 import { Network, parsePeerAddress } from '../../network/index.js'
@@ -9,6 +11,7 @@ import type { Ticket } from '../../snippet/ticket.js'
 import type { PeerMemory } from '../../store/index.js'
 import { Finder } from './finder.js'
 import type { Outcome } from './lookup.js'
+import { NEAREST } from './tally.js'
 
 const NO_MEMORY: PeerMemory = {
   joined: () => [],
@@ -41,10 +44,22 @@ export async function findAsVisitor(
     // A member that is slow to connect may be the one that has it.
     await Promise.race([Promise.all(late.flatMap(({ dialling }) => dialling ?? [])), cancelled])
     const anyCame = late.some((target) => network.dialer.isConnected(target))
-    return anyCame ? await finder.find(uid, cancelled, onProgress) : outcome
+    return allowForFailures(anyCame ? await finder.find(uid, cancelled, onProgress) : outcome, network)
   } finally {
     signal?.removeEventListener('abort', cancel)
     client.stop()
     await network.stop()
   }
+}
+
+/** Among few members, one that the ticket names and that is down may be the only one to have the snippet. */
+function allowForFailures(outcome: Outcome, { dialer, peerTable }: Network): Outcome {
+  if (outcome.result !== 'missing' || peerTable.peers.size >= NEAREST) return outcome
+  // An address with no route is a member's second one, in a family that this machine lacks.
+  const failures = dialer.targets.flatMap(({ joinedAs, error }) =>
+    joinedAs && error && error !== NO_ROUTE ? `${shortForm(joinedAs)}: ${error}` : [],
+  )
+  return failures.length > 0
+    ? { result: 'unreachable', detail: `No answer from ${failures.join('; ')}` }
+    : outcome
 }

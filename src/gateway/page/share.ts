@@ -1,6 +1,7 @@
 /** The viewer's Share panel. It offers what works from another machine, and says so when something does not. */
 import type { FastifyRequest } from 'fastify'
 import { renderSVG } from 'uqr'
+import { shellQuoteFor } from '../../common/format.js'
 import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
 import { formatUid } from '../../snippet/uid.js'
@@ -37,10 +38,11 @@ export function sharePanel({ url, ticket }: Sharing): Html {
   <code id="link" class="command">${url}</code>
   <p>This link works ${WHERE[linkScope]}.</p>
   <button id="copy-link" class="scripted">Copy link</button>`
+  const mark = shellQuoteFor(ticket ?? '')
   const command =
     ticket !== null &&
     html`
-  <code class="command">pass-tech ref <span id="ticket">${ticket}</span></code>
+  <code class="command">pass-tech ref ${mark}<span id="ticket">${ticket}</span>${mark}</code>
   <p>This ticket reads the text ${WHERE[scopeOfTicket(ticket)]}.</p>
   <button id="copy-ticket" class="scripted">Copy ticket</button>`
   return html`

@@ -1,7 +1,7 @@
 /** Finds out where a peer that has connected can itself be dialled, if anywhere. */
 import { once } from 'node:events'
 import { connect } from 'node:net'
-import type { IdentifyResult } from '@libp2p/interface'
+import type { Connection, IdentifyResult } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore, withDeadline } from '../../common/async.js'
 import { endpointOf, type Endpoint } from '../../common/net/address.js'
@@ -69,6 +69,10 @@ async function tryOutsideAddress(
   // A list with no inside address is one that the operator announced, and that stands as it is.
   const inside = named.find(({ host }) => scopeOfHost(host) !== 'public')
   if (!inside || named.some(({ host }) => host === remote.host)) return
+  // Each side would answer the other's dial-back with one more of its own.
+  const isDialled = ({ direction, remoteAddr }: Connection): boolean =>
+    direction === 'outbound' && endpointOf(remoteAddr)?.host === remote.host
+  if (options.host.getConnections(peerId).some(isDialled)) return
   const usable = probes.filter(({ address }) => isOfFamily(endpointOf(address)))
   if (await Promise.any(usable.map(({ answered }) => answered)).catch(ignore)) return
 

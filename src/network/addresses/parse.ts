@@ -62,11 +62,13 @@ function readMultiaddr(text: string): Multiaddr {
     throw new AddressFault(transport === '' ? 'it has no "/tcp/PORT"' : `${quote(transport)} is not tcp`)
   if (port === '') throw new AddressFault('it has no port')
   readPort(port)
-  const extra = p2p === 'p2p' ? rest.join('/') : [p2p, id].join('/').replace(/\/$/, '')
+  // "ipfs" is the older name of "p2p".
+  const hasId = p2p === 'p2p' || p2p === 'ipfs'
+  const extra = hasId ? rest.join('/') : [p2p, id].join('/').replace(/\/$/, '')
   if (extra !== '') throw new AddressFault(`${quote(extra)} cannot be part of it`)
-  if (p2p === 'p2p' && !isPeerId(id)) throw new AddressFault(`${quote(id)} is not a peer id`)
+  if (hasId && !isPeerId(id)) throw new AddressFault(`${quote(id)} is not a peer id`)
   try {
-    return multiaddr(text)
+    return multiaddr(text.replace(`/${port}/ipfs/`, `/${port}/p2p/`))
   } catch {
     throw new AddressFault('it is not a well-formed multiaddr')
   }
@@ -81,8 +83,8 @@ export function readAddress(text: unknown): Multiaddr | undefined {
   }
 }
 
-function readTarget(text: string): Multiaddr {
-  if (!text.startsWith('/')) return toMultiaddr(readDialable(text))
+function readTarget(text: string, defaultPort?: number): Multiaddr {
+  if (!text.startsWith('/')) return toMultiaddr(readDialable(text, defaultPort))
   const address = readMultiaddr(text)
   if (endpointOf(address)?.port === 0) throw new AddressFault('the port "0" cannot be dialled')
   return address
@@ -103,10 +105,14 @@ export function parsePeerAddress(input: string): PeerAddress {
   })
 }
 
-export function parseAnnounceAddress(input: string): Multiaddr {
-  return readOrExplain(input, 'announce address', 'HOST, HOST:PORT or a multiaddr', (text) =>
-    refuseId(readTarget(text)),
-  )
+/** A host alone gets the port that the node listens on. */
+export function parseAnnounceAddress(input: string, listenPort?: number): Multiaddr {
+  return readOrExplain(input, 'announce address', 'HOST, HOST:PORT or a multiaddr', (text) => {
+    const address = refuseId(readTarget(text, listenPort))
+    if (!text.startsWith('/') && ['0.0.0.0', '::'].includes(endpointOf(address)?.host ?? ''))
+      throw new AddressFault('it stands for every interface, which tells a peer nothing')
+    return address
+  })
 }
 
 /** A port alone stands for all interfaces, and a name for its first address. */
