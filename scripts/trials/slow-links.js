@@ -1,5 +1,5 @@
 // Large texts over slow lines with real packets: read by the library, the command and the gateway, and copied to a
-// holder by an add and by repair. Each of these has a line of its own, and all run at once.
+// holder by an add and by replication. Each of these has a line of its own, and all run at once.
 import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -85,7 +85,7 @@ await trial({ bytes: 10 * 2 ** 20, rate: 100_000, delay: 100 }, async ({ bytes, 
         assert.equal((await call(holder, 'status')).snippets.copies, 1)
       }
     },
-    async 'copied by repair'() {
+    async 'copied by replication'() {
       const [author, holder] = [await daemonOn(await hostWith()), await daemonOn(await hostWith(rate))]
       await call(author, 'add', { text })
       return async () => {

@@ -136,9 +136,9 @@ function decodeUtf32(bytes: Buffer, littleEndian: boolean): string {
 
 /** Lenient decoding keeps every byte before the first bad sequence, and puts U+FFFD in its place. */
 function firstBadByte(bytes: Buffer): number {
-  const mended = Buffer.from(bytes.toString())
-  let at = mended.findIndex((byte, index) => byte !== bytes[index])
-  while ((mended.readUInt8(at) & 0xc0) === 0x80) at--
+  const lenient = Buffer.from(bytes.toString())
+  let at = lenient.findIndex((byte, index) => byte !== bytes[index])
+  while ((lenient.readUInt8(at) & 0xc0) === 0x80) at--
   return at
 }
 
