@@ -24,10 +24,6 @@ export function printTable(rows: string[][]): void {
     )
 }
 
-export function plural(count: number, one: string, many = `${one}s`): string {
-  return `${count} ${count === 1 ? one : many}`
-}
-
 /** The outcome of a command that changes something: as JSON if asked for, else as a sentence. */
 export function report({ json }: { json?: boolean }, result: object, sentence: string): void {
   if (json) printJson(result)

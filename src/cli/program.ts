@@ -161,6 +161,11 @@ export function createProgram(): Command {
     'forget a peer, given by id or address, and stay away from it',
     async () => (await import('./commands/join.js')).leave,
   )
+  command(
+    'drain',
+    'hand all that this node holds to others, so that it can be wiped',
+    async () => (await import('./commands/drain.js')).drain,
+  ).option(...peer)
   command('peers', 'list the known peers', async () => (await import('./commands/peers.js')).peers)
   command('status', 'say how the node is doing', async () => (await import('./commands/status.js')).status)
   program

@@ -5,6 +5,17 @@ export function formatSize(bytes: number): string {
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`
 }
 
+export function plural(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`
+}
+
+/** Milliseconds, rounded to the largest unit that there are two of. */
+export function formatDuration(ms: number): string {
+  const UNITS = { day: 86_400_000, hour: 3_600_000, minute: 60_000 }
+  const [unit, length] = Object.entries(UNITS).find(([, each]) => ms >= 2 * each) ?? ['second', 1000]
+  return plural(Math.round(ms / length), unit)
+}
+
 /** Unix seconds in ISO 8601. */
 export function formatTime(seconds: number): string {
   return new Date(seconds * 1000).toISOString().replace('.000', '')

@@ -31,8 +31,14 @@ export const DEFAULT_TUNING = {
   /** All copies are counted this often even if no peer comes or goes, since a peer may evict one. */
   sweepPeriod: 6 * HOUR,
   /** A cached text is checked for withdrawal when it is read and this old. */
-  recheckAge: 10 * MINUTE,
+  recheckAge: 45 * SECOND,
+  /** How often expired records are deleted, and a lowered quota is enforced. */
   expiryPeriod: MINUTE,
+  /** After a start or a jump of the clock, how long deleting waits for peers to tell the time. */
+  clockPatience: HOUR,
+  /** A peer's acknowledgements and fresh copies are spot-checked this often. */
+  spotCheckPeriod: MINUTE,
+  claimValidity: 365 * 24 * HOUR,
 
   /** A peer's requests a second. It may save up two seconds' worth. */
   requestRate: 2500,
@@ -47,6 +53,10 @@ export const DEFAULT_TUNING = {
   maxProviderRecords: 2_000_000,
   maxProviderRecordsPerPeer: 250_000,
   maxPeerEntries: 4096,
+  /** Tombstones of withdrawals, and of expiries, besides those of own snippets. */
+  maxTombstones: 250_000,
+  /** Claims in all. A member may send a fifth of them, and the clients on one host a hundredth. */
+  maxClaims: 250_000,
 }
 
 export type Tuning = typeof DEFAULT_TUNING

@@ -8,11 +8,14 @@ export { perform } from './operations.js'
 export type Reach = 'network' | 'store'
 
 /** A short-lived node for one command. It listens nowhere, so no peer counts on it. */
-export function openClient(flags: Flags, reach: Reach): Promise<Node> {
-  const { data, peer, copies, quota } = loadSettings(flags)
+export async function openClient(flags: Flags, reach: Reach): Promise<Node> {
+  const settings = loadSettings(flags)
+  const { data, peer, copies, quota } = settings
   // No background work follows the command, so an add waits for its copies as long as they keep moving.
-  return openNode(
+  const node = await openNode(
     { data, peers: peer, copies, quota },
     { offline: reach === 'store', borrowed: true, copyWait: Infinity },
   )
+  if (settings.http !== 'off' && !settings['read-only']) node.httpQuota = settings['http-quota']
+  return node
 }

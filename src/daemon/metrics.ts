@@ -51,15 +51,17 @@ export function measure(node: Node): () => Promise<string> {
     peers: gauge('peers', 'Peers', 'state'),
     snippets: gauge('snippets', 'Snippets held', 'role'),
     quota: gauge('quota_bytes', 'Room for copies and cache', 'kind'),
+    httpQuota: gauge('http_quota_bytes', 'Room for texts published over HTTP', 'kind'),
     backlog: gauge('backlog', 'Snippets that work is owed for', 'work'),
     problems: gauge('problem', '1 while status reports this problem', 'code'),
   }
 
   return async () => {
-    const { peers, snippets, quota, backlog, problems } = await node.status()
+    const { peers, snippets, quota, httpQuota, backlog, problems } = await node.status()
     show.peers(peers)
     show.snippets(snippets)
     show.quota(quota)
+    show.httpQuota(httpQuota ?? {})
     show.backlog({ announce: backlog.unannounced, copy: backlog.lackingCopies })
     show.problems(
       Object.fromEntries(

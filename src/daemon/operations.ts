@@ -44,6 +44,8 @@ function onUid<Args extends { uid: string }>(
   })
 }
 
+const NO_PEER_TOLD = { code: 'NO_HOLDER_TOLD', message: 'It is withdrawn here, but no peer could be told.' }
+
 const none = z.object({})
 const uid = z.object({ uid: z.string() })
 const uids = z.object({ uids: z.array(z.string()) })
@@ -63,11 +65,15 @@ const OPERATIONS = {
     z.object({ text: z.string(), name: z.string().optional(), expires: z.string().optional() }),
     async ({ text, ...options }, context) => {
       const { node, signal, progress: onProgress } = context
-      const { copies, token, ...published } = await node.publish(text, { ...options, signal }, { onProgress })
+      const { copies, token, problem, ...published } = await node.publish(
+        text,
+        { ...options, signal },
+        { onProgress },
+      )
       const uid = formatUid(published.uid)
       // The snippet exists, so its uid and token must be told even if the node has stopped meanwhile.
       const { url = null, ticket = null } = (await waysToShare(uid, context).catch(ignore)) ?? {}
-      return { uid, url, copies, token, ticket }
+      return { uid, url, copies, token, ticket, problem }
     },
   ),
   ref: operation(uid, async (args, { node, signal, progress: onProgress }) =>
@@ -95,15 +101,13 @@ const OPERATIONS = {
     },
   ),
 
-  withdraw: onUid(
+  withdraw: operation(
     uid.extend({ token: z.string().optional() }),
     async ({ uid, token }, { node, daemon, signal }) => {
-      await node.withdraw(uid, { token, signal })
-      if (daemon || !node.isCutOff) return
-      throw new PassTechError(
-        'UNREACHABLE',
-        'It is withdrawn here, but no peer could be told. Run this again, or start the daemon, which keeps trying.',
-      )
+      const { told, problem } = await node.withdraw(uid, { token, signal })
+      // A node that knows peers and reaches none cannot tell whether there are copies.
+      const untold = problem ?? (!daemon && node.isCutOff ? NO_PEER_TOLD : undefined)
+      return { uid: formatUid(parseUid(uid)), told, problem: untold }
     },
   ),
   pin: onUid(uid, async ({ uid }, { node, signal, progress: onProgress }) => {
@@ -125,6 +129,10 @@ const OPERATIONS = {
   ),
   check: operation(z.object({ repair: z.boolean() }), ({ repair }, { node, signal, progress = ignore }) =>
     node.dataTools.check(repair, progress, signal),
+  ),
+
+  drain: operation(none, (_, { node, signal, progress }) =>
+    node.tryToDrain({ signal, onProgress: progress }),
   ),
 
   join: operation(z.object({ address: z.string() }), async ({ address }, { node, signal }) => ({

@@ -1,21 +1,37 @@
 import { ignore, sharedController, withDeadline, within } from '../common/async.js'
-import { Job } from '../common/job.js'
 import { positionOfKey } from '../common/keyspace.js'
+import { shortForm } from '../common/net/address.js'
+import { IS_TWIN } from '../common/net/failure.js'
 import type { Scope } from '../common/net/scope.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
 import { loadKey, Network, ticketAddresses, type NetworkOptions, type PeerAddress } from '../network/index.js'
-import { INLINE_BYTES, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient } from '../protocol/index.js'
+import {
+  Heartbeat,
+  INLINE_BYTES,
+  serveSnippets,
+  SNIPPETS_PROTOCOL,
+  SnippetsClient,
+  type Hooks,
+} from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
 import type { Snippet } from '../snippet/record.js'
+import { uidKey } from '../snippet/uid.js'
 import { isProvided, type Store } from '../store/index.js'
 import { Announcer } from './announcer.js'
+import { Clock } from './clock.js'
+import { Health } from './health.js'
 import { Finder } from './lookup/finder.js'
 import { Placement, type PlacementOptions } from './placement.js'
-import { takeInventory, tokensIn } from './replication/inventory.js'
+import { Rechecker } from './recheck.js'
+import { ClaimRelay } from './replication/claim-relay.js'
+import { drain, type Drained } from './replication/drain.js'
+import { Evictor } from './replication/evictor.js'
 import { Replicator } from './replication/replicator.js'
+import type { Shortfall } from './shortfall.js'
 import { Throttle } from './throttle.js'
-import { applyWithdrawal, spreadWithdrawal } from './withdrawal.js'
+import { Upkeep } from './upkeep.js'
+import { spreadWithdrawal, type Spread } from './withdrawal.js'
 
 export interface FederationOptions extends Pick<
   NetworkOptions,
@@ -27,15 +43,15 @@ export interface FederationOptions extends Pick<
   /** Copies that each snippet should have. */
   copies: number
   offline: boolean
+  /** The folder may be a daemon's, whose quota is not known, so nothing but cache is evicted. */
+  borrowed: boolean
 }
 
-/** How many of the nearest peers a recheck asks, and how long it waits for them. */
-const RECHECK_WIDTH = 6
-const RECHECK_WAIT_MS = 1000
-/** Entries that one transaction expires or evicts. */
-const UPKEEP_BATCH = 256
-
-const keyOf = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
+export interface Placed {
+  /** Copies that were on peers' disks when the wait ended. */
+  copies: number
+  shortfall?: Shortfall | undefined
+}
 
 /** All that a node does with its peers, and the owner of its background work. */
 export class Federation {
@@ -45,11 +61,15 @@ export class Federation {
   readonly announcer: Announcer | undefined
   readonly throttle = new Throttle()
   readonly options: FederationOptions
+  readonly clock: Clock
+  readonly health: Health
+  readonly rechecker: Rechecker
+  readonly #heartbeat: Heartbeat
   readonly #replicator: Replicator
-  readonly #upkeep: Job
+  readonly #claimRelay: ClaimRelay
+  readonly #evictor: Evictor
+  readonly #upkeep: Upkeep
   readonly #placing = new Map<string, Promise<void>>()
-  /** The backlog at each of the last rounds of upkeep. */
-  #backlogs: number[] = []
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
@@ -79,18 +99,33 @@ export class Federation {
 
   private constructor(network: Network, options: FederationOptions) {
     const { store, tuning, log, copies: wanted } = options
-    const { peerTable, serving, position } = network
+    const { peerTable, dialer, serving } = network
     const client = new SnippetsClient(network, tuning)
-    const shared = { store, throttle: this.throttle, tuning, log }
+    const shared = { store, network, wanted, throttle: this.throttle, tuning, log }
     this.network = network
     this.client = client
     this.options = options
+    this.health = new Health(store)
     this.finder = new Finder(network, client, tuning)
-    this.announcer = serving ? new Announcer({ ...shared, network }) : undefined
-    const isPlacing = (uid: Uint8Array): boolean => this.#placing.has(keyOf(uid))
-    const self = serving ? position : undefined
-    this.#replicator = new Replicator({ ...shared, peerTable, client, wanted, self, isPlacing })
-    this.#upkeep = new Job('upkeep', log, () => this.#doUpkeep())
+    this.announcer = serving ? new Announcer(shared) : undefined
+    this.#heartbeat = new Heartbeat(peerTable, client, tuning.heartbeat)
+    this.clock = new Clock({
+      now: store.snippets.now,
+      heartbeat: this.#heartbeat,
+      knownPeers: () => new Set(dialer.targets.map((target) => target.id ?? target)).size,
+      patience: tuning.clockPatience,
+    })
+    this.#replicator = new Replicator({
+      ...shared,
+      client,
+      isPlacing: (uid) => this.#placing.has(uidKey(uid)),
+      onCounted: (uid, shortfall) => this.health.noteCount(uid, shortfall),
+    })
+    const { tools } = this.#replicator
+    this.rechecker = new Rechecker(store, this.#replicator, tuning, this.#stopping.signal)
+    this.#claimRelay = new ClaimRelay({ ...shared, claims: store.claims, tools })
+    this.#evictor = new Evictor({ ...shared, tools })
+    this.#upkeep = new Upkeep({ ...shared, clock: this.clock, onRound: () => this.#afterUpkeep() })
   }
 
   /** Whether a member is there to be asked. */
@@ -98,13 +133,10 @@ export class Federation {
     return this.network.peerTable.peers.size > 0
   }
 
-  /** With too few peers it is bound to grow, which is another problem. */
-  get isBacklogGrowing(): boolean {
-    const counts = this.#backlogs
-    const enoughPeers = this.network.peerTable.peers.size >= Math.max(1, this.options.copies)
-    return (
-      enoughPeers && counts.length === 4 && counts.every((count, index) => count > (counts[index - 1] ?? -1))
-    )
+  /** Where another node with this one's key has been seen running. */
+  get twin(): string | undefined {
+    const dialled = this.network.dialer.targets.find(({ error }) => error === IS_TWIN)?.joinedAs
+    return dialled ? shortForm(dialled) : this.#heartbeat.twin
   }
 
   /** Has replication go over all that is owed, and not just what is new. */
@@ -117,44 +149,40 @@ export class Federation {
     return ticketAddresses(this.network, positionOf(uid), reader)
   }
 
-  /** Pushes copies of an own snippet, and returns how many were on disk when the wait ended. The rest follow. */
-  place({ uid, record }: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<number> {
+  /** Pushes copies of an own snippet, and waits a while for them. The rest follow. */
+  place({ uid, record }: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Placed> {
     // A slow holder may take minutes, for which the text must not stay in memory.
     const source =
       record.length > INLINE_BYTES ? this.options.store.snippets.sourceOf(uid, record.length) : record
     return this.#place({ uid, record: source, onProgress }, signal)
   }
 
-  /** Whether a snippet held here may have been withdrawn without this node hearing of it. */
-  needsRecheck(uid: Uint8Array): boolean {
-    const entry = this.hasPeers && this.options.store.snippets.entryOf(uid)
-    if (!entry || entry.state !== 'held') return false
-    if (entry.role === 'cache') return Date.now() - entry.checked > this.options.tuning.recheckAge
-    return entry.checked < this.#replicator.recheckBefore
-  }
-
-  /** Asks the nearest peers whether a snippet was withdrawn, and withdraws it here if one shows its token. */
-  async recheck(uid: Uint8Array): Promise<void> {
-    const { snippets, writer } = this.options.store
-    const entry = snippets.entryOf(uid)
-    if (!entry) return
-    const peers = { peerTable: this.network.peerTable, client: this.client }
-    const { answers, done } = takeInventory(peers, [{ uid, position: entry.position }], RECHECK_WIDTH)
-    await within(RECHECK_WAIT_MS, done, this.#stopping.signal)
-    if (await applyWithdrawal(snippets, uid, answers.flatMap(tokensIn))) return
-    if (answers.some(({ size }) => size > 0)) {
-      snippets.note(uid, entry, { checked: Date.now() })
-      await writer.flush()
-    }
-  }
-
   /** Tells the holders now, waiting as long as an add would. Replication reaches those that this misses. */
-  async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<void> {
+  async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<Omit<Spread, 'done'>> {
     const { requestTimeout, copyWait } = this.options.tuning
-    const spreading = withDeadline(requestTimeout, this.#stopping.signal, (signal) =>
-      spreadWithdrawal(uid, token, { network: this.network, client: this.client, signal }),
+    const { network, client } = this
+    if (!this.hasPeers && network.isConnecting) await within(copyWait, network.connect(), caller)
+    let spread: Spread | undefined
+    const spreading = withDeadline(
+      requestTimeout,
+      this.#stopping.signal,
+      (signal) => (spread = spreadWithdrawal(uid, token, { network, client, signal })).done,
     )
     await within(copyWait, spreading.catch(ignore), caller)
+    return spread ?? { told: 0, unheard: new Set() }
+  }
+
+  /** Stops taking copies until the node is restarted, and hands over all that it holds. */
+  drain(caller: AbortSignal | undefined, onProgress: Progress): Promise<Drained> {
+    const { store, copies: wanted } = this.options
+    const ending = sharedController()
+    const end = (): void => ending.abort()
+    const causes = [caller, this.#stopping.signal]
+    for (const signal of causes) signal?.addEventListener('abort', end)
+    const parts = { store, tools: this.#replicator.tools, claimRelay: this.#claimRelay, clock: this.clock }
+    return drain({ ...parts, wanted, signal: ending.signal, onProgress }).finally(() => {
+      for (const signal of causes) signal?.removeEventListener('abort', end)
+    })
   }
 
   /** A client may never run again, so before it stops it finishes its transfers and tries what it owes. */
@@ -163,14 +191,16 @@ export class Federation {
     const { signal } = this.#stopping
     await within(Infinity, Promise.all(this.#placing.values()), signal)
     await within(this.options.tuning.requestTimeout, this.#replicator.firstPass, signal)
-    await within(Infinity, this.#replicator.uploads.settled(), signal)
+    await within(Infinity, this.#replicator.tools.uploads.settled(), signal)
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort()
-    this.client.stop()
+    this.#heartbeat.stop()
     await Promise.all([
       this.#replicator.stop(),
+      this.#claimRelay.stop(),
+      this.#evictor.stop(),
       this.announcer?.stop(),
       this.#upkeep.stop(),
       this.network.stop(),
@@ -178,61 +208,69 @@ export class Federation {
   }
 
   async #start(): Promise<void> {
-    const { store, spools, tuning, log, peers } = this.options
+    const { store, spools, tuning, log, peers, borrowed } = this.options
     const { network } = this
-    const { snippets } = store
+    const { snippets, claims } = store
     snippets.onOwing = () => {
       this.#replicator.wake()
       this.announcer?.wake()
     }
-    const onFetch = (): void => void this.throttle.use()
-    if (network.serving) await serveSnippets({ network, snippets, spools, onFetch, tuning, log })
+    if (!borrowed) snippets.makeRoom = (bytes) => this.#evictor.makeRoom(bytes)
+    const hooks: Hooks = {
+      beforeFetch: (uid) => {
+        this.throttle.use()
+        const isDue = this.#replicator.isCatchingUp && this.rechecker.isDue(uid)
+        return isDue ? this.rechecker.recheck(uid) : undefined
+      },
+      onClaim: (uid, token) => this.#claimRelay.add(uid, token),
+      onClaimedHolder: (peer, uid) => this.#claimRelay.show(peer, uid),
+    }
+    if (network.serving) await serveSnippets({ ...hooks, network, snippets, claims, spools, tuning, log })
     await network.start(peers)
     this.#replicator.start()
     this.announcer?.wake({ urgent: true })
-    this.#upkeep.wake()
+    this.#upkeep.start()
   }
 
   async #place(
     offer: Pick<PlacementOptions, 'uid' | 'record' | 'onProgress'>,
     signal?: AbortSignal,
-  ): Promise<number> {
+  ): Promise<Placed> {
     const { store, copies: wanted, tuning } = this.options
     const note = (copies: number): void =>
       store.snippets.note(offer.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
     if (wanted === 0) {
       note(0)
       this.announcer?.wake({ urgent: true })
-      return 0
+      return { copies: 0 }
     }
     // On a slow line, joining can outlast the wait for it at the start.
     if (!this.hasPeers && this.network.isConnecting)
       await within(tuning.copyWait, this.network.connect(), signal)
-    if (!this.hasPeers) return 0
+    if (!this.hasPeers) return { copies: 0 }
 
-    const key = keyOf(offer.uid)
+    const key = uidKey(offer.uid)
     const placement = new Placement({
       ...offer,
       wanted,
       peerTable: this.network.peerTable,
+      machines: this.network.machines,
       client: this.client,
     })
     const done = placement.done.then(() => {
       note(placement.copies)
+      this.health.noteCount(offer.uid, placement.shortfall)
       this.#placing.delete(key)
     })
     this.#placing.set(key, done)
     await within(tuning.copyWait, done, signal)
-    return placement.copies
+    return { copies: placement.copies, shortfall: placement.shortfall }
   }
 
-  /** Expires and evicts a batch, and returns the time until the next. */
-  async #doUpkeep(): Promise<number> {
-    const { snippets, tables } = this.options.store
-    const removed = (await snippets.sweepExpired(UPKEEP_BATCH)) + (await snippets.trim(UPKEEP_BATCH))
-    if (removed > 0) return 10
-    const backlog = tables.owed.count() + (this.network.serving ? tables.unannounced.count() : 0)
-    this.#backlogs = [...this.#backlogs.slice(-3), backlog]
-    return this.options.tuning.expiryPeriod
+  #afterUpkeep(): void {
+    const { store, borrowed } = this.options
+    const { owed, unannounced } = store.tables
+    this.health.noteBacklog(owed.count() + (this.network.serving ? unannounced.count() : 0))
+    if (!borrowed) this.#evictor.trim()
   }
 }

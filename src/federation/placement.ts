@@ -1,11 +1,15 @@
-/** Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. */
+/**
+ * Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. They go to
+ * different machines where there are enough.
+ */
 import { within } from '../common/async.js'
 import type { ByteSource } from '../common/byte-source.js'
 import { K } from '../common/keyspace.js'
 import type { Progress } from '../common/progress.js'
-import { Peer, type Contact, type PeerTable } from '../network/index.js'
-import { INLINE_BYTES, type SnippetsClient } from '../protocol/index.js'
+import { Peer, type Contact, type Machines, type PeerTable } from '../network/index.js'
+import { INLINE_BYTES, type Refusal, type SnippetsClient } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
+import { shortfallFrom, type Shortfall } from './shortfall.js'
 import { Shortlist } from './shortlist.js'
 
 /** A peer that has answered nothing for this long, or not finished a dial, is passed over. */
@@ -13,13 +17,14 @@ const PATIENCE_MS = 600
 /** An offer counts as moving for this long after a part of it has arrived. */
 const MOVING_MS = 5000
 
-type Offered = 'stored' | 'failed' | 'outranked'
+type Offered = 'stored' | 'silent' | 'outranked' | Refusal
 
 export interface PlacementOptions {
   uid: Uint8Array
   record: ByteSource
   wanted: number
   peerTable: PeerTable
+  machines: Machines
   client: SnippetsClient
   onProgress?: Progress | undefined
 }
@@ -32,12 +37,13 @@ export class Placement {
   readonly #peerTable: PeerTable
   readonly #shortlist: Shortlist
   readonly #holders = new Set<string>()
+  readonly #outcomes = new Set<Offered>()
   readonly #finish: () => void
   /** The offers under way, with how much of each has arrived and when. */
   readonly #offers = new Map<Contact, { fraction: number; at: number }>()
 
   constructor(options: PlacementOptions) {
-    const { uid, wanted, peerTable } = options
+    const { uid, wanted, peerTable, machines } = options
     const position = positionOf(uid)
     const { promise, resolve } = Promise.withResolvers<void>()
     this.done = promise
@@ -45,13 +51,19 @@ export class Placement {
     this.#options = options
     this.#wanted = wanted
     this.#peerTable = peerTable
-    this.#shortlist = new Shortlist(position, peerTable.nearest(position, wanted + K))
+    this.#shortlist = new Shortlist(position, machines.candidates(position, wanted + K), machines.of)
     this.#advance()
   }
 
   /** Copies that are on peers' disks by now. */
   get copies(): number {
     return Math.min(this.#wanted, this.#holders.size)
+  }
+
+  /** Undefined while the missing copies may yet land. */
+  get shortfall(): Shortfall | undefined {
+    const { copies } = this
+    return copies + this.#offers.size < this.#wanted ? shortfallFrom(this.#outcomes) : undefined
   }
 
   get #isMoving(): boolean {
@@ -76,7 +88,7 @@ export class Placement {
 
   async #place(contact: Contact): Promise<void> {
     this.#offers.set(contact, { fraction: 0, at: -Infinity })
-    const offer = this.#offer(contact).catch((): Offered => 'failed')
+    const offer = this.#offer(contact).catch((): Offered => 'silent')
     const isSlow = (): boolean => {
       const peer = contact instanceof Peer ? contact : this.#peerTable.peers.get(contact.id)
       // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
@@ -90,6 +102,7 @@ export class Placement {
       this.#advance()
     }
     const outcome = await offer
+    this.#outcomes.add(outcome)
     if (outcome === 'stored') this.#holders.add(contact.id)
     else if (outcome === 'outranked') this.#shortlist.release(contact)
     else this.#shortlist.drop(contact)
@@ -109,8 +122,8 @@ export class Placement {
       this.#advance()
     }
     const onBytes = (arrived: number, size: number): void => this.#noteProgress(contact, arrived / size)
-    const { stored, nearer } = await client.offer(peer, uid, record, { onBytes })
+    const { outcome, nearer } = await client.offer(peer, uid, record, { onBytes })
     this.#shortlist.add(nearer)
-    return stored ? 'stored' : 'failed'
+    return outcome
   }
 }

@@ -3,7 +3,7 @@ import type { Contact } from '../network/index.js'
 
 /** Replies may add this many peers to one search, and each reply this many, so that none can swamp it. */
 const MAX_NAMED = 48
-const MAX_NAMED_AT_ONCE = 4
+const MAX_NAMED_AT_ONCE = 6
 
 /** The peers that one search knows of, nearest its key first. */
 export class Shortlist {
@@ -12,9 +12,11 @@ export class Shortlist {
   #named = 0
   readonly #seen: Set<string>
   readonly #asked = new Set<string>()
+  readonly #machineOf: ((contact: Contact) => string) | undefined
 
-  /** `contacts` are in order already. */
-  constructor(position: number, contacts: Contact[]) {
+  /** `contacts` are in order already. With `machineOf`, the nearest peer on each machine ranks before all others. */
+  constructor(position: number, contacts: Contact[], machineOf?: (contact: Contact) => string) {
+    this.#machineOf = machineOf
     this.#position = position
     this.#contacts = contacts
     this.#seen = new Set(contacts.map(({ id }) => id))
@@ -41,7 +43,13 @@ export class Shortlist {
   }
 
   top(count: number): Contact[] {
-    return this.#contacts.slice(0, count)
+    const machineOf = this.#machineOf
+    if (!machineOf) return this.#contacts.slice(0, count)
+    const firsts = new Map<string, Contact>()
+    for (const contact of this.#contacts) {
+      if (firsts.size < count && !firsts.has(machineOf(contact))) firsts.set(machineOf(contact), contact)
+    }
+    return [...new Set([...firsts.values(), ...this.#contacts.slice(0, count)])].slice(0, count)
   }
 
   /** The nearest peer not yet asked, if one is among the nearest `count`. It counts as asked from now on. */

@@ -37,6 +37,7 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
   let bound = options.port
   const site: Site = { ...options, outsideLink: () => publicUrl ?? outsideLink({ host, port: bound }) }
   const { host, port, proxies, publicUrl } = site
+  if (!site.readOnly) site.node.httpQuota = site.quota
   const prefix = publicUrl === null ? '/' : new URL(`${publicUrl}/`).pathname
   const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
     sendError(site, error, request, reply)

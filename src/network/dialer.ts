@@ -2,11 +2,11 @@ import type { PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { endpointOf, isUrl, shortForm } from '../common/net/address.js'
-import { describeFailure, IS_SELF } from '../common/net/failure.js'
+import { describeFailure, IS_SELF, IS_TWIN } from '../common/net/failure.js'
 import { messageOf, PassTechError, quote } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
-import { isPeerId, parsePeerAddress, withId, type PeerAddress } from './addresses/parse.js'
+import { isPeerId, parsePeerAddress, withId, withoutId, type PeerAddress } from './addresses/parse.js'
 import { ignore, sharedController } from '../common/async.js'
 import type { Dht } from './dht/dht.js'
 import { askGateway } from './gateway-peer.js'
@@ -15,6 +15,7 @@ import type { Peer } from './peer.js'
 import type { PeerTable } from './peer-table.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
+import type { OwnAddresses } from './addresses/own-addresses.js'
 import type { Tuning } from '../common/tuning.js'
 
 /** A peer to stay connected to. */
@@ -35,6 +36,7 @@ export interface Target {
 
 export interface DialerOptions {
   self: PeerId
+  ownAddresses: OwnAddresses
   known: PeerMemory
   peerTable: PeerTable
   dht: Dht
@@ -80,12 +82,12 @@ export class Dialer {
     return [...this.#targets.values()]
   }
 
-  /** Adds an address to those dialled for ever. This node's own is passed over, so that all may share a list. */
-  async add(address: PeerAddress): Promise<Target | undefined> {
+  /** Adds an address to those dialled for ever. This node's own is dropped after one dial, so that all may share a list. */
+  async add(address: PeerAddress): Promise<Target> {
     const known = this.#targets.get(address.toString())
     if (known) return known
     const id = endpointOf(address)?.id ?? null
-    if (id === this.#options.self.toString()) return undefined
+    if (this.#hasOwnId(address)) return this.#addJoined(address, null)
     await this.#options.known.join(address.toString(), id)
     if (id !== null) this.#options.banList.readmit(id)
     return this.#addJoined(address, id)
@@ -94,8 +96,8 @@ export class Dialer {
   /** Dials now, and fails if the peer does not answer. It is redialled either way. */
   async join(address: PeerAddress): Promise<string> {
     const target = await this.add(address)
-    if (target) await this.#dial(target)
-    if (!target || target.error === IS_SELF)
+    await this.#dial(target)
+    if (target.error === IS_SELF)
       throw new PassTechError(
         'INVALID_ADDRESS',
         `${shortForm(address)} is this node. Give another node's address.`,
@@ -144,8 +146,15 @@ export class Dialer {
     return this.#job.stop()
   }
 
+  #hasOwnId(address: PeerAddress): boolean {
+    return endpointOf(address)?.id === this.#options.self.toString()
+  }
+
   #addJoined(joinedAs: PeerAddress, id: string | null): Target {
-    const addresses = typeof joinedAs === 'string' ? [] : this.#options.policy.accept([joinedAs], 'loopback')
+    // libp2p would not dial this node's own id, and only a dial tells whether another node has it too.
+    const given =
+      typeof joinedAs === 'string' ? [] : [this.#hasOwnId(joinedAs) ? withoutId(joinedAs) : joinedAs]
+    const addresses = this.#options.policy.accept(given, 'loopback')
     const target = { id, addresses, joinedAs, seen: 0, failures: 0, due: 0 }
     this.#targets.set(joinedAs.toString(), target)
     return target
@@ -203,7 +212,7 @@ export class Dialer {
   }
 
   async #connect(target: Target): Promise<void> {
-    const { peerTable, known, policy, banList, tuning } = this.#options
+    const { peerTable, known, policy, banList, ownAddresses, tuning } = this.#options
     const { joinedAs } = target
     const isWanted = (): boolean => this.#targets.get(String(joinedAs)) === target
     if (typeof joinedAs === 'string') {
@@ -216,13 +225,17 @@ export class Dialer {
       target.addresses = addresses
       if (isWanted()) banList.readmit(id)
     }
+    const { incoming } = ownAddresses
     const connection = await peerTable.dial(target.addresses).catch((error: unknown) => {
       const [port] = typeof joinedAs === 'string' ? target.addresses : []
       const reason = describeFailure(error)
+      // Had this node dialled itself, the connection would also have come in.
+      if (reason === IS_SELF && !port && ownAddresses.incoming === incoming) throw new Error(IS_TWIN)
       throw port && reason !== IS_SELF
         ? new Error(`its peer port ${shortForm(port)} failed: ${reason}`)
         : error
     })
+    if (joinedAs && this.#hasOwnId(joinedAs)) throw new Error('the node there has another peer id')
     const id = connection.remotePeer.toString()
     if (!peerTable.has(id)) throw new Error('it did not identify itself')
     target.error = undefined
@@ -236,8 +249,8 @@ export class Dialer {
     const { known, dht, log } = this.#options
     const { id, joinedAs, error: before } = target
     if (this.#stopping.signal.aborted) return
-    target.error = reason
-    if (joinedAs && reason === IS_SELF) {
+    target.error = joinedAs && this.#hasOwnId(joinedAs) && reason !== IS_TWIN ? IS_SELF : reason
+    if (joinedAs && target.error === IS_SELF) {
       this.#targets.delete(joinedAs.toString())
       return known.leave([joinedAs.toString()], null)
     }

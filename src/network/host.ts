@@ -118,7 +118,7 @@ export async function createHost(
       // By default each rewrite of this node's entry in the peer store would be pushed to every peer.
       identifyPush: identifyPush({ runOnSelfUpdate: false, debounce: 100 }),
       ping: ping({ maxInboundStreams: 8, maxOutboundStreams: 8 }),
-      dht: kadService({ serving: listen.length > 0, tuning }),
+      dht: kadService(listen.length > 0),
     },
   })
   replaceDialling(host, (dial) => raceAddresses(dial, policy))

@@ -94,9 +94,9 @@ export class Link {
     this.#ping(() => (this.#arrived += sent))
   }
 
-  /** Resolves when all that was sent has arrived, or after `ms`. */
-  async flush(ms: number): Promise<void> {
-    await within(ms, new Promise<void>((resolve) => this.#ping(resolve)))
+  /** Resolves when all that was sent has arrived, or with false after `ms`. */
+  async flush(ms: number): Promise<boolean> {
+    return (await within(ms, new Promise<true>((resolve) => this.#ping(() => resolve(true))))) ?? false
   }
 
   readonly #moved = (): number => bytesReadOn(this.#connection) + this.#arrived

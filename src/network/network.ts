@@ -12,6 +12,7 @@ import { ProviderSender } from './dht/provider-sender.js'
 import { Dialer } from './dialer.js'
 import { createHost, startHost, type Host, type HostOptions } from './host.js'
 import { Job } from '../common/job.js'
+import { Machines } from './machines.js'
 import type { OwnAddresses } from './addresses/own-addresses.js'
 import { PeerTable, positionOfPeer } from './peer-table.js'
 import type { Contact } from './peer.js'
@@ -46,6 +47,7 @@ export class Network {
   readonly hasAccepted: (peer: string) => boolean
   readonly policy: DialPolicy
   readonly peerTable: PeerTable
+  readonly machines: Machines
   readonly dht: Dht
   readonly providerSender: ProviderSender
   readonly dialer: Dialer
@@ -76,11 +78,22 @@ export class Network {
     this.position = positionOfPeer(host.peerId)
     this.serving = options.listen.length > 0
     const peerTable = (this.peerTable = new PeerTable({ host, policy, protocol, tuning }))
+    this.machines = new Machines(peerTable, ownAddresses)
     const identified = (id: PeerId): Multiaddr[] | undefined =>
       peerTable.identified.get(id.toString())?.addresses
     const dht = (this.dht = new Dht({ host, policy, tuning, provides, identified }))
     this.providerSender = new ProviderSender(host, dht, peerTable, 2 * tuning.requestTimeout)
-    this.dialer = new Dialer({ self: host.peerId, known, peerTable, dht, policy, banList, tuning, log })
+    this.dialer = new Dialer({
+      self: host.peerId,
+      ownAddresses,
+      known,
+      peerTable,
+      dht,
+      policy,
+      banList,
+      tuning,
+      log,
+    })
     this.#addressBook = new AddressBook(host, peerTable, tuning, log)
     this.#explorer = new Job('joining', log, () => this.#explore().then(() => Infinity))
 
@@ -154,6 +167,12 @@ export class Network {
         remote,
       }
     }
+  }
+
+  /** The providers that this node has records of, which it has for the keys near it. It asks nobody. */
+  async knownProviders(multihash: Uint8Array): Promise<Contact[]> {
+    const providers = await this.dht.knownProviders(multihash)
+    return providers.map(({ id, multiaddrs }) => this.peerTable.contact(id.toString(), multiaddrs))
   }
 
   /** Listens, and waits until the known peers are joined or the time for that is up. */

@@ -1,6 +1,7 @@
-/** The errors for a snippet that cannot be given. */
+/** The errors for a snippet that cannot be given, or kept. */
 import { PassTechError, stopped } from '../common/errors.js'
 import { formatUid } from '../snippet/uid.js'
+import type { Kept } from '../store/index.js'
 
 export type Absence = 'missing' | 'gone' | 'withdrawn' | 'expired' | 'denied' | 'stopped'
 
@@ -30,5 +31,19 @@ export function unreachable(uid: Uint8Array, detail: string): PassTechError {
   return new PassTechError(
     'UNREACHABLE',
     `Could not ask the federation for ${formatUid(uid)}, which may well exist. ${detail}. Try again later.`,
+  )
+}
+
+/** Why a snippet could not be made one of this node's own. Only those that come over HTTP have a quota. */
+export function notKept(uid: Uint8Array, kept: Exclude<Kept, 'kept'>): PassTechError {
+  if (kept === 'draining')
+    return new PassTechError(
+      'STOPPED',
+      'This node is being retired, and takes no new snippets. Use another node.',
+    )
+  if (kept !== 'full') return absent(uid, kept)
+  return new PassTechError(
+    'STORE_FULL',
+    'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
   )
 }

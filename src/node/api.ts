@@ -43,6 +43,28 @@ export interface Published {
   token: string
   /** Peers that had a copy on disk when the call returned. */
   copies: number
+  /** Set if peers refused copies for a reason that `status` names: `FEDERATION_FULL` or `CLOCK_SKEW`. */
+  problem?: Problem
+}
+
+export interface Withdrawal {
+  /** Other nodes that held the snippet, and had confirmed its deletion when the call returned. */
+  told: number
+  /** Set, with the code `NO_HOLDER_TOLD`, if the snippet has copies and none of their holders heard. The node keeps trying. */
+  problem?: Problem
+}
+
+export interface DrainOptions extends WaitOptions {
+  /** Told how far it has come, from 0 to 1. */
+  onProgress?: ((fraction: number) => void) | undefined
+}
+
+/** What other nodes now hold in this one's place. */
+export interface Drained {
+  snippets: number
+  /** Of those, how many have fewer copies than usual because every other node has one. */
+  fewerCopies: number
+  withdrawals: number
 }
 
 export interface PeerStatus {
@@ -71,6 +93,8 @@ export interface NodeStatus {
   peers: { connected: number; known: number }
   snippets: { own: number; copies: number; cache: number }
   quota: { used: number; limit: number }
+  /** The room for texts published over HTTP. Null for a node with no gateway that takes them. */
+  httpQuota: { used: number; limit: number } | null
   /** Snippets that wait for their first announcement, and those that peers still lack copies or news of. */
   backlog: { unannounced: number; lackingCopies: number }
   problems: Problem[]
@@ -93,7 +117,7 @@ export interface PassTechNode {
   ticket(uid: UidInput): Promise<string | null>
 
   /** Takes a snippet back, here and on the nodes that hold it. */
-  withdraw(uid: UidInput, options?: WithdrawOptions): Promise<void>
+  withdraw(uid: UidInput, options?: WithdrawOptions): Promise<Withdrawal>
   /** Makes a snippet one of this node's own, fetching it if need be, so that it is never evicted. */
   pin(uid: UidInput, options?: WaitOptions): Promise<void>
   /** Lets an own snippet be evicted when space is short. */
@@ -108,6 +132,12 @@ export interface PassTechNode {
   leave(peer: string): Promise<void>
   peers(): Promise<PeerStatus[]>
   status(): Promise<NodeStatus>
+
+  /**
+   * Stops taking snippets until the node is restarted, and hands all that it holds to other nodes. If it resolves, the
+   * data folder can be wiped. Otherwise the error says what is left, and another call goes on from there.
+   */
+  drain(options?: DrainOptions): Promise<Drained>
 
   /** Closes the connections and the store. It may be called more than once. */
   stop(): Promise<void>

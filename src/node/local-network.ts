@@ -4,9 +4,8 @@ import { join } from 'node:path'
 import type { NodeOptions } from './api.js'
 import { PassTechError } from '../common/errors.js'
 import { pause } from '../common/async.js'
-import type { Tuning } from '../common/tuning.js'
 import type { Node } from './node.js'
-import { openNode } from './open.js'
+import { openNode, type InnerOptions } from './open.js'
 
 type Options = Omit<NodeOptions, 'data'>
 
@@ -15,7 +14,7 @@ export class LocalNetwork {
   readonly nodes: Node[] = []
   readonly #folder: string
   readonly #defaults: Options
-  readonly #tuning: Partial<Tuning>
+  readonly #tuning: InnerOptions
   /** What starts each node again on the same folder and port. */
   readonly #restarts: NodeOptions[] = []
   #created = 0
@@ -23,7 +22,7 @@ export class LocalNetwork {
   static async create(
     size: number,
     defaults: Options = {},
-    tuning: Partial<Tuning> = {},
+    tuning: InnerOptions = {},
   ): Promise<LocalNetwork> {
     if (!Number.isInteger(size) || size < 0)
       throw new PassTechError('INVALID_OPTION', 'The size must be a whole number.')
@@ -37,7 +36,7 @@ export class LocalNetwork {
     }
   }
 
-  private constructor(folder: string, defaults: Options, tuning: Partial<Tuning>) {
+  private constructor(folder: string, defaults: Options, tuning: InnerOptions) {
     this.#folder = folder
     this.#defaults = defaults
     this.#tuning = tuning

@@ -1,5 +1,5 @@
 import { equals } from 'uint8arrays/equals'
-import { within } from '../common/async.js'
+import { ignore, within } from '../common/async.js'
 import type { ByteSource } from '../common/byte-source.js'
 import { PassTechError, quote, stopped } from '../common/errors.js'
 import type { Scope } from '../common/net/scope.js'
@@ -8,13 +8,15 @@ import type { Progress } from '../common/progress.js'
 import type { Federation } from '../federation/index.js'
 import { knownPeers, parsePeerAddress } from '../network/index.js'
 import { parseExpiry } from '../snippet/expiry.js'
-import { createSnippet, type Snippet } from '../snippet/record.js'
+import { createSnippet, hasExpired, type Snippet } from '../snippet/record.js'
 import { formatTicket } from '../snippet/ticket.js'
 import { createToken, formatToken, opens, parseToken } from '../snippet/token.js'
 import { formatUid, parseUid } from '../snippet/uid.js'
 import { Share, type Store } from '../store/index.js'
-import { absent } from './absence.js'
+import { absent, notKept } from './absence.js'
 import type {
+  Drained,
+  DrainOptions,
   NodeStatus,
   PassTechNode,
   PeerStatus,
@@ -22,9 +24,12 @@ import type {
   PublishOptions,
   UidInput,
   WaitOptions,
+  Withdrawal,
   WithdrawOptions,
 } from './api.js'
 import { DataTools } from './data-tools/data-tools.js'
+import { incompleteDrain, reportOf, type DrainReport } from './drain-report.js'
+import { NO_HOLDER_TOLD, problemOfAdd } from './problems.js'
 import { RemoteReads, type ReadOptions } from './remote-reads.js'
 import { statusOf } from './status.js'
 
@@ -49,6 +54,8 @@ const secondsSince = (start: number): number => (performance.now() - start) / 10
 export class Node implements PassTechNode {
   readonly dataTools: DataTools
   observer: Observer | undefined
+  /** The room for texts published over HTTP, if the node has a gateway that takes them. */
+  httpQuota: number | undefined
   // These two are private to the compiler only, so that tests can look inside.
   private readonly store: Store
   private readonly federation: Federation
@@ -58,7 +65,7 @@ export class Node implements PassTechNode {
   constructor(store: Store, federation: Federation) {
     this.store = store
     this.federation = federation
-    this.#remote = new RemoteReads(store.snippets, federation)
+    this.#remote = new RemoteReads(store, federation)
     this.dataTools = new DataTools(store, federation, (uid) => this.read(uid))
   }
 
@@ -98,20 +105,26 @@ export class Node implements PassTechNode {
       throw new PassTechError('INVALID_OPTION', `${quote(key)} is not an option. Give "name" or "expires".`)
     const start = this.federation.throttle.use()
     const token = createToken()
-    const created = Math.floor(Date.now() / 1000)
-    const snippet = createSnippet(token, { created, expires: parseExpiry(expires), name: name ?? null, text })
+    const now = this.store.snippets.now()
+    const times = { created: Math.floor(now / 1000), expires: parseExpiry(expires, now) }
+    const snippet = createSnippet(token, { ...times, name: name ?? null, text })
 
     const from = httpQuota === undefined ? Share.NOBODY : Share.GATEWAY
-    if ((await this.store.snippets.keep(snippet, { role: 'own', from, token }, httpQuota)) === 'full') {
-      throw new PassTechError(
-        'STORE_FULL',
-        'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
-      )
-    }
+    const kept = await this.store.snippets.keep(snippet, { role: 'own', from, token }, httpQuota)
+    if (kept !== 'kept') throw notKept(snippet.uid, kept)
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
-    const copies = await this.federation.place(snippet, signal, onProgress)
+    const { copies, shortfall } = await this.federation.place(snippet, signal, onProgress)
     this.observer?.added(secondsSince(start), copies)
-    return { uid: new Uint8Array(snippet.uid), token: formatToken(token), copies }
+    const problem =
+      shortfall &&
+      !hasExpired(snippet, this.store.snippets.now()) &&
+      (await problemOfAdd(shortfall, this.federation))
+    return {
+      uid: new Uint8Array(snippet.uid),
+      token: formatToken(token),
+      copies,
+      ...(problem && { problem }),
+    }
   }
 
   async ref(uid: UidInput, options?: WaitOptions): Promise<string> {
@@ -130,7 +143,7 @@ export class Node implements PassTechNode {
     const local = this.store.snippets.get(uid)
     if (local === 'absent') return this.#observe(this.#remote.read(uid, undefined, options))
     if (typeof local === 'string') return this.#observe(Promise.reject(absent(uid, local)))
-    if (this.federation.needsRecheck(uid)) return this.#observe(this.#remote.read(uid, local, options))
+    if (this.federation.rechecker.isDue(uid)) return this.#observe(this.#remote.read(uid, local, options))
     this.observer?.read('local')
     return local
   }
@@ -166,7 +179,7 @@ export class Node implements PassTechNode {
     return Promise.resolve(addresses.length > 0 ? formatTicket({ uid, addresses }) : null)
   }
 
-  async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<void> {
+  async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<Withdrawal> {
     this.#begin(signal)
     const uid = parseUid(input)
     const stored = this.store.snippets.entryOf(uid)?.token
@@ -185,8 +198,7 @@ export class Node implements PassTechNode {
       )
     }
     await this.#remote.cached(uid)
-    await this.store.snippets.withdraw(uid, token)
-    await this.federation.withdraw(uid, token, signal)
+    return this.#withdraw(uid, token, snippet, signal)
   }
 
   async pin(uid: UidInput, options?: ReadOptions): Promise<void> {
@@ -197,7 +209,7 @@ export class Node implements PassTechNode {
   async keep(snippet: Snippet): Promise<void> {
     this.#begin()
     const kept = await this.store.snippets.keep(snippet, { role: 'own', from: Share.NOBODY })
-    if (kept !== 'kept' && kept !== 'full') throw absent(snippet.uid, kept)
+    if (kept !== 'kept') throw notKept(snippet.uid, kept)
   }
 
   async unpin(input: UidInput): Promise<void> {
@@ -250,9 +262,25 @@ export class Node implements PassTechNode {
   }
 
   async status(): Promise<NodeStatus> {
-    await this.store.writer.flush()
+    const [skew] = await Promise.all([this.federation.clock.skew(), this.store.writer.flush()])
     this.#begin()
-    return statusOf(this.store, this.federation)
+    return statusOf(this.store, this.federation, skew, this.httpQuota)
+  }
+
+  async drain(options?: DrainOptions): Promise<Drained> {
+    const report = await this.tryToDrain(options)
+    if (!report.ok) throw incompleteDrain(report)
+    const { snippets, fewerCopies, withdrawals } = report
+    return { snippets, fewerCopies, withdrawals }
+  }
+
+  /** `drain`, with a report in place of an error if something is left. */
+  async tryToDrain({ signal, onProgress = ignore }: DrainOptions = {}): Promise<DrainReport> {
+    this.#begin(signal)
+    return this.federation.drain(signal, onProgress).then(reportOf, (error: unknown) => {
+      this.#begin(signal)
+      throw error
+    })
   }
 
   /** A daemon stops at once: it will be back to do what it owes. */
@@ -263,6 +291,25 @@ export class Node implements PassTechNode {
       await this.federation.stop().finally(() => this.store.close())
     }
     return (this.#stopping ??= stop())
+  }
+
+  /** The token has been checked. `fetched` is the snippet if that took a read, which shows that another node has it. */
+  async #withdraw(
+    uid: Uint8Array,
+    token: Uint8Array,
+    fetched: Snippet | undefined,
+    signal?: AbortSignal,
+  ): Promise<Withdrawal> {
+    const { snippets, writer } = this.store
+    await writer.flush()
+    const entry = snippets.entryOf(uid)
+    const isFromPeers = fetched !== undefined && entry?.role !== 'own' && entry?.role !== 'copy'
+    const copies = Math.max(Number(isFromPeers), (entry?.copies ?? 0) - Number(entry?.role === 'copy'))
+    await snippets.withdraw(uid, token, { snippet: fetched, copies })
+    const { told, unheard } = await this.federation.withdraw(uid, token, signal)
+    const tombstone = !this.#stopping && snippets.entryOf(uid)
+    if (tombstone && told > 0) snippets.note(uid, tombstone, { copies: 0 })
+    return told === 0 && (copies > 0 || unheard.size > 0) ? { told, problem: NO_HOLDER_TOLD } : { told }
   }
 
   #observe(reading: Promise<Snippet>): Promise<Snippet> {

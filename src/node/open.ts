@@ -6,6 +6,7 @@ import {
   parseListenAddress,
   parsePeerAddress,
   providerOfDatastoreKey,
+  timeOfProviderRecord,
 } from '../network/index.js'
 import { Federation, type FederationOptions } from '../federation/index.js'
 import { DEFAULT_TUNING, type Tuning } from '../common/tuning.js'
@@ -21,13 +22,15 @@ export interface InnerOptions extends Partial<Tuning> {
   offline?: boolean
   /** The folder may be a daemon's, whose quota is not known, so nothing but cache is evicted. */
   borrowed?: boolean
+  /** The clock, in Unix milliseconds, so that tests can set one node's wrong. */
+  now?: () => number
   metrics?: FederationOptions['metrics']
 }
 
 /** `createNode`, with the options that only the project itself uses. */
 export async function openNode(
   options: NodeOptions,
-  { offline = false, borrowed = false, metrics, ...tuned }: InnerOptions = {},
+  { offline = false, borrowed = false, now = () => Date.now(), metrics, ...tuned }: InnerOptions = {},
 ): Promise<Node> {
   const {
     data,
@@ -60,15 +63,24 @@ export async function openNode(
     total: tuning.maxProviderRecords,
     perPeer: tuning.maxProviderRecordsPerPeer,
     providerOf: providerOfDatastoreKey,
+    timeOf: timeOfProviderRecord,
   }
-  // A node that listens nowhere is no holder, and cannot tell whether the copies in its folder are needed.
-  const evicts = borrowed ? 'cache' : addresses.listen.length === 0 ? 'spare' : 'copy'
-  const store = await openStore({ data, room: { quota, evicts }, providerLimits, log })
+  const store = await openStore({ data, quota, now, providerLimits, log })
   const spools = new SpoolSpace(pathsOf(data).run, tuning.spoolMemory, tuning.spoolDisk)
   try {
     return new Node(
       store,
-      await Federation.start({ ...addresses, store, spools, copies, offline, metrics, tuning, log }),
+      await Federation.start({
+        ...addresses,
+        store,
+        spools,
+        copies,
+        offline,
+        borrowed,
+        metrics,
+        tuning,
+        log,
+      }),
     )
   } catch (error) {
     await store.close()

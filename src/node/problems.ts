@@ -1,27 +1,51 @@
 /** What is wrong with a node, and what its operator can do about it. */
 import { statfsSync } from 'node:fs'
+import { formatDuration, formatSize } from '../common/format.js'
+import type { Federation, Shortfall } from '../federation/index.js'
+import { bytesByRole, type Store } from '../store/index.js'
 import type { NodeStatus, Problem } from './api.js'
-import type { Federation } from '../federation/index.js'
-import { formatSize } from '../common/format.js'
 
 export const PROBLEM_CODES = [
   'NO_PEERS',
   'FEW_PEERS',
   'NOT_REACHABLE',
+  'DUPLICATE_KEY',
+  'CLOCK_SKEW',
+  'FEDERATION_FULL',
   'BACKLOG_GROWING',
+  'QUOTA_NEARLY_FULL',
+  'HTTP_QUOTA_NEARLY_FULL',
   'DISK_NEARLY_FULL',
+  'DRAINING',
 ] as const
 
 const MIB = 2 ** 20
+const NEARLY = 0.9
+
+const FEDERATION_FULL =
+  'The federation is full: peers have no room for more copies. Raise their quotas or add nodes, and the missing copies follow.'
+const SET_THE_CLOCK = 'Set the clock, for example with NTP.'
+
+const describeSkew = (skew: number): string =>
+  `This machine's clock is ${formatDuration(Math.abs(skew))} ${skew > 0 ? 'ahead of' : 'behind'} its peers'`
+
+const isNearlyFull = ({ used, limit }: NodeStatus['quota']): boolean => used > 0 && used >= limit * NEARLY
+const shareOf = ({ used, limit }: NodeStatus['quota']): string =>
+  `${formatSize(used)} of ${formatSize(limit)}`
 
 export function problemsOf(
-  { peers }: Pick<NodeStatus, 'peers'>,
+  { peers, httpQuota }: Pick<NodeStatus, 'peers' | 'httpQuota'>,
+  skew: number,
+  { root, tables, snippets }: Store,
   federation: Federation,
-  data: string,
 ): Problem[] {
-  const { offline, copies } = federation.options
-  const { bavail, blocks, bsize } = statfsSync(data)
+  const { health, twin, network } = federation
+  const { offline, copies, borrowed } = federation.options
+  const { bavail, blocks, bsize } = statfsSync(root)
   const free = bavail * bsize
+  const isFull = health.isFederationFull
+  // Cache and spares make way, so a quota that is full of them is not full.
+  const held = { used: bytesByRole(tables.usage).copy, limit: snippets.quota }
   const found: Record<(typeof PROBLEM_CODES)[number], string | false> = {
     NO_PEERS:
       !offline &&
@@ -32,16 +56,57 @@ export function problemsOf(
     FEW_PEERS:
       peers.connected > 0 &&
       peers.connected < copies &&
+      !isFull &&
       `There are too few peers for ${copies} copies of each snippet. Have more nodes join, or lower --copies.`,
     NOT_REACHABLE:
-      federation.network.isUnreachable &&
+      network.isUnreachable &&
       'No peer has been able to dial this node, so it holds no copies. Open or forward its port. If the outside port is another, give it with --announce.',
+    DUPLICATE_KEY:
+      twin !== undefined &&
+      `Another running node, at ${twin}, has this node's key, so peers take the two for one. Stop one of them, or delete the file "key" in its data folder and restart it.`,
+    CLOCK_SKEW:
+      skew !== 0 &&
+      `${describeSkew(skew)}, so snippets seem to expire too ${skew > 0 ? 'early' : 'late'} here. ${SET_THE_CLOCK}`,
+    FEDERATION_FULL: isFull && FEDERATION_FULL,
+    // With too few peers, or full ones, it is bound to grow.
     BACKLOG_GROWING:
-      federation.isBacklogGrowing &&
-      'The backlog has grown for three minutes running. Peers may be full or slow: check their quotas, or add more slowly.',
+      health.isBacklogGrowing &&
+      peers.connected >= Math.max(1, copies) &&
+      !isFull &&
+      'The backlog has grown for three minutes running. Peers may be slow: add more slowly.',
+    QUOTA_NEARLY_FULL:
+      !borrowed &&
+      isNearlyFull(held) &&
+      (held.used > held.limit
+        ? `Copies take ${shareOf(held)}. They are given up as other nodes take them, so add nodes, or raise --quota.`
+        : `Copies take ${shareOf(held)}, and more are refused when that is full. Raise --quota, or add nodes.`),
+    HTTP_QUOTA_NEARLY_FULL:
+      httpQuota !== null &&
+      isNearlyFull(httpQuota) &&
+      `Texts published over HTTP take ${shareOf(httpQuota)}, and more are refused when that is full. Raise --http-quota, or unpin some of them.`,
     DISK_NEARLY_FULL:
       free < Math.max(64 * MIB, Math.min(1024 * MIB, (blocks * bsize) / 10)) &&
       `The data folder's disk has ${formatSize(free)} free, and adds fail when it is full. Free some space, or lower --quota.`,
+    DRAINING:
+      snippets.isDraining &&
+      'This node is being retired, and takes no new snippets. "pass-tech drain" says whether it can be wiped, and a restart ends that.',
   }
   return PROBLEM_CODES.flatMap((code) => (found[code] ? { code, message: found[code] } : []))
+}
+
+/** Why peers refused the copies of a new snippet, which has not expired by this node's clock. */
+export async function problemOfAdd(
+  shortfall: Shortfall | undefined,
+  { clock }: Federation,
+): Promise<Problem | undefined> {
+  if (shortfall === 'full') return { code: 'FEDERATION_FULL', message: FEDERATION_FULL }
+  if (shortfall !== 'expired') return undefined
+  const skew = await clock.skew()
+  const cause = skew < 0 ? describeSkew(skew) : "This machine's clock is behind some peers'"
+  return { code: 'CLOCK_SKEW', message: `${cause}, so they refused the snippet as expired. ${SET_THE_CLOCK}` }
+}
+
+export const NO_HOLDER_TOLD: Problem = {
+  code: 'NO_HOLDER_TOLD',
+  message: 'It is withdrawn here, but none of the nodes that hold its copies could be told.',
 }

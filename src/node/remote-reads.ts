@@ -4,7 +4,8 @@ import type { Progress } from '../common/progress.js'
 import type { Federation } from '../federation/index.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
 import { opens } from '../snippet/token.js'
-import { Share, type Snippets } from '../store/index.js'
+import { uidKey } from '../snippet/uid.js'
+import { Share, type Claims, type Snippets, type Store } from '../store/index.js'
 import { absent, unreachable } from './absence.js'
 
 export interface ReadOptions {
@@ -24,17 +25,17 @@ interface SharedRead {
 const CACHE_BATCH_MS = 250
 const SMALL_BYTES = 16 * 1024
 
-const keyOf = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
-
 export class RemoteReads {
   readonly #snippets: Snippets
+  readonly #claims: Claims
   readonly #federation: Federation
   readonly #reads = new Map<string, SharedRead>()
   readonly #caching = new Map<string, Promise<unknown>>()
   #cacheBatch: { due: Promise<void>; flush: () => void } | undefined
   #stopped = false
 
-  constructor(snippets: Snippets, federation: Federation) {
+  constructor({ snippets, claims }: Store, federation: Federation) {
+    this.#claims = claims
     this.#snippets = snippets
     this.#federation = federation
   }
@@ -45,7 +46,7 @@ export class RemoteReads {
     held: Snippet | undefined,
     { signal, onProgress }: ReadOptions,
   ): Promise<Snippet> {
-    const key = keyOf(uid)
+    const key = uidKey(uid)
     const read = this.#reads.get(key) ?? this.#start(key, new Uint8Array(uid), held)
     read.readers++
     if (onProgress) read.watchers.add(onProgress)
@@ -60,7 +61,7 @@ export class RemoteReads {
 
   /** Resolves when what has been read of a uid is in the cache too. */
   async cached(uid: Uint8Array): Promise<void> {
-    const caching = this.#caching.get(keyOf(uid))
+    const caching = this.#caching.get(uidKey(uid))
     if (caching) this.#cacheBatch?.flush()
     await caching
   }
@@ -93,7 +94,7 @@ export class RemoteReads {
   }
 
   async #recheck(held: Snippet): Promise<Snippet> {
-    await this.#federation.recheck(held.uid)
+    await this.#federation.rechecker.recheck(held.uid)
     return this.#changedMeanwhile(held.uid) ?? held
   }
 
@@ -105,14 +106,14 @@ export class RemoteReads {
     if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)
     if (outcome.result !== 'found') throw absent(uid, outcome.result)
     const { snippet, tokens } = outcome
-    if (hasExpired(snippet)) throw absent(uid, 'expired')
+    if (hasExpired(snippet, this.#snippets.now())) throw absent(uid, 'expired')
 
-    const token = tokens.find((each) => opens(each, snippet))
-    const caching = this.#cache(snippet, token !== undefined)
-    if (!token) return snippet
-    // Only a snippet that has an entry can have a tombstone.
-    await caching
-    await this.#snippets.withdraw(uid, token)
+    const token = tokens.find((each) => opens(each, snippet)) ?? this.#claims.tokenOf(snippet)
+    if (!token) {
+      this.#cache(snippet)
+      return snippet
+    }
+    await this.#snippets.withdraw(uid, token, { snippet })
     throw absent(uid, 'withdrawn')
   }
 
@@ -125,13 +126,12 @@ export class RemoteReads {
     return undefined
   }
 
-  #cache(snippet: Snippet, atOnce: boolean): Promise<unknown> {
-    const turn = atOnce || snippet.record.length > SMALL_BYTES ? Promise.resolve() : this.#nextCacheBatch()
+  #cache(snippet: Snippet): void {
+    const turn = snippet.record.length > SMALL_BYTES ? Promise.resolve() : this.#nextCacheBatch()
     const caching = turn
       .then(() => this.#snippets.keep(snippet, { role: 'cache', from: Share.NOBODY }))
       .catch(ignore)
-    this.#caching.set(keyOf(snippet.uid), caching)
-    return caching
+    this.#caching.set(uidKey(snippet.uid), caching)
   }
 
   #nextCacheBatch(): Promise<void> {

@@ -1,15 +1,24 @@
 /** What a node says about itself. All of it comes from running totals, so its cost does not grow with the store. */
 import type { Federation } from '../federation/index.js'
 import { knownPeers } from '../network/index.js'
-import { usedBytes, type Store } from '../store/index.js'
+import { bytesByRole, Share, type Store } from '../store/index.js'
 import type { NodeStatus } from './api.js'
 import { problemsOf } from './problems.js'
 
-export function statusOf({ root, tables, snippets }: Store, federation: Federation): NodeStatus {
+/** `skew` is the clock's against its peers', and `httpLimit` the gateway's quota, if there is one. */
+export function statusOf(
+  store: Store,
+  federation: Federation,
+  skew: number,
+  httpLimit: number | undefined,
+): NodeStatus {
+  const { tables, snippets } = store
   const { network } = federation
   const { usage } = tables
   const known = knownPeers(network)
   const peers = { connected: known.filter(({ connected }) => connected).length, known: known.length }
+  const httpQuota =
+    httpLimit === undefined ? null : { used: usage.of('own', Share.GATEWAY).bytes, limit: httpLimit }
   return {
     peerId: network.peerId,
     addresses: network.addresses,
@@ -19,8 +28,9 @@ export function statusOf({ root, tables, snippets }: Store, federation: Federati
       copies: usage.of('copy').count + usage.of('spare').count,
       cache: usage.of('cache').count,
     },
-    quota: { used: usedBytes(tables), limit: snippets.quota },
+    quota: { used: bytesByRole(usage).all, limit: snippets.quota },
+    httpQuota,
     backlog: { unannounced: tables.unannounced.count(), lackingCopies: tables.owed.count() },
-    problems: problemsOf({ peers }, federation, root),
+    problems: problemsOf({ peers, httpQuota }, skew, store, federation),
   }
 }

@@ -1,5 +1,6 @@
 import type { Stream } from '@libp2p/interface'
 import type { ByteSource } from '../common/byte-source.js'
+import type { Tuple } from '../okvs/tuple/index.js'
 import { collect, ProtocolError } from './frames.js'
 import type { Link } from '../network/index.js'
 import { count, readReply, type Reply, type Request } from './messages.js'
@@ -83,7 +84,7 @@ export class Channel {
       )
       if (request[0] !== 'ping') this.#link.usedAt = performance.now()
       this.#pending.set(id, { ...options, resolve, reject, unwatch })
-      this.#wire.send([id, ...request], options)
+      this.#wire.send([id, ...request] as Tuple, options)
     })
   }
 

@@ -1,12 +1,13 @@
 /** The asking side of the snippets protocol: one method for each request, with its reply checked and made plain. */
-import { ignore } from '../common/async.js'
+import { randomBytes } from 'node:crypto'
+import { equals } from 'uint8arrays/equals'
 import type { ByteSource } from '../common/byte-source.js'
 import { hashesTo } from '../common/hash.js'
 import type { Tuning } from '../common/tuning.js'
 import type { Contact, Network, Peer } from '../network/index.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
 import type { Answer } from './channel.js'
-import { INLINE_BYTES, type CopyStatus, type Hint, type Request } from './messages.js'
+import { INLINE_BYTES, proofOf, RANDOM_BYTES, type CopyStatus, type Hint, type Request } from './messages.js'
 import { Requester, type AskOptions } from './requester.js'
 
 /** `nearer` are the peers that the reply names as near the key. */
@@ -17,35 +18,54 @@ export type Fetched =
   /** The token proves nothing until it is held against the record. It is null for a snippet that has expired. */
   | { type: 'gone'; token: Uint8Array | null }
 
+/** Why a peer takes no copy. `expired` is by its clock, and `refused` is any other reason. */
+export type Refusal = 'full' | 'draining' | 'expired' | 'refused'
+
+/** What a peer holds of a snippet, or why it would not take it. */
+export type Status = CopyStatus | Refusal
+
+export interface Holdings {
+  statuses: Status[]
+  /** Which of the snippets it has claims on. Undefined for a peer of the first release, which keeps none. */
+  claimed: number[] | undefined
+  nearer: Contact[]
+}
+
 export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes' | 'size'>
 
-/** A large record is not sent again this soon to a peer that had no room for it. */
-const FULL_MS = 10 * 60_000
+/** A large record is not sent again this soon to a peer that had no room for it, nor any to one that is passed over. */
+const REFUSAL_MS = 10 * 60_000
+
+const refusalOf = (reason: string | null | undefined): Refusal =>
+  reason === 'full' || reason === 'draining' ? reason : 'refused'
 
 /** Each method rejects if the peer gives no usable answer. The message is then a clause, such as "it hung up". */
 export class SnippetsClient {
   readonly #network: Network
   readonly #timeout: number
   readonly #requesters = new WeakMap<Peer, Requester>()
-  readonly #refusedAsFull = new WeakMap<Peer, { size: number; until: number }>()
-  readonly #heartbeat: NodeJS.Timeout
+  readonly #instance = randomBytes(RANDOM_BYTES)
+  /** Records of this size or more are taken as refused, until a time by performance.now(). */
+  #refusals = new WeakMap<Peer, { refusal: Refusal; size: number; until: number }>()
 
-  constructor(network: Network, { requestTimeout, heartbeat }: Tuning) {
+  constructor(network: Network, { requestTimeout }: Tuning) {
     this.#network = network
     this.#timeout = requestTimeout
-    // A failed ping counts against the peer like any failed request.
-    const pingQuietPeers = (): void => {
-      for (const peer of network.peerTable.dueForPing()) this.ping(peer).catch(ignore)
-    }
-    this.#heartbeat = setInterval(pingQuietPeers, heartbeat / 2).unref()
   }
 
-  stop(): void {
-    clearInterval(this.#heartbeat)
+  /** Offers a peer nothing for a while. */
+  passOver(peer: Peer): void {
+    this.#refusals.set(peer, { refusal: 'refused', size: 0, until: performance.now() + REFUSAL_MS })
   }
 
-  async ping(peer: Peer): Promise<void> {
-    await this.#ask(peer, ['ping'])
+  forgetRefusals(): void {
+    this.#refusals = new WeakMap()
+  }
+
+  /** The peer's clock, in Unix milliseconds, and where it sees another node with this one's key. */
+  async ping(peer: Peer): Promise<{ time?: number | undefined; twin?: string | undefined }> {
+    const { reply } = await this.#ask(peer, ['ping', this.#instance])
+    return reply[0] === 'ok' ? { time: reply[1] ?? undefined, twin: reply[2] ?? undefined } : {}
   }
 
   /** A record with more than `maxBytes` is not sent, and the answer is `large`. */
@@ -64,32 +84,62 @@ export class SnippetsClient {
     uid: Uint8Array,
     record: ByteSource | undefined,
     options?: TransferOptions,
-  ): Promise<{ stored: boolean; nearer: Contact[] }> {
+  ): Promise<{ outcome: 'stored' | Refusal; nearer: Contact[] }> {
     const size = record?.length ?? 0
-    const full = this.#refusedAsFull.get(peer)
-    if (full && size >= full.size && performance.now() < full.until) return { stored: false, nearer: [] }
+    const known = this.#refusals.get(peer)
+    if (known && size >= known.size && performance.now() < known.until)
+      return { outcome: known.refusal, nearer: [] }
     const { reply } = await this.#ask(peer, ['offer', uid], { ...options, payload: record })
-    if (reply[0] === 'stored') return { stored: true, nearer: this.#contacts(peer, reply[1]) }
-    if (reply[0] !== 'refused') return { stored: false, nearer: [] }
+    if (reply[0] === 'stored') return { outcome: 'stored', nearer: this.#contacts(peer, reply[1]) }
+    if (reply[0] !== 'refused')
+      return { outcome: reply[0] === 'gone' && !reply[1] ? 'expired' : 'refused', nearer: [] }
     if (reply[1] === 'full' && size > INLINE_BYTES)
-      this.#refusedAsFull.set(peer, { size, until: performance.now() + FULL_MS })
-    return { stored: false, nearer: this.#contacts(peer, reply[2]) }
+      this.#refusals.set(peer, { refusal: 'full', size, until: performance.now() + REFUSAL_MS })
+    return { outcome: refusalOf(reply[1]), nearer: this.#contacts(peer, reply[2]) }
   }
 
-  /** What a peer holds of each of these snippets. */
-  async have(peer: Peer, uids: Uint8Array[]): Promise<{ statuses: CopyStatus[]; nearer: Contact[] }> {
-    const { reply } = await this.#ask(peer, ['have', uids])
+  /** What a peer holds of each of these snippets. Where the salt is given, a claim that matches it shows as its token. */
+  async have(peer: Peer, uids: Uint8Array[], salts: (Uint8Array | null)[]): Promise<Holdings> {
+    const { reply } = await this.#ask(peer, ['have', uids, salts.some(Boolean) ? salts : []])
     if (reply[0] !== 'holdings') throw new Error('it did not say what it holds')
+    const [, statuses, hints, claimed, reason] = reply
+    // The first release gives no reason, and it is nearly always a lack of room.
+    const refusal = refusalOf(claimed ? reason : 'full')
     return {
-      statuses: uids.map((_, index) => reply[1][index] ?? 'refused'),
-      nearer: this.#contacts(peer, reply[2]),
+      statuses: uids.map((_, index) =>
+        (statuses[index] ?? 'refused') === 'refused' ? refusal : (statuses[index] as Status),
+      ),
+      claimed: claimed ?? undefined,
+      nearer: this.#contacts(peer, hints),
     }
   }
 
-  /** Shows a peer the token. Only a peer that lacks the snippet names others. */
-  async withdraw(peer: Peer, uid: Uint8Array, token: Uint8Array): Promise<{ nearer: Contact[] }> {
-    const { reply } = await this.#ask(peer, ['withdraw', uid, token])
-    return { nearer: reply[0] === 'missing' ? this.#contacts(peer, reply[1]) : [] }
+  /**
+   * Shows a peer the token. It is `told` if it held the snippet and has deleted it. Only a peer that lacks the snippet
+   * names others. A withdrawal that is passed on has an `age`, in seconds.
+   */
+  async withdraw(
+    peer: Peer,
+    uid: Uint8Array,
+    token: Uint8Array,
+    age?: number,
+  ): Promise<{ told: boolean; nearer: Contact[] }> {
+    const { reply } = await this.#ask(
+      peer,
+      age === undefined ? ['withdraw', uid, token] : ['withdraw', uid, token, age],
+    )
+    if (reply[0] === 'refused' && reply[1] === 'failed') throw new Error('it could not store the withdrawal')
+    return {
+      told: reply[0] === 'gone' && reply[1] !== null && equals(reply[1], token),
+      nearer: reply[0] === 'missing' ? this.#contacts(peer, reply[1]) : [],
+    }
+  }
+
+  /** Whether a peer shows that it has a whole record, without sending it. Undefined if it gives no verdict of this kind. */
+  async prove(peer: Peer, uid: Uint8Array, record: () => Uint8Array): Promise<boolean | undefined> {
+    const nonce = randomBytes(RANDOM_BYTES)
+    const { reply } = await this.#ask(peer, ['prove', uid, nonce])
+    return reply[0] === 'proof' ? equals(reply[1], proofOf(nonce, record())) : undefined
   }
 
   #ask(peer: Peer, request: Request, options?: AskOptions): Promise<Answer> {

@@ -1,5 +1,7 @@
 /** The snippets protocol: frames, messages, asking and answering. It does not choose which peer to ask. */
-export { SnippetsClient, type Fetched } from './client.js'
-export { INLINE_BYTES, SNIPPETS_PROTOCOL, type CopyStatus } from './messages.js'
+export { SnippetsClient, type Fetched, type Refusal, type Status } from './client.js'
+export type { Hooks } from './handlers.js'
+export { Heartbeat } from './heartbeat.js'
+export { INLINE_BYTES, SNIPPETS_PROTOCOL } from './messages.js'
 export { serveSnippets } from './server.js'
 export { SMALL_PAYLOAD } from './wire.js'

@@ -2,17 +2,16 @@ import type { Connection, Stream } from '@libp2p/interface'
 import pLimit, { type LimitFunction } from 'p-limit'
 import { Spool, type SpoolSpace } from '../common/net/spool.js'
 import type { Logger } from '../common/log.js'
-import type { Tuning } from '../common/tuning.js'
 import { hostKeyOfAddress, Link } from '../network/index.js'
+import type { Tuple } from '../okvs/tuple/index.js'
 import { collect, ProtocolError, type PayloadSink } from './frames.js'
 import { Handlers, type HandlerOptions, type Response } from './handlers.js'
 import { Limits } from './limits.js'
 import { count, MAX_UNANSWERED, readRequest, type Request } from './messages.js'
 import { SMALL_PAYLOAD, Wire } from './wire.js'
 
-export interface ServerOptions extends Pick<HandlerOptions, 'network' | 'snippets' | 'onFetch'> {
+export interface ServerOptions extends Omit<HandlerOptions, 'limits'> {
   spools: SpoolSpace
-  tuning: Tuning
   log: Logger
 }
 
@@ -29,7 +28,7 @@ const UNSPOOLING = 2
 /** Answers the snippets protocol on a network. This file applies the limits; the handlers say what the answers are. */
 export function serveSnippets(options: ServerOptions): Promise<void> {
   const limits = new Limits(options.tuning)
-  const handlers = new Handlers({ ...options, limits, recheckAge: options.tuning.recheckAge })
+  const handlers = new Handlers({ ...options, limits })
   const server = { ...options, handlers, limits, unspooling: pLimit(UNSPOOLING) }
   return options.network.handle((stream, connection) => serve(stream, connection, server))
 }
@@ -49,12 +48,12 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
       if (arrived) void link.flush(timeout / 5).then(arrived)
       if (--unanswered === 0 && ended) wire.end()
     }
-    wire.send([id, ...reply], { payload, sent: done })
+    wire.send([id, ...reply] as Tuple, { payload, sent: done })
   }
 
   const answer = async (id: number, request: Request, payload: () => Uint8Array): Promise<void> => {
     try {
-      respond(id, await handlers.handle(peer, request, payload()))
+      respond(id, await handlers.handle(connection, peer, request, payload()))
     } catch (error) {
       log.debug({ err: error, peer }, 'could not answer a request')
       respond(id, { reply: ['refused', 'failed', []] })

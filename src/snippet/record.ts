@@ -2,6 +2,7 @@ import { PassTechError, quote } from '../common/errors.js'
 import { OkvsError, pack, unpack } from '../okvs/tuple/index.js'
 import { hashesTo, shortHash } from '../common/hash.js'
 import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
+import { saltOf } from './token.js'
 
 export interface Content {
   /** Unix seconds. */
@@ -36,7 +37,7 @@ export function createSnippet(token: Uint8Array, { created, expires, name, text 
       `The name ${quote(name)} must be text of ${MAX_NAME_BYTES} bytes at most.`,
     )
   }
-  const salt = shortHash(token)
+  const salt = saltOf(token)
   const record = pack([salt, created, expires, name, text])
   return { uid: shortHash(record), record, salt, created, expires, name, text }
 }
@@ -74,8 +75,8 @@ export function textInRecord({ record, salt, created, expires, name, text }: Sni
   return { start: before.length, end: before.length + Buffer.byteLength(text) }
 }
 
-export function hasExpired({ expires }: { expires: number | null }): boolean {
-  return expires !== null && expires * 1000 <= Date.now()
+export function hasExpired({ expires }: { expires: number | null }, now = Date.now()): boolean {
+  return expires !== null && expires * 1000 <= now
 }
 
 function fits(text: string, bytes: number): boolean {

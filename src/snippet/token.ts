@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { PassTechError } from '../common/errors.js'
-import { hashesTo } from '../common/hash.js'
+import { hashesTo, shortHash } from '../common/hash.js'
 
 export const TOKEN_BYTES = 16
 
@@ -25,6 +25,8 @@ export function parseToken(text: string): Uint8Array {
     'A token is 32 hexadecimal digits, as given when the text was added.',
   )
 }
+
+export const saltOf = (token: Uint8Array): Uint8Array => shortHash(token)
 
 /** Whether this is the token that a record's salt was made from. */
 export function opens(token: Uint8Array, { salt }: { salt: Uint8Array }): boolean {

@@ -29,6 +29,9 @@ export function formatUid(uid: Uint8Array): string {
   return text
 }
 
+/** A uid as the key of a Map, which is quicker to make than its text form. */
+export const uidKey = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
+
 /** Whether a text is meant as a ticket: it has an "@" that is not part of a link or of a file extension. */
 export function isTicket(text: string): boolean {
   return /^[^/.?#@]*@/.test(text)

@@ -47,11 +47,9 @@ export interface Cache {
   from: Shares['NOBODY']
 }
 
-/** No record, but a token that the author must keep although the snippet was unpinned. */
-interface Unpinned {
-  role: 'own'
-  from: Shares['UNPINNED']
-}
+/** Why an entry with no record is here: the author keeps it for good, and any other node while it has room. */
+export type Remembered = Authored | { role: 'spare'; from: Shares['NOBODY'] }
+type Authored = { role: 'own'; from: Shares['NOBODY'] | Shares['UNPINNED'] }
 
 /** Why a snippet is here, and who is charged for it. */
 export type Reason = Own | Copy | Spare | Cache
@@ -61,7 +59,7 @@ export interface Details {
   position: number
   /** Rises with the time of arrival. */
   order: number
-  /** Bytes counted against the quota. */
+  /** Bytes counted against the quota. 0 for an entry with no record. */
   charge: number
   /** Bytes of text. */
   size: number
@@ -70,7 +68,7 @@ export interface Details {
   name: string | null
   /** Known for snippets added here, and for withdrawn ones. */
   token: Uint8Array | null
-  /** Copies found at the last count. */
+  /** Copies found at the last count. A withdrawal keeps the number until one of their holders has heard. */
   copies: number
   /** Set, to a rising number, while copies or a withdrawal are still owed to peers. */
   owed: number | null
@@ -81,12 +79,12 @@ export interface Details {
 /** The only state that has a record. */
 export type Held = Details & Reason & { state: 'held' }
 /** A tombstone, which keeps the snippet from coming back and proves the withdrawal to peers. */
-export type Withdrawn = Details & (Reason | Unpinned) & { state: 'withdrawn'; token: Uint8Array; name: null }
+export type Withdrawn = Details & Remembered & { state: 'withdrawn'; token: Uint8Array; name: null }
 /** A tombstone that nobody needs to be told of, since every node reads the expiry in the record. */
-export type Expired = Details & Reason & { state: 'expired'; owed: null; name: null }
+export type Expired = Details & Remembered & { state: 'expired'; owed: null; name: null }
 /** The record was denied, evicted or damaged here. The token stays, since peers may still have the snippet. */
 export type Dropped = Details &
-  (Unpinned | { role: 'own'; from: Shares['NOBODY'] }) & {
+  Authored & {
     state: 'dropped'
     token: Uint8Array
     owed: null

@@ -17,37 +17,45 @@ const COPIED_BYTES = 64 * 1024
 
 /** Reads the snippet tables. */
 export class Holdings {
+  /** The node's clock, in Unix milliseconds. */
+  readonly now: () => number
   readonly #tables: Tables
 
-  constructor(tables: Tables) {
+  constructor(tables: Tables, now: () => number) {
     this.#tables = tables
+    this.now = now
   }
 
   holding(uid: Uint8Array): Holding {
     const entry = this.#tables.entries.find(uid)
-    if (entry?.state === 'held') return hasExpired(entry) ? { state: 'expired' } : { state: 'held', entry }
+    if (entry?.state === 'held')
+      return hasExpired(entry, this.now()) ? { state: 'expired' } : { state: 'held', entry }
     if (this.#tables.denied.has(uid)) return { state: 'denied' }
     if (entry?.state === 'withdrawn' && entry.token) return { state: 'withdrawn', token: entry.token }
-    return { state: entry?.state === 'expired' ? 'expired' : 'absent' }
+    return { state: entry?.state === 'expired' && hasExpired(entry, this.now()) ? 'expired' : 'absent' }
   }
 
   /** Hashes the record on every read, so that a damaged one counts as absent and is fetched again. */
   read(uid: Uint8Array): Reading {
     const holding = this.holding(uid)
     if (holding.state !== 'held') return holding
-    const record = this.#tables.records.find(uid)
-    const snippet = record && verifyRecord(uid, record)
+    const snippet = this.stored(uid)
     return snippet ? { state: 'held', entry: holding.entry, snippet } : { state: 'absent' }
   }
 
   /** The snippet, or why it is not here. A record is stored only while it is held, so a hit needs no entry. */
   get(uid: Uint8Array): Snippet | Exclude<Holding['state'], 'held'> {
-    const record = this.#tables.records.find(uid)
-    const snippet = record && verifyRecord(uid, record)
-    if (snippet) return hasExpired(snippet) ? 'expired' : snippet
+    const snippet = this.stored(uid)
+    if (snippet) return snippet.expires !== null && hasExpired(snippet, this.now()) ? 'expired' : snippet
     const { state } = this.holding(uid)
     // The record of a held entry is damaged, and is to be fetched again.
     return state === 'held' ? 'absent' : state
+  }
+
+  /** The verified snippet, even if the clock says that it has expired. */
+  stored(uid: Uint8Array): Snippet | undefined {
+    const record = this.#tables.records.find(uid)
+    return record && verifyRecord(uid, record)
   }
 
   entryOf(uid: Uint8Array): Entry | undefined {
@@ -59,27 +67,32 @@ export class Holdings {
    * hash is check enough.
    */
   openRecord(uid: Uint8Array): ByteSource | undefined {
-    const record = this.#tables.records.table.view(uid)
+    const record = this.#tables.records.view(uid)
     if (!record || !hashesTo(record, uid)) return undefined
     return record.length <= COPIED_BYTES ? Buffer.from(record) : this.sourceOf(uid, record.length)
   }
 
   /** The same for a stored record that the caller has verified, or has just written. */
   sourceOf(uid: Uint8Array, length: number): ByteSource {
-    const { table } = this.#tables.records
+    const { records } = this.#tables
     return {
       length,
       subarray(start, end) {
-        const record = table.view(uid)
-        if (record?.length !== length) throw new Error('The record is no longer here')
-        return Buffer.from(record.subarray(start, end))
+        const part = records.sizeOf(uid) === length && records.slice(uid, start, end)
+        if (!part) throw new Error('The record is no longer here')
+        return part
       },
     }
   }
 
+  /** A record as it is stored, unverified, and good only until the next read, write or await. */
+  viewRecord(uid: Uint8Array): Uint8Array | undefined {
+    return this.#tables.records.view(uid)
+  }
+
   /** The bytes of a record, or 0 if it is not here. */
   sizeOf(uid: Uint8Array): number {
-    return this.#tables.records.table.sizeOf(uid) ?? 0
+    return this.#tables.records.sizeOf(uid) ?? 0
   }
 
   /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
@@ -87,7 +100,11 @@ export class Holdings {
     const found = []
     const lt = before === undefined ? undefined : ['own', '', before]
     for (const { key, value } of this.#tables.byAge.entries({ prefix: ['own'], lt, reverse: true })) {
-      if (value.state === 'held' && !hasExpired(value) && found.push({ uid: key, entry: value }) === limit)
+      if (
+        value.state === 'held' &&
+        !hasExpired(value, this.now()) &&
+        found.push({ uid: key, entry: value }) === limit
+      )
         break
     }
     return found

@@ -8,20 +8,20 @@ import {
   Share,
   type Cache,
   type Copy,
-  type Damaged,
   type Dropped,
   type Entry,
   type Expired,
   type Held,
   type Own,
   type Reason,
+  type Remembered,
   type Role,
   type Withdrawn,
 } from './entry.js'
-import { chargeFor, ENTRY_CHARGE } from './quota.js'
+import { chargeFor } from './quota.js'
 
 /** Why a snippet is to be stored. The token is known for one that was added here, or imported. */
-export type Claim = (Own | Copy | Cache) & { token?: Uint8Array | undefined }
+export type Arrival = (Own | Copy | Cache) & { token?: Uint8Array | undefined }
 
 /** What peers have said about a snippet. */
 export interface PeerReport extends Partial<Pick<Entry, 'copies' | 'checked'>> {
@@ -32,17 +32,22 @@ export interface PeerReport extends Partial<Pick<Entry, 'copies' | 'checked'>> {
 }
 
 /** A higher role is evicted later. A snippet never moves down because it arrives again. */
-export const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
+const RANK: Record<Role, number> = { own: 3, copy: 2, spare: 1, cache: 0 }
 
 /** What goes with the record. The name does too: it is part of what was taken back. */
-const WITHOUT_RECORD = { name: null, copies: 0, charge: ENTRY_CHARGE } as const
+const WITHOUT_RECORD = { name: null, copies: 0, charge: 0 } as const
+const NOT_OWN: Remembered = { role: 'spare', from: Share.NOBODY }
 
 const reasonOf = ({ role, from }: Reason): Reason => ({ role, from }) as Reason
 
 /** The entry of a snippet that is new here. `arrive` gives it its place in the order. */
-export function describe({ uid, record, text, created, expires, name }: Snippet, claim: Claim): Held {
+export function describe(
+  { uid, record, text, created, expires, name }: Snippet,
+  arrival: Arrival,
+  now: number,
+): Held {
   return {
-    ...reasonOf(claim),
+    ...reasonOf(arrival),
     state: 'held',
     position: positionOf(uid),
     order: 0,
@@ -51,19 +56,22 @@ export function describe({ uid, record, text, created, expires, name }: Snippet,
     created,
     expires,
     name,
-    token: claim.token ?? null,
+    token: arrival.token ?? null,
     copies: 0,
     owed: null,
-    checked: Date.now(),
+    checked: Math.floor(now),
   }
 }
 
-/** A record arrives, for the first time or again. It gives `before` itself if nothing changes. */
-export function arrive(before: Held | Dropped | Damaged | undefined, fresh: Held, order: number): Held {
+/**
+ * A record arrives, for the first time or again. It gives `before` itself if nothing changes. An expired
+ * entry is one that a wrong clock made.
+ */
+export function arrive(before: Exclude<Entry, Withdrawn> | undefined, fresh: Held, order: number): Held {
   if (before?.state === 'held' && RANK[before.role] >= RANK[fresh.role])
     return fresh.token && !before.token ? { ...before, token: fresh.token } : before
   // An own snippet whose record was lost comes back as own, unless it had been unpinned.
-  const wasOwn = before !== undefined && before.state !== 'held' && before.from !== Share.UNPINNED
+  const wasOwn = before?.role === 'own' && before.state !== 'held' && before.from !== Share.UNPINNED
   const reason: Reason =
     wasOwn && fresh.role !== 'own' ? { role: 'own', from: Share.NOBODY } : reasonOf(fresh)
   const owed = reason.role === 'cache' ? null : order
@@ -87,20 +95,40 @@ export function applyReport(entry: Entry, { needed, settled, ...details }: PeerR
   return { ...updated, role: 'copy', from: updated.from === Share.NOBODY ? Share.UNPINNED : updated.from }
 }
 
-/** The token has been shown. The tombstone is owed to peers. */
-export function withdraw(entry: Exclude<Entry, Withdrawn>, token: Uint8Array, order: number): Withdrawn {
-  const tombstone = { ...entry, ...WITHOUT_RECORD, state: 'withdrawn', token, owed: order } as const
-  // Its author keeps the tombstone for good, also of an unpinned snippet, since a holder may yet come back.
-  const isUnpinned = entry.state === 'held' && entry.token !== null && entry.role !== 'own'
-  return isUnpinned ? { ...tombstone, role: 'own', from: Share.UNPINNED } : tombstone
+/** What came over HTTP is not the operator's, so its tombstone is not kept for good. */
+function rememberedAs({ role, from, token, state }: Entry): Remembered {
+  if (role === 'own') return from === Share.GATEWAY ? NOT_OWN : { role, from }
+  // The author of an unpinned snippet still has its token.
+  return state === 'held' && token !== null ? { role: 'own', from: Share.UNPINNED } : NOT_OWN
 }
 
-/** The snippet's time is up. An upload's tombstone becomes a spare, which leaves its share and can be evicted. */
-export function expire(entry: Held): Expired {
-  const tombstone = { ...entry, ...WITHOUT_RECORD, state: 'expired', owed: null } as const
-  return entry.role === 'own' && entry.from !== Share.NOBODY
-    ? { ...tombstone, role: 'spare', from: Share.NOBODY }
-    : tombstone
+/** The token has been shown. The tombstone is owed to peers, of which `copies` are known to hold the snippet. */
+export function withdraw(
+  entry: Exclude<Entry, Withdrawn>,
+  token: Uint8Array,
+  order: number,
+  copies = 0,
+): Withdrawn {
+  return {
+    ...entry,
+    ...WITHOUT_RECORD,
+    ...rememberedAs(entry),
+    state: 'withdrawn',
+    token,
+    copies,
+    order,
+    owed: order,
+  }
+}
+
+/** The snippet's time is up. */
+export function expire(entry: Held, order: number): Expired {
+  return { ...entry, ...WITHOUT_RECORD, ...rememberedAs(entry), state: 'expired', order, owed: null }
+}
+
+/** Format 1 counted an entry with no record against a quota, in the role that the snippet had. */
+export function fromFormat1(entry: Withdrawn | Expired | Dropped): Entry {
+  return { ...entry, ...rememberedAs(entry), charge: 0 } as Entry
 }
 
 /** The record is evicted, denied or given up as damaged. Nothing stays, except the token of a snippet added here. */

@@ -1,6 +1,5 @@
-import type { Tuple } from '../okvs/index.js'
-import type { Role } from './entry.js'
-import type { Tables } from './tables.js'
+/** What counts against the quota. Own snippets and tombstones stand outside it. */
+import type { Usage } from './usage.js'
 
 /** What an entry and its index rows take on disk, with the slack of their pages. */
 export const ENTRY_CHARGE = 512
@@ -12,30 +11,27 @@ export function chargeFor(record: Uint8Array): number {
   return ENTRY_CHARGE + (length < PAGE / 2 ? Math.ceil(length * 1.5) : Math.ceil(length / PAGE) * PAGE)
 }
 
-/** Bytes held for others. Own snippets stand outside the quota. */
-export function usedBytes({ usage }: Tables): number {
-  return usage.of('copy').bytes + usage.of('spare').bytes + usage.of('cache').bytes
+/** The bytes of the quota that each role takes. Cache goes when room is needed, and spares once peers are seen to hold them. */
+export function bytesByRole(usage: Usage): Record<'copy' | 'spare' | 'cache' | 'all', number> {
+  const [copy, spare, cache] = [usage.of('copy').bytes, usage.of('spare').bytes, usage.of('cache').bytes]
+  return { copy, spare, cache, all: copy + spare + cache }
 }
 
-/**
- * The uid to evict so that `charge` more bytes fit: cache first, then spares, oldest first. After those a copy
- * displaces the newest copy of the peer that holds the most, unless it would make its own sender that peer.
- */
-export function nextToEvict(
-  tables: Tables,
-  role: Role,
-  from: string,
-  charge: number,
-): Uint8Array | undefined {
-  const first = (prefix: Tuple, reverse = false): Uint8Array | undefined => {
-    const [found] = tables.byAge.entries({ prefix, reverse, limit: 1 })
-    return found?.key
+/** One transaction deletes no more than this, so that it neither holds up the node nor frees more pages than `lmdb` can list. */
+export const BATCH_ENTRIES = 256
+const BATCH_BYTES = 8 * 2 ** 20
+
+/** As many of the first rows as one transaction may delete, or as it takes to free `bytes`. */
+export function batchOf<Row extends { value: { charge: number } }>(
+  rows: Iterable<Row>,
+  bytes = Infinity,
+): Row[] {
+  const batch: Row[] = []
+  let left = Math.min(bytes, BATCH_BYTES)
+  for (const row of rows) {
+    if (left <= 0 || batch.length >= BATCH_ENTRIES) break
+    batch.push(row)
+    left -= row.value.charge
   }
-  const cached = first(['cache'])
-  if (cached || role === 'cache') return cached
-  const spare = first(['spare'])
-  if (spare || role === 'spare') return spare
-  const heaviest = tables.usage.heaviest()
-  const share = from === '' ? 0 : tables.usage.of('copy', from).bytes
-  return heaviest && heaviest.bytes > share + charge ? first(['copy', heaviest.who], true) : undefined
+  return batch
 }

@@ -1,105 +1,122 @@
 import { equals } from 'uint8arrays/equals'
 import { ignore } from '../common/async.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
-import { isProvided, type CopyShare, type Entry, type Held, type Role } from './entry.js'
+import { uidKey } from '../snippet/uid.js'
+import type { ClaimLimits, Claims } from './claims.js'
+import { isProvided, Share, type Entry, type Held } from './entry.js'
 import { Holdings } from './holdings.js'
 import * as lifecycle from './lifecycle.js'
-import { ENTRY_CHARGE, nextToEvict, usedBytes } from './quota.js'
+import { batchOf, bytesByRole, ENTRY_CHARGE } from './quota.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
 
-export type Kept = 'kept' | 'full' | 'withdrawn' | 'expired' | 'denied'
+export type Kept = 'kept' | 'full' | 'draining' | 'withdrawn' | 'expired' | 'denied'
 
-/** The quota, and the most valued role that may be evicted to meet it. */
-export interface Room {
+/** How one transaction of `keep` ends. `cached` is kept with nothing owed, and `claimed` is withdrawn by a claim. */
+type Attempt = Kept | 'cached' | 'claimed' | 'evicting'
+
+export interface SnippetsOptions {
+  tables: Tables
+  claims: Claims
+  writer: Writer
   quota: number
-  evicts: Exclude<Role, 'own'>
+  now: () => number
 }
 
-/** Thrown to undo the evictions made for a snippet that does not fit after all. */
-class NoRoom extends Error {}
-
-/** Every change to the snippet tables. Each method is one transaction, and resolves when that is on disk. */
+/** Every change to the snippet tables. Each method resolves when its change is on disk. */
 export class Snippets extends Holdings {
   /** Called once a change is on disk that may leave the node owing its peers copies, news or an announcement. */
   onOwing: () => void = ignore
+  /** Asked to free this many bytes. The store itself evicts only cache, since for more it must hear from peers. */
+  makeRoom: (bytes: number) => Promise<void> = () => Promise.resolve()
+  /** While it is set, nothing new is taken but cache, and no peer is told that it can count on this node. */
+  isDraining = false
+  /** The same for single snippets that are about to be evicted, by `uidKey`. */
+  readonly leaving = new Set<string>()
   readonly quota: number
-  readonly #evicts: Role
   readonly #tables: Tables
+  readonly #claims: Claims
   readonly #writer: Writer
-  #lastOrder = 0
+  #lastOrder: number
 
-  constructor(tables: Tables, writer: Writer, { quota, evicts }: Room) {
-    super(tables)
+  constructor({ tables, claims, writer, quota, now }: SnippetsOptions) {
+    super(tables, now)
     this.#tables = tables
+    this.#claims = claims
     this.#writer = writer
     this.quota = quota
-    this.#evicts = evicts
+    // Replication takes owed work in this order, so it must go on rising after the clock has been set back.
+    const [last] = tables.owed.entries({ reverse: true, limit: 1 })
+    this.#lastOrder = last?.value.owed ?? 0
   }
 
-  /** Whether a small copy from this peer would be accepted. */
-  hasRoomFor(from: CopyShare): boolean {
-    const charge = 2 * ENTRY_CHARGE
-    return (
-      usedBytes(this.#tables) + charge <= this.quota ||
-      nextToEvict(this.#tables, 'copy', from, charge) !== undefined
-    )
+  /** Whether a copy with this charge, by default a small one's, would fit in place of the cache and the spares. */
+  hasRoom(charge = 2 * ENTRY_CHARGE): boolean {
+    return this.#tables.usage.of('copy').bytes + charge <= this.quota
+  }
+
+  isLeaving(uid: Uint8Array): boolean {
+    return this.isDraining || (this.leaving.size > 0 && this.leaving.has(uidKey(uid)))
   }
 
   /**
-   * Stores a snippet, or raises its role, together with the work that this makes the node owe. `limit` is the bytes that
-   * own snippets of the claim's share may take; nothing is evicted to stay under it.
+   * Stores a snippet, or raises its role, in one transaction with the work that this makes the node owe. `limit` is the
+   * bytes that own snippets of the arrival's share may take; nothing is evicted to stay under it.
    */
-  async keep(snippet: Snippet, claim: lifecycle.Claim, limit?: number): Promise<Kept> {
-    if (hasExpired(snippet) && claim.role !== 'own') return 'expired'
-    const fresh = lifecycle.describe(snippet, claim)
-    try {
-      const outcome = await this.#writer.commit(() => {
-        const over =
-          limit !== undefined && this.#tables.usage.of('own', fresh.from).bytes + fresh.charge > limit
-        return over ? 'full' : this.#keep(snippet, fresh)
-      })
-      if (outcome === 'kept') this.onOwing()
-      return outcome === 'cached' ? 'kept' : outcome
-    } catch (error) {
-      if (error instanceof NoRoom) return 'full'
-      throw error
+  async keep(snippet: Snippet, arrival: lifecycle.Arrival, limit?: number): Promise<Kept> {
+    if (hasExpired(snippet, this.now()) && arrival.role !== 'own') return 'expired'
+    const fresh = lifecycle.describe(snippet, arrival, this.now())
+    for (let mayAsk = fresh.role === 'copy'; ;) {
+      const outcome = await this.#writer.commit(() => this.#tryKeep(snippet, fresh, limit))
+      if (outcome === 'kept' || outcome === 'claimed') this.onOwing()
+      if (outcome === 'full' && mayAsk && this.hasRoom(fresh.charge)) {
+        mayAsk = false
+        await this.makeRoom(fresh.charge)
+      } else if (outcome !== 'evicting')
+        return outcome === 'cached' ? 'kept' : outcome === 'claimed' ? 'withdrawn' : outcome
     }
   }
 
-  /** Replaces the record by a tombstone, and owes the news to peers. The caller has checked the token. */
-  async withdraw(uid: Uint8Array, token: Uint8Array): Promise<void> {
+  /**
+   * Replaces the record by a tombstone, and owes the news to peers. The caller has checked the token. A `snippet` that is
+   * not stored gets a tombstone too. `copies` are those that are known to exist.
+   */
+  async withdraw(
+    uid: Uint8Array,
+    token: Uint8Array,
+    { snippet, copies }: { snippet?: Snippet | undefined; copies?: number } = {},
+  ): Promise<void> {
+    const unstored = snippet && lifecycle.describe(snippet, { role: 'cache', from: Share.NOBODY }, this.now())
     await this.#writer.commit(() => {
-      const entry = this.#tables.entries.find(uid)
-      if (entry && entry.state !== 'withdrawn')
-        this.#deleteRecord(uid, lifecycle.withdraw(entry, token, this.#nextOrder()))
+      const entry = this.#tables.entries.find(uid) ?? unstored
+      if (entry && entry.state !== 'withdrawn') this.#writeTombstone(uid, entry, token, copies)
     })
     this.onOwing()
   }
 
-  /** Replaces up to `limit` expired records by tombstones, and returns how many. */
-  async sweepExpired(limit: number): Promise<number> {
-    const due = (): { key: Uint8Array; value: Entry }[] => [
-      ...this.#tables.byExpiry.entries({ lt: [Math.floor(Date.now() / 1000) + 1], limit }),
-    ]
-    if (due().length === 0) return 0
-    return this.#writer.commit(() => {
-      const expired = due()
-      for (const { key, value } of expired)
-        if (value.state === 'held') this.#deleteRecord(key, lifecycle.expire(value))
-      return expired.length
-    })
+  /** Keeps a token that cannot be checked. Returns whether that is news. */
+  keepClaim(uid: Uint8Array, claim: Parameters<Claims['add']>[1], limits: ClaimLimits): Promise<boolean> {
+    return this.#writer.commit(() => !this.isDraining && this.#claims.add(uid, claim, limits))
   }
 
-  /** Evicts up to `limit` entries while the store is over a lowered quota, and returns how many. */
-  async trim(limit: number): Promise<number> {
-    const upTo = this.#evicts
-    if (usedBytes(this.#tables) <= this.quota || !nextToEvict(this.#tables, upTo, '', 0)) return 0
-    return this.#writer.commit(() => {
-      let evicted = 0
-      while (evicted < limit && usedBytes(this.#tables) > this.quota && this.#evict(upTo, '', 0)) evicted++
-      return evicted
-    })
+  /** Replaces records by tombstones. The caller has made sure that their time is up. */
+  async expire(uids: Uint8Array[]): Promise<void> {
+    await this.#forEachHeld(uids, (uid, entry) =>
+      this.#deleteRecord(uid, lifecycle.expire(entry, this.#nextOrder())),
+    )
+  }
+
+  /** Deletes tombstones. */
+  async forget(uids: Uint8Array[]): Promise<void> {
+    const { entries } = this.#tables
+    await this.#writer.commit(() =>
+      uids.forEach((uid) => entries.find(uid)?.state === 'held' || entries.delete(uid)),
+    )
+  }
+
+  /** Gives up copies, spares or cache. The caller has made sure that enough peers hold them. */
+  async evict(uids: Uint8Array[]): Promise<void> {
+    await this.#forEachHeld(uids, (uid, { role }) => role !== 'own' && this.#drop(uid))
   }
 
   /** Makes an own snippet one that may be evicted. Returns whether it was own. */
@@ -149,16 +166,26 @@ export class Snippets extends Holdings {
     this.#writer.later(record, report.needed && asked.role !== 'copy' ? this.onOwing : undefined)
   }
 
-  /** `cached` means kept with nothing owed to peers. */
-  #keep({ uid, record }: Snippet, fresh: Held): Kept | 'cached' {
-    const { entries, records, denied } = this.#tables
+  #tryKeep(snippet: Snippet, fresh: Held, limit: number | undefined): Attempt {
+    const { entries, records, denied, usage } = this.#tables
+    const { uid, record } = snippet
     if (denied.has(uid)) return 'denied'
     const before = entries.find(uid)
-    if (before?.state === 'withdrawn' || before?.state === 'expired') return before.state
+    if (before?.state === 'withdrawn') return 'withdrawn'
+    if (before?.state === 'expired' && hasExpired(before, this.now())) return 'expired'
+    const token = this.#claims.tokenOf(snippet)
+    if (token) {
+      this.#writeTombstone(uid, before ?? fresh, token)
+      return 'claimed'
+    }
+    if (this.isDraining && fresh.role !== 'cache') return 'draining'
+    if (fresh.role === 'copy' && this.isLeaving(uid)) return 'full'
+    if (limit !== undefined && usage.of('own', fresh.from).bytes + fresh.charge > limit) return 'full'
 
     const after = lifecycle.arrive(before, fresh, this.#nextOrder())
     const wasHeld = before?.state === 'held'
-    if (!wasHeld && after.role !== 'own') this.#makeRoom(after)
+    const room = wasHeld || after.role === 'own' ? 'fits' : this.#evictCacheFor(after.charge)
+    if (room !== 'fits') return room
     // A held record may be damaged, and is then replaced.
     const stored = wasHeld && records.find(uid)
     if (!stored || !equals(stored, record)) records.set(uid, record)
@@ -166,22 +193,41 @@ export class Snippets extends Holdings {
     return after.role === 'cache' ? 'cached' : 'kept'
   }
 
+  /** Evicts one batch at most, and nothing for a snippet that would not fit after all. */
+  #evictCacheFor(charge: number): 'fits' | 'evicting' | 'full' {
+    const { all, cache } = bytesByRole(this.#tables.usage)
+    let excess = all + charge - this.quota
+    if (excess <= 0) return 'fits'
+    const batch = excess > cache ? [] : batchOf(this.#tables.byAge.entries({ prefix: ['cache'] }), excess)
+    for (const { key, value } of batch) {
+      this.#drop(key)
+      excess -= value.charge
+    }
+    return excess <= 0 ? 'fits' : batch.length > 0 ? 'evicting' : 'full'
+  }
+
+  #forEachHeld(uids: Uint8Array[], change: (uid: Uint8Array, entry: Held) => unknown): Promise<void> {
+    return this.#writer.commit(() => {
+      for (const uid of uids) {
+        const entry = this.#tables.entries.find(uid)
+        if (entry?.state === 'held') change(uid, entry)
+      }
+    })
+  }
+
   #save(uid: Uint8Array, before: Entry | undefined, after: Entry): void {
     this.#tables.entries.set(uid, after)
     if (isProvided(after) && !(before && isProvided(before))) this.#tables.unannounced.append(uid)
   }
 
-  #makeRoom({ role, from, charge }: Entry): void {
-    const upTo = lifecycle.RANK[role] < lifecycle.RANK[this.#evicts] ? role : this.#evicts
-    while (usedBytes(this.#tables) + charge > this.quota) {
-      if (charge > this.quota || !this.#evict(upTo, from, charge)) throw new NoRoom()
-    }
-  }
-
-  #evict(role: Role, from: string, charge: number): boolean {
-    const uid = nextToEvict(this.#tables, role, from, charge)
-    if (uid) this.#drop(uid)
-    return uid !== undefined
+  #writeTombstone(
+    uid: Uint8Array,
+    entry: Exclude<Entry, { state: 'withdrawn' }>,
+    token: Uint8Array,
+    copies?: number,
+  ): void {
+    this.#deleteRecord(uid, lifecycle.withdraw(entry, token, this.#nextOrder(), copies))
+    this.#claims.delete(uid, token)
   }
 
   #drop(uid: Uint8Array): void {
@@ -198,6 +244,6 @@ export class Snippets extends Holdings {
 
   /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
   #nextOrder(): number {
-    return (this.#lastOrder = Math.max(Date.now() * 100, this.#lastOrder + 1))
+    return (this.#lastOrder = Math.max(Math.floor(this.now()) * 100, this.#lastOrder + 1))
   }
 }

@@ -1,27 +1,24 @@
 import { existsSync, statSync } from 'node:fs'
 import { codeOf, messageOf, PassTechError, type ErrorCode } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
-import { codecs, OkvsError, openEnvironment, type Database, type Environment } from '../okvs/index.js'
-import { flushPath } from '../okvs/file-tools.js'
-import { Datastore, type ProviderLimits } from './datastore.js'
+import { OkvsError, openEnvironment, type Environment } from '../okvs/index.js'
+import { Claims } from './claims.js'
+import { Datastore, type ProviderLimits } from './peers/datastore.js'
 import { claimFolder } from './folder.js'
+import { checkFormat, migrate, openMeta, type Meta } from './format.js'
 import { pathsOf } from '../common/paths.js'
-import { KnownPeers } from './peers.js'
-import { Snippets, type Room } from './snippets.js'
+import { KnownPeers } from './peers/known-peers.js'
+import { Snippets } from './snippets.js'
 import { openTables, type Tables } from './tables.js'
 import { Writer } from './writer.js'
 
-const FORMAT_VERSION = 1
-
 export interface StoreOptions {
   data: string
-  room: Room
+  quota: number
+  now: () => number
   providerLimits: ProviderLimits
   log: Logger
 }
-
-/** The format version, and how far each background sweep has come. */
-type Meta = Database<'format' | 'swept-to' | 'renewed-until', [number]>
 
 export interface Store {
   root: string
@@ -29,6 +26,7 @@ export interface Store {
   meta: Meta
   tables: Tables
   snippets: Snippets
+  claims: Claims
   peers: KnownPeers
   datastore: Datastore
   writer: Writer
@@ -46,7 +44,7 @@ const REMEDIES: Record<string, [ErrorCode, string]> = {
 }
 
 /** Opens a data folder, for this node alone until `close`. */
-export async function openStore({ data, room, providerLimits, log }: StoreOptions): Promise<Store> {
+export async function openStore({ data, quota, now, providerLimits, log }: StoreOptions): Promise<Store> {
   const paths = pathsOf(data)
   let release: (() => void) | undefined
   let environment: Environment | undefined
@@ -62,17 +60,20 @@ export async function openStore({ data, room, providerLimits, log }: StoreOption
     }
     environment = openEnvironment(paths.store)
     const writer = new Writer(environment, log)
-    const meta = environment.database('meta', { key: codecs.utf8, value: codecs.tuple<[number]>() }) as Meta
+    const meta = openMeta(environment)
     // Before any other table is opened, since opening one creates it.
-    await checkFormat(meta, writer, data)
+    await checkFormat(meta, writer, paths.root)
     const tables = openTables(environment)
+    await migrate(environment, meta, tables, writer)
+    const claims = new Claims(environment, writer)
     return {
       root: paths.root,
       environment,
       meta,
       tables,
       writer,
-      snippets: new Snippets(tables, writer, room),
+      snippets: new Snippets({ tables, claims, writer, quota, now }),
+      claims,
       peers: new KnownPeers(environment, writer),
       datastore: new Datastore(environment, writer, tables.usage, providerLimits),
       close: () => writer.close().then(close),
@@ -88,20 +89,6 @@ export async function openStore({ data, room, providerLimits, log }: StoreOption
       code,
       `Could not open the data folder ${paths.root}: ${messageOf(cause)}. ${remedy}`,
       { cause },
-    )
-  }
-}
-
-async function checkFormat(meta: Meta, writer: Writer, data: string): Promise<void> {
-  const { root } = pathsOf(data)
-  const [version] = meta.find('format') ?? []
-  if (version === undefined) {
-    await writer.commit(() => meta.set('format', [FORMAT_VERSION]))
-    flushPath(root)
-  } else if (version > FORMAT_VERSION) {
-    throw new PassTechError(
-      'STORE_VERSION',
-      `The data folder ${root} has format version ${version}, and this pass-tech reads up to ${FORMAT_VERSION}. Upgrade pass-tech; the data is untouched.`,
     )
   }
 }

@@ -1,16 +1,19 @@
 import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
 import { entryCodec, type Entry } from './entry.js'
+import { Records } from './records.js'
 import { Usage, type Amounts } from './usage.js'
 
 type Index = SecondaryIndex<Uint8Array, Entry>
 
 /** The snippet tables, all keyed by uid. Indexes and totals follow from `entries` by themselves. */
 export interface Tables {
-  records: Database<Uint8Array, Uint8Array>
+  records: Records
   entries: Database<Uint8Array, Entry>
   denied: Database<Uint8Array, Uint8Array>
-  /** [role, peer for a copy, order]: for listing and eviction. */
+  /** [role, peer for a copy, order], of records: for listing and eviction. */
   byAge: Index
+  /** [order], of the tombstones that need not be kept for good, in an index for each state. */
+  tombstones: Record<'withdrawn' | 'expired', Index>
   /** [expires], of records still held. */
   byExpiry: Index
   /** [position], of all that this node keeps in step with its peers. */
@@ -27,7 +30,7 @@ export function openTables(environment: Environment): Tables {
   const entries = environment.database('entries', { key: bytes, value: entryCodec })
   const usage = new Usage(environment)
   const count = (entry: Entry | undefined, sign: 1 | -1): void => {
-    if (entry && entry.state !== 'damaged')
+    if (entry && entry.charge > 0)
       usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
   }
   entries.onWrite((_uid, before, after) => {
@@ -36,15 +39,19 @@ export function openTables(environment: Environment): Tables {
     count(before, -1)
     count(after, 1)
   })
+  const tombstones = (kind: Entry['state']): Index =>
+    environment.index(`entries-${kind}`, entries, ({ state, role, charge, order }) =>
+      state === kind && role !== 'own' && charge === 0 ? [order] : undefined,
+    )
   return {
-    records: environment.database('records', { key: bytes, value: bytes }),
+    records: new Records(environment),
     entries,
     denied: environment.database('denied', { key: bytes, value: bytes }),
-    byAge: environment.index('entries-by-age', entries, ({ role, from, order }) => [
-      role,
-      role === 'copy' ? from : '',
-      order,
-    ]),
+    // These go by the charge, so that they stay true while a migration from format 1 is half done.
+    byAge: environment.index('entries-by-age', entries, ({ role, from, order, charge, state }) =>
+      charge > 0 || state === 'damaged' ? [role, role === 'copy' ? from : '', order] : undefined,
+    ),
+    tombstones: { withdrawn: tombstones('withdrawn'), expired: tombstones('expired') },
     byExpiry: environment.index('entries-by-expiry', entries, ({ state, expires }) =>
       state === 'held' && expires !== null ? [expires] : undefined,
     ),
@@ -57,12 +64,14 @@ export function openTables(environment: Environment): Tables {
   }
 }
 
-export function indexesOf({ byAge, byExpiry, byPosition, owed }: Tables): Record<string, Index> {
+export function indexesOf({ byAge, byExpiry, byPosition, owed, tombstones }: Tables): Record<string, Index> {
   return {
     'entries-by-age': byAge,
     'entries-by-expiry': byExpiry,
     'entries-by-position': byPosition,
     'entries-owed': owed,
+    'entries-withdrawn': tombstones.withdrawn,
+    'entries-expired': tombstones.expired,
   }
 }
 
@@ -71,7 +80,7 @@ export class Totals {
   readonly amounts: Amounts = new Map()
 
   add({ role, state, from, charge }: Entry): this {
-    for (const who of state === 'damaged' ? [] : new Set(['', from])) {
+    for (const who of charge === 0 ? [] : new Set(['', from])) {
       const { count = 0, bytes = 0 } = this.amounts.get(`${role} ${who}`) ?? {}
       this.amounts.set(`${role} ${who}`, {
         kind: role,

@@ -1,4 +1,4 @@
-import { codecs, type Database, type Environment, type SecondaryIndex } from '../okvs/index.js'
+import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Role } from './entry.js'
 
 export type Kind = Role | 'provider'
@@ -17,13 +17,9 @@ type Value = [count: number, bytes: number]
 /** Running totals of what is stored, by kind and by who asked for it, so that nothing needs a scan. */
 export class Usage {
   readonly #totals: Database<Key, Value>
-  readonly #copiesByBytes: SecondaryIndex<Key, Value>
 
   constructor(environment: Environment) {
     this.#totals = environment.database('usage', { key: codecs.tuple<Key>(), value: codecs.tuple<Value>() })
-    this.#copiesByBytes = environment.index('usage-by-bytes', this.#totals, ([, bytes], [kind, who]) =>
-      kind === 'copy' && who !== '' ? [bytes] : undefined,
-    )
   }
 
   /** One party's share, or without `who` everyone's. */
@@ -44,23 +40,15 @@ export class Usage {
   /** These two leave provider records, which do not follow from entries, alone. */
   agreesWith(amounts: Amounts): boolean {
     const rows = [...this.#totals.entries()].filter(([[kind]]) => kind !== 'provider')
-    const { present, missing } = this.#copiesByBytes.check()
     const same = rows.every(
       ([key, [count, bytes]]) =>
         amounts.get(key.join(' '))?.count === count && amounts.get(key.join(' '))?.bytes === bytes,
     )
-    return same && rows.length === amounts.size && missing === 0 && present === this.#copiesByBytes.count()
+    return same && rows.length === amounts.size
   }
 
   replace(amounts: Amounts): void {
     for (const key of this.#totals.keys()) if (key[0] !== 'provider') this.#totals.delete(key)
     for (const { kind, who, count, bytes } of amounts.values()) this.#totals.set([kind, who], [count, bytes])
-    this.#copiesByBytes.build()
-  }
-
-  /** The peer whose copies take the most room. */
-  heaviest(): { who: string; bytes: number } | undefined {
-    const [top] = this.#copiesByBytes.entries({ reverse: true, limit: 1 })
-    return top && { who: top.key[1], bytes: top.value[1] }
   }
 }

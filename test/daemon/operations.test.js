@@ -8,9 +8,6 @@ import { cli, ROOT, run, startDaemon } from '../helpers/processes.js'
 import { scriptedPeer } from '../helpers/strangers.js'
 import { needTool } from '../helpers/tools.js'
 
-const problemsOf = async (node) =>
-  (await node.status()).problems.map(({ code }) => code).filter((code) => code !== 'DISK_NEARLY_FULL')
-
 describe('an operator', () => {
   it('gets metrics of the node, of libp2p and of the process', async () => {
     const other = await startNode({ copies: 0 })
@@ -59,8 +56,8 @@ describe('an operator', () => {
   })
 
   it('is told of a backlog that keeps growing, until it stops', async () => {
-    const full = await scriptedPeer(({ reply }) => reply(['refused', 'full', []]))
-    const node = await startNode({ copies: 1, peers: [full.address] }, { expiryPeriod: 150 })
+    const failing = await scriptedPeer(({ reply }) => reply(['refused', 'failed', []]))
+    const node = await startNode({ copies: 1, peers: [failing.address] }, { expiryPeriod: 150 })
     await until(async () => (await node.add('more')) && (await problemsOf(node)).includes('BACKLOG_GROWING'))
     await until(async () => !(await problemsOf(node)).includes('BACKLOG_GROWING'))
   })
@@ -68,10 +65,10 @@ describe('an operator', () => {
   it('is not told of a backlog of announcements by a node that listens nowhere, and so makes none', async () => {
     const peer = await startNode()
     const client = await startNode({ listen: [], copies: 1, peers: peer.addresses }, { expiryPeriod: 100 })
-    const { snippets, writer } = client.store
-    // Each round of upkeep begins with a sweep, and here it finds one more snippet that has its copy.
+    const { claims, writer } = client.store
+    // Each round of upkeep looks for old claims, and here it also finds one more snippet that has its copy.
     let rounds = 0
-    snippets.sweepExpired = async () => {
+    claims.expire = async () => {
       await client.add('more')
       await writer.flush()
       rounds++

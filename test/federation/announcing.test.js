@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Cluster, DAY } from '../helpers/cluster.js'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
@@ -31,9 +33,28 @@ describe('announcing', () => {
     assert.deepEqual(await Promise.all(network.nodes.map(providerRecords)), [700, 700, 700, 700])
   })
 
+  it('lets provider records expire on a node that never runs for long', async () => {
+    const cluster = await Cluster.start(2, { copies: 0 })
+    const [author, keeper] = cluster.machines
+    const records = () => keeper.node.store.tables.usage.of('provider').count
+    await author.node.add('announced')
+    await until(() => records() === 1)
+    await author.stop()
+    for (const [days, left] of [
+      [1, 1],
+      [3, 0],
+    ]) {
+      await keeper.stop()
+      keeper.skew = days * DAY
+      await keeper.start()
+      await sleep(300)
+      await until(() => records() === left)
+    }
+  })
+
   it('keeps a snippet announced for three periods after its author has gone', async () => {
     const recordValidity = 2000
-    const { nodes } = await startNetwork(6, {}, { ...BRISK, recordValidity })
+    const { nodes } = await startNetwork(6, {}, { ...BRISK, recordValidity, expiryPeriod: 100 })
     const [author, ...rest] = nodes
     const uid = await author.add('outlives its author')
     await until(() => isSettled(nodes))

@@ -111,7 +111,7 @@ describe('copies', function () {
     const [{ uid }] = await addMany(author, 10)
     await holder.stop()
     const client = await startNode({ data: holder.store.root, listen: [], quota: 0 }, BRISK)
-    await until(() => !client.federation.needsRecheck(uid))
+    await until(() => !client.federation.rechecker.isDue(uid))
     await client.store.writer.flush()
     assert.equal(client.store.tables.usage.of('copy').count, 10)
   })

@@ -57,7 +57,9 @@ describe('a peer that answers with', () => {
   }
 
   it('a bad record is dropped for a while, and then let back', async () => {
-    const liar = await scriptedPeer(MISBEHAVIOURS['another text'])
+    const liar = await scriptedPeer((request) =>
+      request.type === 'fetch' ? MISBEHAVIOURS['another text'](request) : request.reply(['ok']),
+    )
     const reader = await startNode({ peers: [liar.address] }, { banPeriod: 1000, maxRedialDelay: 200 })
     await assert.rejects(reader.ref(UNKNOWN_UID), { code: 'UNREACHABLE' })
     await assert.rejects(reader.join(liar.address), { code: 'UNREACHABLE', message: /banned/ })

@@ -1,6 +1,14 @@
 import assert from 'node:assert/strict'
 import { failureOf, until } from '../helpers/checks.js'
-import { BRISK, copyHolders, isSettled, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
+import {
+  BRISK,
+  copyHolders,
+  hasRecord,
+  isSettled,
+  roleOn,
+  startNetwork,
+  startNode,
+} from '../helpers/nodes.js'
 import { shared } from '../helpers/scope.js'
 
 describe("a snippet's life cycle", () => {
@@ -8,7 +16,6 @@ describe("a snippet's life cycle", () => {
     network: await startNetwork(7, {}, { ...BRISK, expiryPeriod: 200, recheckAge: 300 }),
   }))
   const nodes = () => the.network.nodes
-  const hasRecord = (node, uid) => node.store.tables.records.has(uid)
   const bystanderOf = (uid) => nodes().find((node) => !roleOn(node, uid))
   const outcomes = (uid) => Promise.all(nodes().map((node) => failureOf(node.ref(uid))))
   const ALL_GONE = Array(7).fill('GONE')
@@ -52,7 +59,7 @@ describe("a snippet's life cycle", () => {
   it('is not served by a holder that was cut off at the withdrawal, though it never stopped', async () => {
     const [author, holder] = (await startNetwork(2, {}, BRISK)).nodes
     const uid = await author.add('cut off')
-    await until(() => !holder.federation.needsRecheck(uid))
+    await until(() => !holder.federation.rechecker.isDue(uid))
     await holder.leave(author.peerId)
     await author.withdraw(uid)
     await holder.join(author.addresses[0])

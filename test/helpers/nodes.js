@@ -64,3 +64,10 @@ export async function isSettled(nodes) {
   const reports = await Promise.all(nodes.map((node) => node.status()))
   return reports.every(({ backlog }) => backlog.unannounced + backlog.lackingCopies === 0)
 }
+
+/** The codes of a node's problems, but for the one that depends on the machine that runs the tests. */
+export const problemsOf = async (node) =>
+  (await node.status()).problems.map(({ code }) => code).filter((code) => code !== 'DISK_NEARLY_FULL')
+
+/** Whether a node has a snippet's record on its disk, whatever its clock says of it. */
+export const hasRecord = (node, uid) => node.store.tables.records.has(uid)

@@ -127,13 +127,15 @@ describe("kad-dht's internals", () => {
     assert.deepEqual(discovered, [marked])
   })
 
-  it("keep a provider record under a key that ends in the provider's id", async () => {
+  it("keep a provider record under a key that ends in the provider's id, with its time", async () => {
     const { asker, answerer } = await pair()
     await kad.providerRecordsOf(asker.services.dht).addProvider(cidOf(Buffer.alloc(16)), answerer.peerId)
     const providers = []
     for await (const key of asker.components.datastore.queryKeys({}))
       providers.push(kad.providerOfDatastoreKey(String(key)))
     assert.deepEqual(providers.filter(Boolean), [String(answerer.peerId)])
+    for await (const { value } of asker.components.datastore.query({ prefix: '/dht/provider' }))
+      assert.ok(Math.abs(kad.timeOfProviderRecord(value) - Date.now()) < 60_000)
   })
 })
 

@@ -1,29 +1,17 @@
 // Runs each release beside this version. `npm run test:releases` runs it; `npm test` does not, because it needs the
 // git history and installs each release's own dependencies.
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
 import { hostPortOf } from '../helpers/nodes.js'
-import { cli, ROOT, run, startDaemon } from '../helpers/processes.js'
+import { cli, run, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
-import { shared, temporaryFolder } from '../helpers/scope.js'
+import { install, RELEASES } from '../helpers/releases.js'
+import { shared } from '../helpers/scope.js'
 
-const RELEASES = { 'format 1': 'fe5d42f39bafa030bec107b13366416bad52da86' }
 const TEXTS = [300, 30_000, 3_000_000].map((bytes) => seeded(`release ${bytes}`).text(bytes))
-
-/** Builds a commit in a temporary folder, and returns its command. */
-function install(commit) {
-  const cwd = temporaryFolder()
-  execFileSync('tar', ['-x'], {
-    cwd,
-    input: execFileSync('git', ['archive', commit], { cwd: ROOT, maxBuffer: 2 ** 28 }),
-  })
-  execFileSync('npm', ['ci', '--no-audit', '--prefer-offline'], { cwd, stdio: ['ignore', 'ignore', 2] })
-  return join(cwd, 'dist/cli/main.js')
-}
 
 const status = (daemon) => call(daemon, 'status')
 const textOn = (daemon, { uid }) =>
@@ -35,7 +23,7 @@ const textOn = (daemon, { uid }) =>
 for (const [name, commit] of Object.entries(RELEASES)) {
   describe(`the release of ${name}`, function () {
     this.timeout(600_000)
-    const the = shared(() => ({ main: install(commit) }))
+    const the = shared(() => ({ main: join(install(commit), 'dist/cli/main.js') }))
 
     for (const [order, versions] of [
       ['this version joins it', ['old', 'new', 'old', 'new']],
@@ -80,7 +68,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       assert.ok((await cli(['ref', `${added[1].uid}@${hostPortOf(old)}`])).stdout === TEXTS[2])
     })
 
-    it('leaves a data folder that this version opens whole, and can open it again afterwards', async () => {
+    it('leaves a data folder that this version opens whole, and that it then refuses without harm', async () => {
       const peer = await startDaemon([], { main: the.main })
       const old = await startDaemon(['--peer', peer.address], { main: the.main })
       await until(async () => (await status(peer)).peers.connected === 1)
@@ -115,11 +103,9 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       assert.equal((await opened.json(['check'])).ok, true)
       await opened.json(['withdraw', own[0].uid])
 
-      await opened.json(['join', (await startDaemon()).http])
       await opened.stop()
-      assert.ok(
-        (await textOn(await startDaemon([], { data: old.data, main: the.main }), own[1])) === TEXTS[1],
-      )
+      await assert.rejects(startDaemon([], { data: old.data, main: the.main }), /format version 2.*Upgrade/)
+      assert.ok((await textOn(await startDaemon([], { data: old.data }), own[1])) === TEXTS[1])
     })
   })
 }

@@ -5,7 +5,7 @@ import { makeSnippet } from '../helpers/nodes.js'
 
 const snippet = makeSnippet('a life', { name: 'named' })
 const token = new Uint8Array(snippet.token)
-const CLAIMS = [
+const ARRIVALS = [
   { role: 'own', from: '', token },
   { role: 'own', from: '' },
   { role: 'own', from: 'gateway', token },
@@ -16,15 +16,22 @@ const CLAIMS = [
 
 /** What can happen next to an entry, as snippets.ts allows it. */
 function successors(entry) {
-  const arrivals = () => CLAIMS.map((claim) => lifecycle.arrive(entry, lifecycle.describe(snippet, claim), 1))
+  const arrivals = () =>
+    ARRIVALS.map((arrival) => lifecycle.arrive(entry, lifecycle.describe(snippet, arrival, 1), 1))
   if (!entry) return arrivals()
   if (entry.state === 'withdrawn') return []
   const withdrawn = lifecycle.withdraw(entry, token, 1)
-  if (entry.state === 'expired') return [withdrawn]
-  if (entry.state === 'dropped') return [withdrawn, ...arrivals()]
+  if (entry.state !== 'held') return [withdrawn, ...arrivals()]
   const reports = [true, false].map((needed) => lifecycle.applyReport(entry, { needed }, 1))
   const unpinned = entry.role === 'own' ? [lifecycle.unpin(entry, 1)] : []
-  return [withdrawn, lifecycle.expire(entry), lifecycle.drop(entry), ...arrivals(), ...reports, ...unpinned]
+  return [
+    withdrawn,
+    lifecycle.expire(entry, 1),
+    lifecycle.drop(entry),
+    ...arrivals(),
+    ...reports,
+    ...unpinned,
+  ]
 }
 
 describe("an entry's life", () => {
@@ -54,8 +61,8 @@ describe("an entry's life", () => {
       'spare/unpinned',
     ]
     assert.deepEqual(combinationsOf('held'), [...others, 'own/', 'own/gateway'].sort())
-    assert.deepEqual(combinationsOf('withdrawn'), [...others, 'own/', 'own/gateway', 'own/unpinned'].sort())
-    assert.deepEqual(combinationsOf('expired'), [...others, 'own/'].sort())
+    for (const state of ['withdrawn', 'expired'])
+      assert.deepEqual(combinationsOf(state), ['own/', 'own/unpinned', 'spare/'])
     assert.deepEqual(combinationsOf('dropped'), ['own/', 'own/unpinned'])
   })
 

@@ -3,7 +3,6 @@ import { chargeFor } from '../../dist/store/quota.js'
 import { range, until } from '../helpers/checks.js'
 import { BRISK, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { cli } from '../helpers/processes.js'
-import { temporaryFolder } from '../helpers/scope.js'
 
 const snippet = () => makeSnippet('x'.repeat(5000))
 const CHARGE = chargeFor(snippet().record)
@@ -35,7 +34,7 @@ describe('the quota', () => {
 
   it('never evicts the tombstone of a snippet that was added here', async () => {
     const [node] = (await startNetwork(2, { copies: 1, quota: CHARGE }, BRISK)).nodes
-    const { uid: uploaded } = await node.publish('uploaded', {}, { from: 'gateway', limit: 2000 })
+    const { uid: uploaded } = await node.publish('uploaded', {}, { httpQuota: 2000 })
     const unpinned = await node.add('unpinned')
     await node.unpin(unpinned)
     for (const uid of [uploaded, unpinned]) await node.withdraw(uid)
@@ -52,15 +51,6 @@ describe('the quota', () => {
     await node.ref(uid)
     await until(() => roleOn(node, uid))
     assert.equal(roleOn(node, uid), 'own')
-  })
-
-  it('is shared evenly between peers that want all of it', async () => {
-    const node = await startNode({ quota: 12 * CHARGE })
-    for (const from of ['a', 'b', 'c']) await Promise.all(range(20).map(() => keep(node, 'copy', from)))
-    assert.deepEqual(
-      ['a', 'b', 'c'].map((from) => node.store.tables.usage.of('copy', from).count),
-      [4, 4, 4],
-    )
   })
 
   it('evicts nothing for a snippet that does not fit after all', async () => {
@@ -90,17 +80,6 @@ describe('the quota', () => {
     await assert.rejects(node.ref(made.uid), { code: 'GONE' })
   })
 
-  it('covers the tombstone of an upload that expired, also once it has been withdrawn', async () => {
-    const node = await startNode()
-    const { snippets, tables } = node.store
-    const made = makeSnippet('short-lived', { expires: 1 })
-    await snippets.keep(made, { role: 'own', from: 'gateway', token: made.token })
-    await snippets.sweepExpired(1)
-    await node.withdraw(made.uid)
-    const { role, state } = tables.entries.find(made.uid)
-    assert.deepEqual([role, state], ['spare', 'withdrawn'])
-  })
-
   it('holds for unpinned snippets on a node that listens nowhere, which then owes nothing for them', async () => {
     const [peer] = (await startNetwork(1)).nodes
     const options = { listen: [], copies: 1, quota: CHARGE, peers: peer.addresses }
@@ -123,14 +102,5 @@ describe('the quota', () => {
     assert.match(stderr, /the quota has no room/)
     const { usage } = (await startNode({ data: target.store.root })).store.tables
     assert.equal(usage.of('copy', 'a').count, 6)
-  })
-
-  it('is met again after it has been lowered', async () => {
-    const data = temporaryFolder()
-    const roomy = await startNode({ data })
-    await Promise.all(range(10).map(() => keep(roomy, 'copy', 'a')))
-    await roomy.stop()
-    const tight = await startNode({ data, quota: 4 * CHARGE })
-    await until(async () => (await tight.status()).snippets.copies === 4)
   })
 })

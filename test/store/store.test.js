@@ -25,10 +25,10 @@ describe('the store', () => {
   it('refuses a newer format, and leaves it untouched', async () => {
     const data = temporaryFolder()
     const node = await startNode({ data })
-    await node.store.writer.commit(() => node.store.meta.set('format', [2]))
+    await node.store.writer.commit(() => node.store.meta.set('format', [3]))
     await node.stop()
     const before = readFileSync(join(data, 'store/data.mdb'))
-    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 2.*Upgrade/ })
+    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 3.*Upgrade/ })
     assert.ok(before.equals(readFileSync(join(data, 'store/data.mdb'))))
   })
 

@@ -2,10 +2,11 @@ import { basename } from 'node:path'
 import { shortForm } from '../../common/net/address.js'
 import type { Session } from '../../daemon/session.js'
 import { PassTechError, printable } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
 import { parseExpiry } from '../../snippet/expiry.js'
 import { withFederation } from '../connect.js'
 import { readInput } from '../input.js'
-import { note, plural, print, printJson } from '../output.js'
+import { note, print, printJson } from '../output.js'
 import type { Options } from '../options.js'
 import { withTransferProgress } from '../progress.js'
 import { noteReach } from './share.js'
@@ -43,11 +44,13 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
 
   await withFederation(options, async (session) => {
     let uncopied = false
+    let refusal: string | undefined
     for (const each of texts) {
       const added = await withTransferProgress('Sending copies', (show) =>
         session.call('add', { ...each, expires }, show),
       )
       uncopied ||= added.copies === 0
+      refusal ??= added.problem?.message
       if (json) printJson(added)
       else {
         print(added.uid)
@@ -59,6 +62,7 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
         else if (added.ticket) note('The ticket works once a peer has a copy.')
       }
     }
+    if (refusal) return note(uncopied ? `No peer has a copy. ${refusal}` : refusal)
     if (!uncopied || json) return
     note(
       session.daemon

@@ -1,8 +1,9 @@
+import { plural } from '../../common/format.js'
 import { withSession } from '../../daemon/session.js'
 import { messageOf, PassTechError, printable } from '../../common/errors.js'
 import { formatUid, parseUid } from '../../snippet/uid.js'
 import { readInput } from '../input.js'
-import { plural, report } from '../output.js'
+import { report } from '../output.js'
 import type { Options } from '../options.js'
 
 type ListOptions = Options & { file?: string }

@@ -1,10 +1,11 @@
 import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import { codeOf, PassTechError } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
 import { withSession, type Session } from '../../daemon/session.js'
 import { existingDataFolder, explainFileError } from '../data-files.js'
 import type { Options } from '../options.js'
-import { plural, report } from '../output.js'
+import { report } from '../output.js'
 import { withProgress } from '../progress.js'
 
 /** Goes page by page, so a large store takes no more memory than a small one. */

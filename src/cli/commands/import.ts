@@ -1,10 +1,11 @@
 import { createReadStream } from 'node:fs'
 import { PassTechError, printable } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
 import { withSession, type Session } from '../../daemon/session.js'
 import { explainFileError } from '../data-files.js'
 import { numberedLines } from '../lines.js'
 import type { Options } from '../options.js'
-import { note, plural, report } from '../output.js'
+import { note, report } from '../output.js'
 import { withProgress } from '../progress.js'
 
 const BATCH = 256

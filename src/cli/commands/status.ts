@@ -1,13 +1,14 @@
 import { shortForm } from '../../common/net/address.js'
 import { withSession } from '../../daemon/session.js'
-import { formatSize } from '../../common/format.js'
-import { plural, printJson, printTable } from '../output.js'
+import { formatSize, plural } from '../../common/format.js'
+import { printJson, printTable } from '../output.js'
 import type { Options } from '../options.js'
 
 export async function status(options: Options): Promise<void> {
   const report = await withSession(options, 'store', (session) => session.call('status', {}))
   if (options.json) return printJson(report)
-  const { daemon, data, http, peerId, addresses, peers, snippets, quota, backlog, problems } = report
+  const { daemon, data, http, peerId, addresses, peers, snippets, quota, httpQuota, backlog, problems } =
+    report
   printTable([
     ['Daemon', daemon ? 'running' : 'not running'],
     ['Data', data],
@@ -20,6 +21,7 @@ export async function status(options: Options): Promise<void> {
       `${snippets.own} own, ${plural(snippets.copies, 'copy', 'copies')}, ${snippets.cache} cached`,
     ],
     ['Quota', `${formatSize(quota.used)} of ${formatSize(quota.limit)}`],
+    ...(httpQuota ? [['HTTP quota', `${formatSize(httpQuota.used)} of ${formatSize(httpQuota.limit)}`]] : []),
     ['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`],
     ...problems.map(({ message }) => ['Problem', message]),
   ])

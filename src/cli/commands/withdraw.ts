@@ -1,10 +1,23 @@
+import { PassTechError } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
 import { withFederation } from '../connect.js'
 import type { Options } from '../options.js'
-import { report } from '../output.js'
+import { note, printJson } from '../output.js'
 
-export async function withdraw(options: Options & { token?: string }, uid: string): Promise<void> {
-  const done = await withFederation(options, (session) =>
-    session.call('withdraw', { uid, token: options.token }),
-  )
-  report(options, done, `Withdrew ${done.uid}. A holder that is offline hears of it from the others.`)
+export function withdraw(options: Options & { token?: string }, uid: string): Promise<void> {
+  return withFederation(options, async (session) => {
+    const done = await session.call('withdraw', { uid, token: options.token })
+    const { told, problem } = done
+    if (options.json) printJson(done)
+    if (problem && !session.daemon)
+      throw new PassTechError(
+        'UNREACHABLE',
+        `${problem.message} Run this again, or start the daemon, which keeps trying.`,
+      )
+    if (problem) note(`${problem.message} The daemon keeps trying.`)
+    else if (!options.json) {
+      const confirmed = `, and ${plural(told, 'other node')} confirmed it. A holder that is offline hears of it from the others`
+      note(`Withdrew ${done.uid}${told > 0 ? confirmed : ''}.`)
+    }
+  })
 }

@@ -1,6 +1,7 @@
 import { codeOf, messageOf, printable } from '../errors.js'
 
 export const IS_SELF = 'it is this node'
+export const IS_TWIN = "it is another node that has this node's key"
 export const NO_ROUTE = 'there is no route to it from here'
 
 const REASONS: [RegExp, string][] = [

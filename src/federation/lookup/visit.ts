@@ -47,7 +47,6 @@ export async function findAsVisitor(
     return allowForFailures(anyCame ? await finder.find(uid, cancelled, onProgress) : outcome, network)
   } finally {
     signal?.removeEventListener('abort', cancel)
-    client.stop()
     await network.stop()
   }
 }

@@ -1,43 +1,66 @@
-/** Finds out which of the peers near some snippets hold them. */
+/** Finds out which of the peers near some snippets hold them, or know that they were withdrawn. */
 import { ignore, within } from '../../common/async.js'
 import { distance } from '../../common/keyspace.js'
-import { Peer, type Contact, type PeerTable } from '../../network/index.js'
-import type { CopyStatus, SnippetsClient } from '../../protocol/index.js'
+import { Peer, type Contact, type Network } from '../../network/index.js'
+import type { SnippetsClient, Status } from '../../protocol/index.js'
+import { saltOf } from '../../snippet/token.js'
+import type { Snippets } from '../../store/index.js'
 
 export interface Subject {
   uid: Uint8Array
   position: number
+  /** Known if the subject is a withdrawal. */
+  token?: Uint8Array | undefined
 }
 
 /** What the peers near one snippet said of it. */
-export type Answers = Map<Peer, CopyStatus>
+export type Answers = Map<Peer, Status | 'silent'>
+
+export interface Inventory {
+  /** For each subject. They fill as replies come, for a caller that cannot wait. */
+  answers: Answers[]
+  /** The peers that have answered and that keep claims. */
+  keepers: Set<Peer>
+  done: Promise<void>
+}
 
 /** Each round gets nearer by a hop. */
 const MAX_ROUNDS = 5
 const DIAL_WAIT_MS = 1500
 
 /**
- * Asks the `width` peers nearest each subject what they hold, with one request a peer. Where replies name nearer
- * peers, it dials those and asks them too. `answers` fills as replies come, for a caller that cannot wait.
+ * Asks the `width` nearest peers of each subject, and its nearest machines, what they hold, with one request a peer. Where
+ * replies name nearer peers, it dials those and asks them too.
  */
 export function takeInventory(
-  { peerTable, client }: { peerTable: PeerTable; client: SnippetsClient },
+  { network, client, snippets }: { network: Network; client: SnippetsClient; snippets: Snippets },
   subjects: Subject[],
   width: number,
-): { answers: Answers[]; done: Promise<void> } {
+): Inventory {
+  const { peerTable, machines } = network
   const rows = subjects.map((subject) => ({
     ...subject,
-    asked: new Set<Peer>(),
-    answers: new Map<Peer, CopyStatus>(),
+    salt: subject.token ? saltOf(subject.token) : null,
+    answers: new Map() as Answers,
   }))
+  const keepers = new Set<Peer>()
   const tried = new Set<string>()
 
   async function ask(peer: Peer, batch: typeof rows): Promise<Contact[]> {
-    const { statuses, nearer } = await client.have(
+    const salts = batch.map(({ salt }) => salt)
+    const { statuses, claimed, nearer } = await client.have(
       peer,
       batch.map(({ uid }) => uid),
+      salts,
     )
     batch.forEach(({ answers }, index) => answers.set(peer, statuses[index] ?? 'refused'))
+    if (claimed) keepers.add(peer)
+    // A salt is in the record, which is read only for the few snippets that there are claims on.
+    const again = batch.filter((row, index) => {
+      if (salts[index] || !claimed?.includes(index)) return false
+      return (row.salt ??= snippets.stored(row.uid)?.salt ?? null)
+    })
+    if (again.length > 0) await ask(peer, again)
     return nearer
   }
 
@@ -45,8 +68,11 @@ export function takeInventory(
     if (contact instanceof Peer || tried.has(contact.id)) return false
     tried.add(contact.id)
     return rows.some(({ position }) => {
-      const last = peerTable.nearest(position, width)[width - 1]
-      return !last || distance(contact.position, position) < distance(last.position, position)
+      const isNearer = (other: Peer | undefined): boolean =>
+        !other || distance(contact.position, position) < distance(other.position, position)
+      const spaced = machines.nearest(position, width)
+      const rival = spaced.find((peer) => machines.of(peer) === machines.of(contact)) ?? spaced[width - 1]
+      return isNearer(peerTable.nearest(position, width)[width - 1]) || isNearer(rival)
     })
   }
 
@@ -54,11 +80,11 @@ export function takeInventory(
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const batches = new Map<Peer, typeof rows>()
       for (const row of rows) {
-        for (const peer of peerTable.nearest(row.position, width)) {
+        for (const peer of machines.candidates(row.position, width)) {
+          if (row.answers.has(peer)) continue
+          row.answers.set(peer, 'silent')
           // A peer whose last request failed is left to the heartbeat.
-          if (row.asked.has(peer) || peer.silence === Infinity) continue
-          row.asked.add(peer)
-          if (!batches.get(peer)?.push(row)) batches.set(peer, [row])
+          if (peer.silence < Infinity && !batches.get(peer)?.push(row)) batches.set(peer, [row])
         }
       }
       const named = await Promise.all(
@@ -70,9 +96,12 @@ export function takeInventory(
     }
   }
 
-  return { answers: rows.map(({ answers }) => answers), done: run() }
+  return { answers: rows.map(({ answers }) => answers), keepers, done: run() }
 }
 
 export function tokensIn(answers: Answers): Uint8Array[] {
   return [...answers.values()].filter((status) => status instanceof Uint8Array)
 }
+
+export const isHeld = (status: unknown): boolean =>
+  status === 'copy' || status === 'own' || status === 'spare'

@@ -1,103 +1,84 @@
-/** Acts on an inventory: brings one snippet's copies, or its withdrawal, into line on the peers nearest it. */
+/** Brings one snippet's copies into line with an inventory, on the nearest peers and on different machines if it can be. */
 import { distance } from '../../common/keyspace.js'
-import type { Peer } from '../../network/index.js'
-import type { CopyStatus, SnippetsClient } from '../../protocol/index.js'
-import type { Entry, Snippets } from '../../store/index.js'
-import { applyWithdrawal } from '../withdrawal.js'
-import { tokensIn, type Answers } from './inventory.js'
-import type { Delivery, Uploads } from './uploads.js'
+import { THIS_MACHINE, type Machines, type Peer } from '../../network/index.js'
+import { shortfallFrom, type Shortfall } from '../shortfall.js'
+import type { Answers } from './inventory.js'
+import type { Delivery } from './uploads.js'
 
 export interface ReconcileOptions {
-  snippets: Snippets
-  /** Copies that a snippet should have. Own snippets, here or on a peer, come on top. */
+  position: number
+  /** Copies that the snippet should have. Own snippets, here or on a peer, come on top. */
   wanted: number
-  /** This node's position, if it can be a holder. */
+  /** This node's position, if its copy counts. */
   self: number | undefined
   /** Whether to leave the sending to a nearer holder, so that a text travels once. */
   leaveToNearer: boolean
-  client: SnippetsClient
-  uploads: Uploads
-  signal: AbortSignal
+  machines: Machines
+  /** Has a peer keep a copy: one that it `has` as a spare, or one that must be sent. */
+  deliver: (peer: Peer, has: boolean) => Promise<Delivery>
 }
 
-/** Returns whether nothing more is owed for the snippet. */
-export async function reconcile(
-  uid: Uint8Array,
-  entry: Entry,
-  answers: Answers,
-  options: ReconcileOptions,
-): Promise<boolean> {
-  const { snippets, client, wanted } = options
-  if (entry.state === 'withdrawn') {
-    const settled =
-      (await forwardWithdrawal(client, uid, entry.token, answers)) &&
-      (answers.size > 0 || entry.owed === null)
-    if (settled !== (entry.owed === null)) snippets.note(uid, entry, { settled })
-    return settled
-  }
-  if (await applyWithdrawal(snippets, uid, tokensIn(answers))) return false
-
-  const { copies, needed } = await countCopies(uid, entry, answers, options)
-  const settled = copies >= wanted
-  const isJudged = entry.role !== 'own' && wanted > 0
-  const changesRole = isJudged && needed !== (entry.role === 'copy')
-  if (copies !== entry.copies || settled !== (entry.owed === null) || changesRole)
-    snippets.note(uid, entry, { copies, settled, needed: isJudged ? needed : undefined })
-  return settled
+export interface Count {
+  copies: number
+  /** Whether this node's copy is one of them. Undefined if that should not be judged now. */
+  needed: boolean | undefined
+  /** Whether a gap is being filled, by a slow upload or by another holder. */
+  isUnderWay: boolean
+  /** Why there are too few, if there are. */
+  shortfall: Shortfall | undefined
 }
 
-/** Shows the token to each peer that still has the text. */
-async function forwardWithdrawal(
-  client: SnippetsClient,
-  uid: Uint8Array,
-  token: Uint8Array,
-  answers: Answers,
-): Promise<boolean> {
-  const holders = [...answers].filter(
-    ([, status]) => status === 'copy' || status === 'own' || status === 'spare',
-  )
-  const results = await Promise.allSettled(holders.map(([peer]) => client.withdraw(peer, uid, token)))
-  return results.every(({ status }) => status === 'fulfilled')
+interface Candidate {
+  /** Undefined for this node. */
+  peer?: Peer
+  position: number
+  machine: string
+  status: unknown
 }
 
-/** Goes outwards from the key, filling each gap, until there are enough copies. `needed` is whether ours is one. */
-async function countCopies(
-  uid: Uint8Array,
-  entry: Entry,
-  answers: Answers,
-  { snippets, wanted, self, leaveToNearer, uploads, signal }: ReconcileOptions,
-): Promise<{ copies: number; needed: boolean }> {
-  const ranking: { peer?: Peer; position: number; status: CopyStatus }[] = Array.from(
-    answers,
-    ([peer, status]) => ({
+/** Goes outwards from the key, filling each gap, until there are enough copies. */
+export async function reconcile(answers: Answers, options: ReconcileOptions): Promise<Count> {
+  const { position, wanted, self, leaveToNearer, machines, deliver } = options
+  const candidates = [...answers]
+    .filter(([, status]) => status === 'copy' || status === 'spare' || status === 'none')
+    .map(([peer, status]): Candidate => ({
       peer,
       position: peer.position,
+      machine: machines.of(peer),
       status,
-    }),
-  )
-  if (self !== undefined && entry.role !== 'own') ranking.push({ position: self, status: 'copy' })
-  ranking.sort((a, b) => distance(a.position, entry.position) - distance(b.position, entry.position))
-  const defer = leaveToNearer && ranking.find(({ status }) => status === 'copy')?.peer !== undefined
+    }))
+  if (self !== undefined) candidates.push({ position: self, machine: THIS_MACHINE, status: 'copy' })
+  candidates.sort((a, b) => distance(a.position, position) - distance(b.position, position))
+  const defer = leaveToNearer && candidates.find(({ status }) => status === 'copy')?.peer !== undefined
 
-  const offer = async (peer: Peer, status: CopyStatus): Promise<Delivery> => {
-    const record = !signal.aborted && snippets.holding(uid).state === 'held' && snippets.openRecord(uid)
-    return record ? uploads.offer(peer, uid, status === 'none' ? record : undefined) : 'failed'
-  }
-
-  let copies = 0
-  let deferred = 0
-  let needed = false
-  for (const { peer, status } of ranking) {
-    if (copies >= wanted) break
-    if (!peer || status === 'copy') {
-      copies++
-      needed ||= !peer
-    } else if ((status === 'none' || status === 'spare') && copies + deferred < wanted) {
-      const delivery = defer ? 'under way' : await offer(peer, status)
-      if (delivery === 'under way') deferred++
-      if (delivery === 'stored') copies++
+  const met = new Set<unknown>(answers.values())
+  const taken = new Set<string>()
+  let [copies, deferred, needed, promoted] = [0, 0, false, false]
+  while (copies < wanted) {
+    const onNewMachine = candidates.findIndex(({ machine }) => !taken.has(machine))
+    const [next] = candidates.splice(Math.max(0, onNewMachine), 1)
+    if (!next) break
+    const { peer, machine, status } = next
+    let delivery: Delivery = 'stored'
+    if (peer && status !== 'copy') {
+      if (copies + deferred >= wanted) continue
+      delivery = defer ? 'under way' : await deliver(peer, status === 'spare')
+      promoted ||= status === 'spare' && delivery === 'stored'
     }
+    needed ||= !peer
+    met.add(delivery)
+    if (delivery === 'stored') copies++
+    else if (delivery === 'under way') deferred++
+    else continue
+    taken.add(machine)
   }
-  // A gap that another holder or a slow upload is to fill stays owed, in case that fails.
-  return { copies: deferred > 0 ? Math.min(copies, wanted - 1) : copies, needed }
+  const shortfall = copies + deferred < wanted ? shortfallFrom(met) : undefined
+  return {
+    // A gap that is being filled stays owed, in case that fails.
+    copies: deferred > 0 ? Math.min(copies, wanted - 1) : copies,
+    // Two nodes that see the machines differently would otherwise hand the role back and forth without end.
+    needed: promoted && !needed ? undefined : needed,
+    isUnderWay: deferred > 0,
+    shortfall,
+  }
 }

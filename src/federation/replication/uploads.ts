@@ -6,9 +6,10 @@ import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
 import type { ByteSource } from '../../common/byte-source.js'
 import type { Peer } from '../../network/index.js'
-import { SMALL_PAYLOAD, type SnippetsClient } from '../../protocol/index.js'
+import { SMALL_PAYLOAD, type Refusal, type SnippetsClient } from '../../protocol/index.js'
+import { uidKey } from '../../snippet/uid.js'
 
-export type Delivery = 'stored' | 'failed' | 'under way'
+export type Delivery = 'stored' | 'silent' | 'under way' | Refusal
 
 interface Upload {
   uid: Uint8Array
@@ -52,7 +53,7 @@ export class Uploads {
   /** With no record, the offer is of one that the peer has as a spare. */
   async offer(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
     if (!record || record.length <= SMALL_PAYLOAD) return this.#deliver(peer, uid, record)
-    const key = Buffer.from(uid).toString('latin1')
+    const key = uidKey(uid)
     const queue = this.#queues.get(peer) ?? { uploads: new Map<string, Upload>(), isSlow: false }
     const upload = queue.uploads.get(key) ?? { uid, record, done: Promise.withResolvers<Delivery>() }
     if (queue.uploads.size < MAX_QUEUED) queue.uploads.set(key, upload)
@@ -89,8 +90,8 @@ export class Uploads {
 
   #deliver(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
     return this.#client.offer(peer, uid, record).then(
-      ({ stored }) => (stored ? 'stored' : 'failed'),
-      () => 'failed',
+      ({ outcome }) => outcome,
+      () => 'silent',
     )
   }
 }

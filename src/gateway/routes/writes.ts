@@ -33,7 +33,14 @@ const QUERY = OPTIONS.extend({
   charset: optionalText('The encoding of the text, if it is not UTF-8'),
 }).strict()
 const FORM = OPTIONS.extend({ text: z.string() })
-const ADDED = z.object({ uid: z.string(), url: z.string(), copies: z.int(), token: z.string() })
+const PROBLEM = z.object({ code: z.string(), message: z.string() }).describe('Why peers refused copies')
+const ADDED = z.object({
+  uid: z.string(),
+  url: z.string(),
+  copies: z.int(),
+  token: z.string(),
+  problem: PROBLEM.optional(),
+})
 
 const LITERAL: Content = { '*/*': z.string(), 'multipart/form-data': FORM }
 const CREATED: Route['success'] = [
@@ -41,7 +48,7 @@ const CREATED: Route['success'] = [
   'The link, also in Location. The token is in Withdraw-Token',
   { 'text/plain': z.string(), 'application/json': ADDED },
 ]
-const FAILURES = [400, 403, 429, 507]
+const FAILURES = [400, 403, 429, 503, 507]
 
 /** No valid body is longer: UTF-32 takes four bytes for one, and a form three for each of those. */
 const MAX_BODY_BYTES = 12 * MAX_TEXT_BYTES + SMALL_BYTES
@@ -95,10 +102,12 @@ export function writeRoutes(site: Site): Route[] {
     const given = check(OPTIONS, fields)
     const options = { name: query.name ?? given.name, expires: query.expires ?? given.expires }
 
-    const { copies, token, ...published } = await site.node.publish(text, options, { httpQuota: site.quota })
+    const { copies, token, problem, ...published } = await site.node.publish(text, options, {
+      httpQuota: site.quota,
+    })
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })
-    return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token }
+    return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token, problem }
   }
 
   function created({ request, reply }: Exchange<unknown>, added: z.infer<typeof ADDED>): unknown {
@@ -149,7 +158,7 @@ export function writeRoutes(site: Site): Route[] {
       path: '/:uid',
       summary: 'Withdraw a snippet',
       bearer: true,
-      success: [204, 'Withdrawn'],
+      success: [204, 'Withdrawn. Withdraw-Told is how many other nodes confirmed it'],
       failures: [400, 401, 403, 404, 410, 429, 451, 504],
       async handle({ request, reply }) {
         // Without this check the node would use its own stored token.
@@ -158,8 +167,8 @@ export function writeRoutes(site: Site): Route[] {
           void reply.header('www-authenticate', 'Bearer')
           throw new HttpError(401, 'INVALID_TOKEN', 'Send the token as "Authorization: Bearer TOKEN".')
         }
-        await whileClientWaits(reply.raw, site.node.withdraw(request.params.uid, { token }))
-        return reply.code(204).send()
+        const { told } = await whileClientWaits(reply.raw, site.node.withdraw(request.params.uid, { token }))
+        return reply.header('withdraw-told', told).code(204).send()
       },
     }),
   ]

@@ -30,6 +30,8 @@ const MAX_WITNESSES = 16
 export class OwnAddresses {
   /** Called when what has been learnt changes. */
   onChange: (learnt: Multiaddr[]) => void = ignore
+  /** How many connections have come in. */
+  incoming = 0
   readonly #announce: Multiaddr[]
   readonly #listening: () => Multiaddr[]
   readonly #sightings = new Map<Connection, Sighting>()
@@ -51,6 +53,7 @@ export class OwnAddresses {
 
   /** Notes any incoming connection, also a bare one by which a peer tests this node's addresses. */
   sawIncoming(remote: Multiaddr): void {
+    this.incoming++
     const scope = scopeOfAddress(remote)
     if (!this.wasReachedFrom(scope)) this.#reachedFrom = scope
   }

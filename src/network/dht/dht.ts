@@ -81,6 +81,13 @@ export class Dht {
     }
   }
 
+  /** The other providers that this node has records of. */
+  async knownProviders(multihash: Uint8Array): Promise<PeerInfo[]> {
+    const { peerId: self, peerStore } = this.#options.host
+    const listed = await providerRecordsOf(this.#kad).getProviders(dhtKey(multihash))
+    return Promise.all(listed.filter((id) => !id.equals(self)).map((id) => peerStore.getInfo(id)))
+  }
+
   get isEmpty(): boolean {
     return this.#table.size === 0
   }

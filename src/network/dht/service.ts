@@ -1,16 +1,10 @@
 import { kadDHT, passthroughMapper, type KadDHT, type KadDHTComponents } from '@libp2p/kad-dht'
-import type { Tuning } from '../../common/tuning.js'
 
 export const KAD_PROTOCOL = '/pass-tech/kad/1.0.0'
+const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 /** kad-dht, set up as a service of the libp2p host. */
-export function kadService({
-  serving,
-  tuning,
-}: {
-  serving: boolean
-  tuning: Tuning
-}): (components: KadDHTComponents) => KadDHT {
+export function kadService(serving: boolean): (components: KadDHTComponents) => KadDHT {
   return kadDHT({
     protocol: KAD_PROTOCOL,
     // Without these two, the routing table stays empty on loopback and on a LAN.
@@ -22,7 +16,7 @@ export function kadService({
     initialQuerySelfInterval: 60_000,
     maxInboundStreams: 128,
     maxOutboundStreams: 128,
-    // The reprovider only deletes old records here: the announcer renews, and stores no record of its own.
-    reprovide: { validity: tuning.recordValidity, interval: tuning.recordValidity / 48 },
+    // The reprovider is put off for as long as it can be. It deletes old records only after an hour without a restart.
+    reprovide: { interval: LONGEST_TIMER_MS },
   })
 }

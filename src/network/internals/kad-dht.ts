@@ -4,6 +4,7 @@
  */
 import type { PeerId, PeerInfo } from '@libp2p/interface'
 import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p/kad-dht'
+import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
 
 export interface DhtMessage {
@@ -83,4 +84,13 @@ export function interceptProviderLists(
 /** The provider's id, if this is the datastore key of a provider record: a prefix, the DHT key, and that id. */
 export function providerOfDatastoreKey(key: string): string | undefined {
   return key.startsWith('/dht/provider/') ? key.slice(key.lastIndexOf('/') + 1) : undefined
+}
+
+/** When a provider record was stored, in Unix milliseconds, from its value in the datastore. */
+export function timeOfProviderRecord(value: Uint8Array): number {
+  try {
+    return varint.decode(value)[0]
+  } catch {
+    return 0
+  }
 }

@@ -4,7 +4,7 @@ import { messageOf, PassTechError } from '../../common/errors.js'
 import { hasExpired, verifyRecord, type Snippet } from '../../snippet/record.js'
 import { formatToken, opens, parseToken } from '../../snippet/token.js'
 import { formatUid, parseUid } from '../../snippet/uid.js'
-import { Share, type Claim, type Kept, type Store } from '../../store/index.js'
+import { Share, type Arrival, type Kept, type Store } from '../../store/index.js'
 
 const LINE = z.object({
   uid: z.string(),
@@ -54,7 +54,7 @@ export function exportPage({ environment, tables, snippets }: Store, after: stri
   return page
 }
 
-export function readLine(line: string): { snippet: Snippet; claim: Claim } {
+export function readLine(line: string): { snippet: Snippet; arrival: Arrival } {
   let json: unknown
   try {
     json = JSON.parse(line)
@@ -72,12 +72,13 @@ export function readLine(line: string): { snippet: Snippet; claim: Claim } {
   const token = data.token ? parseToken(data.token) : undefined
   if (token && !opens(token, snippet))
     throw new PassTechError('INVALID_TOKEN', 'Its token does not match its record.')
-  const claim: Claim =
+  const arrival: Arrival =
     data.role === 'copy' ? { role: 'copy', from: Share.IMPORT } : { role: 'own', from: Share.NOBODY }
-  return { snippet, claim: { ...claim, token } }
+  return { snippet, arrival: { ...arrival, token } }
 }
 
-export type Imported = Exclude<Kept, 'kept' | 'full'> | 'imported' | 'present' | { problem: string }
+export type Imported =
+  Exclude<Kept, 'kept' | 'full' | 'draining'> | 'imported' | 'present' | { problem: string }
 
 /** A line that is bad is reported. A store that fails ends the import. */
 export function importLines({ snippets }: Store, lines: string[]): Promise<Imported[]> {
@@ -91,8 +92,9 @@ export function importLines({ snippets }: Store, lines: string[]): Promise<Impor
       }
       if (hasExpired(read.snippet)) return 'expired'
       const present = snippets.read(read.snippet.uid).state === 'held'
-      const kept = await snippets.keep(read.snippet, read.claim)
+      const kept = await snippets.keep(read.snippet, read.arrival)
       if (kept === 'full') return { problem: 'It is a copy, and the quota has no room for it.' }
+      if (kept === 'draining') return { problem: 'This node is being drained.' }
       return kept !== 'kept' ? kept : present ? 'present' : 'imported'
     }),
   )

@@ -1,6 +1,6 @@
-import { isUrl } from '../common/net/address.js'
-import { codecs, type Database, type Environment } from '../okvs/index.js'
-import type { Writer } from './writer.js'
+import { isUrl } from '../../common/net/address.js'
+import { codecs, type Database, type Environment } from '../../okvs/index.js'
+import type { Writer } from '../writer.js'
 
 /** A peer that this node has been connected to. */
 export interface MetPeer {

@@ -1,15 +1,17 @@
 import { setImmediate } from 'node:timers/promises'
 import { BaseDatastore } from 'datastore-core/base'
 import { Key, type KeyQuery, type Pair, type Query } from 'interface-datastore'
-import { codecs, type Database, type Environment } from '../okvs/index.js'
-import type { Usage } from './usage.js'
-import type { Writer } from './writer.js'
+import { codecs, type Database, type Environment } from '../../okvs/index.js'
+import type { Usage } from '../usage.js'
+import type { Writer } from '../writer.js'
 
 export interface ProviderLimits {
   total: number
   perPeer: number
   /** The provider's id, if a key is that of a provider record. */
   providerOf: (key: string) => string | undefined
+  /** When a provider record was stored, in Unix milliseconds. */
+  timeOf: (value: Uint8Array) => number
 }
 
 /** Writes that are not on disk yet. No value means deleted. */
@@ -17,6 +19,8 @@ type Batch = Map<string, Uint8Array | undefined>
 
 /** Rows read or written before the event loop gets a turn. */
 const PAGE = 256
+const EXPIRY_PAGE = 1024
+const EXPIRED_TO = '/pass-tech/providers-expired-to'
 
 /**
  * libp2p's datastore, on LMDB. libp2p awaits a write to it for every stream it opens, so writes are answered
@@ -75,6 +79,25 @@ export class Datastore extends BaseDatastore {
 
   override async *_allKeys(query: KeyQuery): AsyncGenerator<Key> {
     for await (const { key } of this._all(query)) yield key
+  }
+
+  /**
+   * Deletes the provider records on the next page that were stored before a time. Returns whether there are more pages.
+   * The place is stored, so that the pages also get their turn on a node that is often restarted.
+   */
+  async expireProviders(before: number): Promise<boolean> {
+    const { providerOf, timeOf } = this.#limits
+    const place = this.#read(EXPIRED_TO)
+    const keys = [...this.#rows.keys({ gt: place && Buffer.from(place).toString(), limit: EXPIRY_PAGE })]
+    for (const key of keys) {
+      const value = providerOf(key) !== undefined && this.#read(key)
+      if (value && timeOf(value) < before) this.#write(key, undefined)
+    }
+    const last = keys[EXPIRY_PAGE - 1]
+    if (last !== undefined || place)
+      this.#write(EXPIRED_TO, last === undefined ? undefined : Buffer.from(last))
+    await this.#writer.flush()
+    return last !== undefined
   }
 
   *#pairs(keys: Iterable<string>): Generator<Pair> {

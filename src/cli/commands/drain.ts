@@ -1,0 +1,32 @@
+import { PassTechError } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
+import { withFederation } from '../connect.js'
+import { existingDataFolder } from '../data-files.js'
+import type { Options } from '../options.js'
+import { note, printJson } from '../output.js'
+import { withProgress } from '../progress.js'
+
+export async function drain(options: Options): Promise<void> {
+  await existingDataFolder(options)
+  const report = await withFederation(options, (session) =>
+    withProgress('Handing over', (show) => session.call('drain', {}, show)),
+  )
+  const { ok, snippets, fewerCopies, withdrawals, unplaced } = report
+  if (options.json) printJson(report)
+  else {
+    note(
+      `Other nodes hold ${plural(snippets, 'snippet')} and ${plural(withdrawals, 'withdrawal')} from here.`,
+    )
+    if (fewerCopies > 0)
+      note(`There are too few other nodes for all copies of ${fewerCopies} of them, so each node has one.`)
+    for (const { count, message, uids } of unplaced) {
+      const more = count > uids.length ? [`and ${count - uids.length} more`] : []
+      note([`Not handed over: ${plural(count, 'snippet')}. ${message}`, ...uids, ...more].join('\n  '))
+    }
+    if (ok)
+      note(
+        'This node can be stopped and wiped. To withdraw its own snippets later, "export" their tokens first.',
+      )
+  }
+  if (!ok) throw new PassTechError('UNREACHABLE', 'Do not wipe this node yet. Run "drain" again to go on.')
+}

@@ -1,0 +1,134 @@
+/**
+ * Hands all that a node holds to other nodes, so that it can be retired. It deletes nothing. Peers say what they have
+ * already, so a second run sends only what the first could not.
+ */
+import { within } from '../../common/async.js'
+import { K } from '../../common/keyspace.js'
+import type { Progress } from '../../common/progress.js'
+import type { Tuple } from '../../okvs/index.js'
+import { uidOfClaim, type Store } from '../../store/index.js'
+import type { Clock } from '../clock.js'
+import type { Shortfall } from '../shortfall.js'
+import type { ClaimRelay } from './claim-relay.js'
+import { PAGE, replicatePage, type Result, type Row, type Tools } from './page.js'
+
+export interface DrainOptions {
+  store: Store
+  tools: Tools
+  claimRelay: ClaimRelay
+  clock: Clock
+  /** Copies that each snippet should have. */
+  wanted: number
+  signal: AbortSignal
+  onProgress: Progress
+}
+
+export type Obstacle = Shortfall | 'alone' | 'damaged'
+
+export interface Drained {
+  snippets: number
+  /** Of those, how many have fewer copies than wanted because every other node has one. */
+  everywhere: number
+  withdrawals: number
+  /** What could not be handed over: how much for each reason, and the first few uids. */
+  unplaced: Map<Obstacle, { count: number; uids: Uint8Array[] }>
+}
+
+const MAX_NAMED = 20
+/** A peer that was silent may only have been busy. */
+const ATTEMPTS = 2
+
+export async function drain(options: DrainOptions): Promise<Drained> {
+  const { store, tools, claimRelay, signal, onProgress } = options
+  const { tables, claims, snippets, writer } = store
+  snippets.isDraining = true
+  tools.client.forgetRefusals()
+  // What was on its way into the store is there after this.
+  await writer.commit(() => undefined)
+  await within(Infinity, tools.network.connect(), signal)
+
+  const drained: Drained = { snippets: 0, everywhere: 0, withdrawals: 0, unplaced: new Map() }
+  const total = tables.byPosition.count() + claims.count()
+  let seen = 0
+  for (const rows of pagesOf((gt) => tables.byPosition.entries({ gt, limit: PAGE }))) {
+    await handOver(rows, drained, options, (fraction) => onProgress((seen + fraction * rows.length) / total))
+    seen += rows.length
+  }
+  for (const rows of pagesOf((gt) => claims.byPosition.entries({ gt, limit: PAGE }))) {
+    const relayed = await claimRelay.relay(rows, false, signal)
+    rows.forEach(({ key }, index) =>
+      relayed[index] ? drained.withdrawals++ : fail(drained, uidOfClaim(key), silence(tools)),
+    )
+    onProgress((seen += rows.length) / total)
+  }
+  return drained
+}
+
+function* pagesOf<Row extends { cursor: Tuple }>(
+  read: (gt: Tuple | undefined) => Iterable<Row>,
+): Generator<Row[]> {
+  for (let rows = [...read(undefined)]; rows.length > 0; rows = [...read(rows.at(-1)?.cursor)]) yield rows
+}
+
+const silence = ({ network }: Tools): Obstacle => (network.peerTable.peers.size === 0 ? 'alone' : 'silent')
+
+function fail({ unplaced }: Drained, uid: Uint8Array, obstacle: Obstacle): void {
+  const { count = 0, uids = [] } = unplaced.get(obstacle) ?? {}
+  unplaced.set(obstacle, { count: count + 1, uids: uids.length < MAX_NAMED ? [...uids, uid] : uids })
+}
+
+async function handOver(
+  page: Row[],
+  drained: Drained,
+  options: DrainOptions,
+  onProgress: Progress,
+): Promise<void> {
+  const { store, tools, clock, wanted, signal } = options
+  const round = {
+    wanted: Math.max(1, wanted),
+    width: wanted + K,
+    self: undefined,
+    leaveToNearer: false,
+    samples: Infinity,
+    signal,
+  }
+  let rows = page.filter(
+    ({ value }) => value.state !== 'held' || (value.expires ?? Infinity) * 1000 > clock.certain,
+  )
+  for (let attempt = 1; rows.length > 0;) {
+    const results = await replicatePage(rows, round, tools)
+    const isUnderWay = results.some((result) => result.kind === 'held' && result.isUnderWay)
+    const mayRetry = isUnderWay || attempt++ < ATTEMPTS
+    rows = rows.flatMap((row, index) => {
+      const result = results[index] as Result
+      const entry = store.snippets.entryOf(row.key)
+      if (entry?.state !== 'held' && entry?.state !== 'withdrawn') return []
+      if (entry.state !== row.value.state) return { ...row, value: entry }
+      const obstacle = obstacleTo(row, result, round.wanted, tools)
+      if (obstacle === undefined) count(drained, result, round.wanted)
+      else if (mayRetry) return row
+      else fail(drained, row.key, obstacle)
+      return []
+    })
+    onProgress(1 - rows.length / page.length)
+    await within(Infinity, tools.uploads.settled(), signal)
+  }
+}
+
+function obstacleTo({ key }: Row, result: Result, wanted: number, tools: Tools): Obstacle | undefined {
+  if (result.kind !== 'held')
+    return result.kind === 'withdrawal' && result.isComplete ? undefined : silence(tools)
+  if (result.copies >= wanted || result.isEverywhere) return undefined
+  // It has expired by the peers' clocks too.
+  if (result.shortfall === 'expired' && tools.snippets.holding(key).state === 'expired') return undefined
+  if (!tools.snippets.stored(key)) return 'damaged'
+  return result.shortfall === 'few' || !result.shortfall ? silence(tools) : result.shortfall
+}
+
+function count(drained: Drained, result: Result, wanted: number): void {
+  if (result.kind !== 'held') drained.withdrawals++
+  else if (result.copies >= wanted || result.isEverywhere) {
+    drained.snippets++
+    drained.everywhere += Number(result.copies < wanted)
+  }
+}

@@ -1,0 +1,52 @@
+/** Carries a withdrawal on, from a tombstone or from a claim: to the peers nearest its key, and to those that hold the text. */
+import { ignore, within } from '../../common/async.js'
+import type { Network, Peer } from '../../network/index.js'
+import type { SnippetsClient } from '../../protocol/index.js'
+import { multihashOf } from '../../snippet/key.js'
+import { isHeld, type Answers } from './inventory.js'
+
+export interface Withdrawal {
+  uid: Uint8Array
+  token: Uint8Array
+  /** In seconds. A tombstone gives 0, since it knows that the token is true. */
+  age: number
+  /** Whether it is news here, so that the providers may not have heard. */
+  isNews: boolean
+}
+
+export interface Forwarded {
+  /** Whether there were peers, and all of them answered. */
+  isComplete: boolean
+  /** Whether a peer has just deleted the text. */
+  isTold: boolean
+}
+
+/** A provider that cannot be reached asks for itself when it is back, so it is not waited for long. */
+const PROVIDER_WAIT_MS = 1000
+
+/** `keepers` are the peers that keep a claim. Any other is told only if it has the text. */
+export async function forward(
+  { uid, token, age, isNews }: Withdrawal,
+  answers: Answers,
+  { network, client, keepers }: { network: Network; client: SnippetsClient; keepers: Set<Peer> },
+): Promise<Forwarded> {
+  const tell = async (peer: Peer): Promise<boolean> => (await client.withdraw(peer, uid, token, age)).told
+  const tellProviders = async (): Promise<void> => {
+    const asked = new Set(Array.from(answers.keys(), ({ id }) => id))
+    const others = (await network.knownProviders(multihashOf(uid))).filter(({ id }) => !asked.has(id))
+    await Promise.allSettled(others.map((contact) => network.peerTable.reach(contact).then(tell)))
+  }
+  const unaware = [...answers].filter(
+    ([peer, status]) =>
+      isHeld(status) || (keepers.has(peer) && typeof status === 'string' && status !== 'draining'),
+  )
+  const [results] = await Promise.all([
+    Promise.allSettled(unaware.map(([peer]) => tell(peer))),
+    isNews && within(PROVIDER_WAIT_MS, tellProviders().catch(ignore)),
+  ])
+  const allAnswered = answers.size > 0 && ![...answers.values()].includes('silent')
+  return {
+    isComplete: allAnswered && results.every(({ status }) => status === 'fulfilled'),
+    isTold: results.some((result) => result.status === 'fulfilled' && result.value),
+  }
+}

@@ -1,0 +1,112 @@
+/** One round of replication for a page of snippets: ask the peers near each, check a sample, and fill what is missing. */
+import pLimit from 'p-limit'
+import { within } from '../../common/async.js'
+import type { Network, Peer } from '../../network/index.js'
+import type { IndexEntry } from '../../okvs/index.js'
+import type { SnippetsClient } from '../../protocol/index.js'
+import type { Entry, Snippets } from '../../store/index.js'
+import { applyWithdrawal } from '../withdrawal.js'
+import { forward } from './forward.js'
+import { takeInventory, tokensIn, type Answers } from './inventory.js'
+import { reconcile, type Count } from './reconcile.js'
+import type { SpotChecks } from './spot-checks.js'
+import type { Delivery, Uploads } from './uploads.js'
+
+export type Row = IndexEntry<Uint8Array, Entry>
+
+/** Rows in a page. */
+export const PAGE = 256
+/** Peers asked beyond those that should hold a copy: stand-ins for ones that refuse, and former holders. */
+export const MARGIN = 3
+/** However few copies there are, a withdrawal is kept by this many of the nearest peers. */
+export const WITHDRAWAL_WIDTH = 6
+
+/** What every round works with. */
+export interface Tools {
+  network: Network
+  client: SnippetsClient
+  snippets: Snippets
+  uploads: Uploads
+  spotChecks: SpotChecks
+}
+
+export interface Round {
+  wanted: number
+  /** How many of the nearest peers are asked. */
+  width: number
+  /** This node's position, if its copies count. */
+  self: number | undefined
+  leaveToNearer: boolean
+  /** How many of each peer's claims are checked. */
+  samples: number
+  signal: AbortSignal
+}
+
+export type Result =
+  /** `isEverywhere` means that there are other members that stay, and that each of them holds it. */
+  | ({ kind: 'held'; isEverywhere: boolean } & Count)
+  | { kind: 'withdrawal'; isComplete: boolean; isTold: boolean }
+  /** It has turned out to be withdrawn, and its tombstone is owed. */
+  | { kind: 'changed' }
+
+/** It stores nothing but a withdrawal that it learns of. */
+export async function replicatePage(rows: Row[], round: Round, tools: Tools): Promise<Result[]> {
+  const { signal, samples } = round
+  const subjects = rows.map(({ key: uid, value }) => ({
+    uid,
+    position: value.position,
+    token: value.state === 'withdrawn' ? value.token : undefined,
+  }))
+  const { answers, keepers, done } = takeInventory(tools, subjects, Math.max(round.width, WITHDRAWAL_WIDTH))
+  const asked = rows.map(({ key: uid, value: entry }, index) => ({
+    uid,
+    entry,
+    answers: answers[index] as Answers,
+  }))
+  const held = asked.filter(({ entry }) => entry.state === 'held')
+  await within(Infinity, done, signal)
+  await within(Infinity, tools.spotChecks.correct(held, samples), signal)
+  signal.throwIfAborted()
+
+  const replicate = async ({ uid, entry, answers }: (typeof asked)[number]): Promise<Result> => {
+    if (entry.state === 'withdrawn') {
+      const withdrawal = { uid, token: entry.token, age: 0, isNews: entry.owed !== null }
+      return { kind: 'withdrawal', ...(await forward(withdrawal, answers, { ...tools, keepers })) }
+    }
+    if (await applyWithdrawal(tools.snippets, uid, tokensIn(answers))) return { kind: 'changed' }
+    return countCopies(uid, entry, answers, round, tools)
+  }
+  // Each offer begins by hashing its record, so pages with large ones go two at a time.
+  const slots = pLimit(rows.some(({ value }) => value.size > 1024 * 1024) ? 2 : 32)
+  const results = await within(Infinity, slots.map(asked, replicate), signal)
+  signal.throwIfAborted()
+  return results ?? []
+}
+
+async function countCopies(
+  uid: Uint8Array,
+  entry: Entry,
+  answers: Answers,
+  round: Round,
+  tools: Tools,
+): Promise<Result> {
+  const { network, snippets, uploads, spotChecks } = tools
+  const deliver = async (peer: Peer, has: boolean): Promise<Delivery> => {
+    const record = !round.signal.aborted && snippets.openRecord(uid)
+    const delivery = record ? await uploads.offer(peer, uid, has ? undefined : record) : 'refused'
+    if (delivery === 'draining') answers.set(peer, delivery)
+    return delivery !== 'stored' || (await spotChecks.confirm(peer, uid, round.samples))
+      ? delivery
+      : 'refused'
+  }
+  const count = await reconcile(answers, {
+    ...round,
+    self: entry.role === 'own' ? undefined : round.self,
+    position: entry.position,
+    machines: network.machines,
+    deliver,
+  })
+  const saying = (word: string): number => [...answers.values()].filter((status) => status === word).length
+  const members = network.peerTable.peers.size - saying('draining')
+  return { kind: 'held', ...count, isEverywhere: count.copies + saying('own') >= Math.max(1, members) }
+}

@@ -1,0 +1,62 @@
+/** Which peers run on one machine, as far as their IP addresses show it. */
+import type { Multiaddr } from '@multiformats/multiaddr'
+import { distance, nearest } from '../common/keyspace.js'
+import { endpointOf } from '../common/net/address.js'
+import { scopeOfHost } from '../common/net/scope.js'
+import type { OwnAddresses } from './addresses/own-addresses.js'
+import type { PeerTable } from './peer-table.js'
+import type { Contact, Peer } from './peer.js'
+
+export const THIS_MACHINE = ''
+/** Listing the interfaces takes system calls, so it is done when a peer joins, and this often at most. */
+const OWN_HOSTS_MS = 10_000
+
+const hosts = new WeakMap<Multiaddr[], string>()
+
+/** All who know a machine should call it by the same one of its addresses: one that others can reach, and IPv4 if it can be. */
+function hostOf(addresses: Multiaddr[]): string {
+  let host = hosts.get(addresses)
+  if (host === undefined) {
+    const endpoints = addresses.flatMap((address) => endpointOf(address) ?? [])
+    const outside = endpoints.filter((each) => scopeOfHost(each.host) !== 'loopback')
+    host = (outside.find(({ family }) => family === 4) ?? outside[0] ?? endpoints[0])?.host ?? 'unknown'
+    hosts.set(addresses, host)
+  }
+  return host
+}
+
+export class Machines {
+  readonly #peerTable: PeerTable
+  #own = { hosts: new Set<string | undefined>(), at: -Infinity }
+
+  constructor(peerTable: PeerTable, ownAddresses: OwnAddresses) {
+    this.#peerTable = peerTable
+    peerTable.on('joined', () => {
+      if (performance.now() - this.#own.at < OWN_HOSTS_MS) return
+      const list = ownAddresses.list().map((address) => endpointOf(address)?.host)
+      this.#own = { hosts: new Set(list), at: performance.now() }
+    })
+  }
+
+  readonly of = ({ addresses }: Contact): string => {
+    const host = hostOf(addresses)
+    return this.#own.hosts.has(host) ? THIS_MACHINE : host
+  }
+
+  /** The nearest peer on each of the `count` nearest machines. */
+  nearest(position: number, count: number): Peer[] {
+    const best = new Map<string, Peer>()
+    for (const peer of this.#peerTable.peers.values()) {
+      const machine = this.of(peer)
+      const rival = best.get(machine)
+      if (!rival || distance(peer.position, position) < distance(rival.position, position))
+        best.set(machine, peer)
+    }
+    return nearest(best.values(), position, count)
+  }
+
+  /** The `count` nearest peers, and after them those that `nearest` adds. */
+  candidates(position: number, count: number): Peer[] {
+    return [...new Set([...this.#peerTable.nearest(position, count), ...this.nearest(position, count)])]
+  }
+}

@@ -1,0 +1,49 @@
+/** What a drain has come to, in words. */
+import { PassTechError } from '../common/errors.js'
+import { plural } from '../common/format.js'
+import type { Drained as Outcome, Obstacle } from '../federation/index.js'
+import { formatUid } from '../snippet/uid.js'
+import type { Drained } from './api.js'
+
+export interface DrainReport extends Drained {
+  /** Whether the data folder can be wiped. */
+  ok: boolean
+  /** For each reason, how many snippets and withdrawals it kept from being handed over, and the first few. */
+  unplaced: { reason: Obstacle; message: string; count: number; uids: string[] }[]
+}
+
+const MESSAGES: Record<Obstacle, string> = {
+  alone: 'No other node can be reached. Join one, or start those that are down.',
+  few: 'There are too few other nodes. Have more join.',
+  full: 'Other nodes have no room. Raise their quotas, or add a node.',
+  silent: 'A node that is needed did not answer. Try again when it is back.',
+  draining: 'The other nodes are being drained too. Restart one, or add a node.',
+  expired: 'Other nodes take it for expired. Check the clocks.',
+  refused: 'Other nodes refuse it, or do not keep what they take. Add a node, or give it up with "deny".',
+  damaged: 'Its record is damaged here. Run "check --repair", or give it up with "deny".',
+}
+
+export function reportOf({ snippets, everywhere, withdrawals, unplaced }: Outcome): DrainReport {
+  return {
+    ok: unplaced.size === 0,
+    snippets,
+    fewerCopies: everywhere,
+    withdrawals,
+    unplaced: Array.from(unplaced, ([reason, { count, uids }]) => ({
+      reason,
+      message: MESSAGES[reason],
+      count,
+      uids: uids.map(formatUid),
+    })),
+  }
+}
+
+export function incompleteDrain({ unplaced }: DrainReport): PassTechError {
+  const reasons = unplaced.map(
+    ({ count, uids, message }) => `${plural(count, 'snippet')}, such as ${uids[0]}: ${message}`,
+  )
+  return new PassTechError(
+    unplaced.every(({ reason }) => reason === 'full') ? 'STORE_FULL' : 'UNREACHABLE',
+    `Do not wipe this node yet. It could not hand over ${reasons.join(' Nor ')}`,
+  )
+}

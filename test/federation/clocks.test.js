@@ -1,0 +1,83 @@
+import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { failureOf, until } from '../helpers/checks.js'
+import { Cluster, DAY, HURRIED } from '../helpers/cluster.js'
+import { hasRecord, problemsOf } from '../helpers/nodes.js'
+
+const MONTH = 30 * DAY
+const roundsOfUpkeep = () => sleep(5 * HURRIED.expiryPeriod)
+
+describe('a clock that is a month ahead', () => {
+  for (const size of [1, 2, 4]) {
+    for (const when of ['at a start', 'after a jump']) {
+      it(`${when} hides texts and destroys none, among ${size}`, async () => {
+        const cluster = await Cluster.start(size)
+        const [wrong] = cluster.machines
+        const uids = []
+        for (const node of cluster.nodes) uids.push(await node.add('for a week', { expires: '1w' }))
+        if (when === 'at a start') await wrong.stop()
+        wrong.skew = MONTH
+        if (when === 'at a start') await wrong.start()
+        await roundsOfUpkeep()
+        for (const uid of uids) assert.equal(await failureOf(wrong.node.ref(uid)), 'GONE')
+        for (const uid of uids) for (const node of cluster.nodes.slice(1)) await node.ref(uid)
+
+        await wrong.stop()
+        wrong.skew = 0
+        cluster.partition([wrong])
+        await wrong.start()
+        for (const uid of uids) assert.equal(await wrong.node.ref(uid), 'for a week')
+      })
+    }
+  }
+
+  it('deletes nothing against its peers, however long it has run', async () => {
+    const cluster = await Cluster.start(3, {}, { clockPatience: 1000 })
+    const [wrong] = cluster.machines
+    const uid = await wrong.node.add('for a week', { expires: '1w' })
+    wrong.skew = MONTH
+    await sleep(1000)
+    await roundsOfUpkeep()
+    assert.ok(hasRecord(wrong.node, uid))
+  })
+
+  it('is believed once the peers agree', async () => {
+    const cluster = await Cluster.start(4)
+    const uid = await cluster.nodes[0].add('for a week', { expires: '1w' })
+    for (const machine of cluster.machines) machine.skew = MONTH
+    await until(() => !cluster.nodes.some((node) => hasRecord(node, uid)))
+  })
+
+  it('is believed on a lone node once it has run for long enough', async () => {
+    const [lone] = (await Cluster.start(1, {}, { clockPatience: 1000 })).machines
+    const uid = await lone.node.add('for a week', { expires: '1w' })
+    lone.skew = MONTH
+    await until(() => !hasRecord(lone.node, uid))
+  })
+})
+
+describe('a wrong clock', () => {
+  for (const [skew, words] of [
+    [MONTH, /30 days ahead of/],
+    [-300_000, /5 minutes behind/],
+  ]) {
+    it(`is a problem of its own node alone: ${words.source}`, async () => {
+      const cluster = await Cluster.start(3, { copies: 2 })
+      const right = cluster.nodes
+      const { node } = await cluster.add({ skew })
+      const problem = await until(async () => (await node.status()).problems[0])
+      assert.equal(problem.code, 'CLOCK_SKEW')
+      assert.match(problem.message, words)
+      for (const each of right) assert.deepEqual(await problemsOf(each), [])
+    })
+  }
+
+  it('is the cause that an add gives, when peers take the snippet for expired', async () => {
+    const cluster = await Cluster.start(3)
+    const { node } = await cluster.add({ skew: -DAY })
+    await cluster.connected()
+    const { copies, problem } = await node.publish('late', { expires: '1h' })
+    assert.deepEqual([copies, problem.code], [0, 'CLOCK_SKEW'])
+    assert.match(problem.message, /behind its peers', so they refused/)
+  })
+})

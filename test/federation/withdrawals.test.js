@@ -1,0 +1,145 @@
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { failureOf, range, until } from '../helpers/checks.js'
+import { Cluster, HURRIED } from '../helpers/cluster.js'
+import { call } from '../helpers/control.js'
+import {
+  copyHolders,
+  hasRecord,
+  isSettled,
+  makeSnippet,
+  nearestNodes,
+  roleOn,
+  startNode,
+} from '../helpers/nodes.js'
+import { cli, startDaemon } from '../helpers/processes.js'
+import { temporaryFolder } from '../helpers/scope.js'
+import { plainClient } from '../helpers/strangers.js'
+
+/** A text is withdrawn while one of its holders is off. */
+async function withdrawBehindHolder(cluster) {
+  const [author] = cluster.nodes
+  const uid = await author.add('regretted')
+  const away = cluster.machines.find(({ node }) => roleOn(node, uid) === 'copy')
+  await away.stop()
+  await author.withdraw(uid)
+  return { uid, away }
+}
+
+async function assertStaysGone(cluster, { uid, away }) {
+  await away.start({ peers: cluster.nodes.at(-1).addresses })
+  assert.equal(await failureOf(away.node.ref(uid)), 'GONE')
+  await cluster.connected()
+  await until(() => isSettled(cluster.nodes))
+  for (const node of cluster.nodes) {
+    assert.match(await failureOf(node.ref(uid)), /GONE|NOT_FOUND/)
+    assert.equal(hasRecord(node, uid), false)
+  }
+}
+
+const knowsOfWithdrawal = (node, uid) =>
+  node.store.claims.on(uid, 1).length > 0 || node.store.snippets.holding(uid).state === 'withdrawn'
+
+describe('a withdrawal', () => {
+  it('outlasts all the nodes that heard it, while a holder is off', async () => {
+    const cluster = await Cluster.start(5)
+    const withdrawn = await withdrawBehindHolder(cluster)
+    for (const old of cluster.running) {
+      const { node } = await cluster.add()
+      await until(() => knowsOfWithdrawal(node, withdrawn.uid))
+      await cluster.crash(old)
+    }
+    await assertStaysGone(cluster, withdrawn)
+  })
+
+  it('follows its key to the nearest nodes as the federation grows', async () => {
+    const cluster = await Cluster.start(4)
+    const withdrawn = await withdrawBehindHolder(cluster)
+    for (const _ of range(12)) await cluster.add()
+    const nearest = nearestNodes(cluster.nodes, withdrawn.uid, 6)
+    await until(() => nearest.every((node) => knowsOfWithdrawal(node, withdrawn.uid)))
+    await assertStaysGone(cluster, withdrawn)
+  })
+
+  it('ends the serving of a cached text within a minute', async () => {
+    const author = await startNode({ copies: 0 })
+    const uid = await author.add('cached')
+    let skew = 0
+    const reader = await startNode({ listen: [], peers: author.addresses }, { now: () => Date.now() + skew })
+    await reader.ref(uid)
+    await until(() => roleOn(reader, uid) === 'cache')
+    await author.withdraw(uid)
+    skew = 59_000
+    assert.equal(await failureOf(reader.ref(uid)), 'GONE')
+  })
+
+  it('says how many holders were told', async () => {
+    const { nodes } = await Cluster.start(5)
+    assert.deepEqual(await nodes[0].withdraw(await nodes[0].add('three copies')), { told: 3 })
+    const lone = await startNode()
+    assert.deepEqual(await lone.withdraw(await lone.add('no copies')), { told: 0 })
+  })
+
+  it('that no holder heard fails in a command, and is carried on by a daemon', async () => {
+    const cluster = await Cluster.start(1)
+    const [holder] = cluster.machines
+    const data = temporaryFolder()
+    const added = await cli(['add', '--json', '--peer', holder.node.addresses[0], '--data', data], {
+      input: 'sent',
+    })
+    const { uid } = JSON.parse(added.stdout)
+    const [address] = holder.node.addresses
+    await holder.stop()
+    for (const _ of range(2)) {
+      const { status, stderr } = await cli(['withdraw', uid, '--peer', address, '--data', data])
+      assert.equal(status, 3)
+      assert.match(stderr, /none of the nodes that hold its copies could be told/)
+    }
+
+    const daemon = await startDaemon(['--peer', address], { data })
+    const { status, stdout } = await daemon.cli(['withdraw', uid, '--json'])
+    const { told, problem } = JSON.parse(stdout)
+    assert.deepEqual([status, told, problem.code], [0, 0, 'NO_HOLDER_TOLD'])
+    await holder.start()
+    await call(daemon, 'join', { address })
+    await until(async () => !(await holder.node.has(uid)))
+  })
+})
+
+describe('a claim', () => {
+  const falseToken = () => randomBytes(16)
+
+  it('that is false hides nothing', async () => {
+    const cluster = await Cluster.start(4)
+    const snippet = makeSnippet('still here')
+    for (const { addresses } of cluster.nodes)
+      await (await plainClient(addresses[0])).ask(['withdraw', snippet.uid, falseToken(), 0])
+    await cluster.nodes[0].keep(snippet)
+    await until(() => copyHolders(cluster.nodes, snippet.uid).length === 3)
+    await sleep(HURRIED.recheckAge)
+    for (const node of cluster.nodes) assert.equal(await node.ref(snippet.uid), 'still here')
+  })
+
+  it('that is true is not displaced by a flood of false ones, and stops the record when that turns up', async () => {
+    const node = await startNode({}, { maxClaims: 1000 })
+    const { uid, token, record } = makeSnippet('regretted')
+    const [author, flooder] = [await plainClient(node.addresses[0]), await plainClient(node.addresses[0])]
+    await flooder.ask(['withdraw', uid, falseToken()])
+    await author.ask(['withdraw', uid, token])
+    await Promise.all(
+      range(200).map((index) => flooder.ask(['withdraw', index % 2 ? uid : falseToken(), falseToken()])),
+    )
+    assert.equal(node.store.claims.count(), 10)
+    assert.deepEqual(await flooder.ask(['offer', uid], record), ['gone', Buffer.from(token)])
+    assert.equal(await failureOf(node.ref(uid)), 'GONE')
+  })
+
+  it('is dropped when it is older than its validity, however often it was passed on', async () => {
+    const node = await startNode({}, { ...HURRIED, claimValidity: 60_000, clockPatience: 0 })
+    const client = await plainClient(node.addresses[0])
+    for (const age of [0, 59, 60]) await client.ask(['withdraw', falseToken(), falseToken(), age])
+    assert.equal(node.store.claims.count(), 2)
+    await until(() => node.store.claims.count() === 1)
+  })
+})

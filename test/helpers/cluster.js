@@ -1,0 +1,150 @@
+// Real nodes in one process, each on a machine of its own: a loopback address, a clock, and a line that can be cut.
+import { AsyncLocalStorage } from 'node:async_hooks'
+import { cpSync, rmSync } from 'node:fs'
+import net from 'node:net'
+import { join } from 'node:path'
+import { openNode } from '../../dist/node/open.js'
+import { until } from './checks.js'
+import { BRISK, knows } from './nodes.js'
+import { cleanUp, temporaryFolder } from './scope.js'
+
+export const DAY = 86_400_000
+/** Background work at hundreds of times its usual pace. */
+export const HURRIED = { ...BRISK, expiryPeriod: 100, recheckAge: 400, heartbeat: 2000 }
+
+/** The machine whose node is at work. */
+const current = new AsyncLocalStorage()
+const { now } = Date
+const { connect } = net
+
+class Machine {
+  /** Undefined while it is down. */
+  node
+  /** By how many milliseconds its clock is ahead. */
+  skew = 0
+  /** Machines reach each other only if this is the same. */
+  side = 0
+  data = temporaryFolder()
+  #port = 0
+
+  constructor({ name, host, open, options, tuning }) {
+    Object.assign(this, { name, host, open, options, tuning })
+  }
+
+  /** Calls the node as a user on this machine would. */
+  run(task) {
+    return current.run(this, () => task(this.node))
+  }
+
+  async start(options = {}) {
+    Object.assign(this.options, options)
+    const settings = { ...this.options, data: this.data, listen: [`${this.host}:${this.#port}`] }
+    this.node = await this.run(() => this.open(settings, { ...this.tuning, now: () => now() + this.skew }))
+    this.#port = Number(/\/tcp\/(\d+)/.exec(this.node.addresses[0])[1])
+    this.options.peers = []
+  }
+
+  async stop() {
+    const stopping = this.run((node) => node?.stop())
+    this.node = undefined
+    await stopping
+  }
+
+  async restart(options) {
+    await this.stop()
+    await this.start(options)
+  }
+}
+
+export class Cluster {
+  machines = []
+  #options
+  #tuning
+  #sockets = new Set()
+
+  static async start(size, options = {}, tuning = {}) {
+    const cluster = new Cluster(options, tuning)
+    while (cluster.machines.length < size) await cluster.add()
+    await cluster.connected()
+    return cluster
+  }
+
+  constructor(options = {}, tuning = {}) {
+    this.#options = options
+    this.#tuning = { ...HURRIED, ...tuning }
+    Date.now = () => now() + (current.getStore()?.skew ?? 0)
+    net.connect = (...args) => (current.getStore() ? this.#connect(...args) : connect(...args))
+    cleanUp(() => {
+      Date.now = now
+      net.connect = connect
+      current.disable()
+    })
+  }
+
+  get running() {
+    return this.machines.filter(({ node }) => node)
+  }
+
+  get nodes() {
+    return this.running.map(({ node }) => node)
+  }
+
+  /** Starts a node that joins the running ones. `open` is another version's, and `host` that of a machine to share. */
+  async add({ open = openNode, host, skew = 0, ...options } = {}) {
+    const number = this.machines.length + 1
+    const machine = new Machine({
+      name: `node ${number}`,
+      host: host ?? `127.0.1.${number}`,
+      open,
+      options: { ...this.#options, ...options },
+      tuning: this.#tuning,
+    })
+    machine.skew = skew
+    const peers = this.nodes.slice(-3).map(({ addresses }) => addresses[0])
+    this.machines.push(machine)
+    cleanUp(() => machine.stop())
+    await machine.start({ peers })
+    return machine
+  }
+
+  /** Resolves when each running node is connected to those on its side, and to no others. */
+  async connected() {
+    const isRight = (a, b) => a === b || knows(a.node, b.node.peerId) === (a.side === b.side)
+    await until(() => this.running.every((a) => this.running.every((b) => isRight(a, b))))
+  }
+
+  /** Cuts these machines off from the rest. With none, all are one network again. */
+  partition(machines = []) {
+    for (const machine of this.machines) machine.side = Number(machines.includes(machine))
+    this.#cut()
+  }
+
+  /** The node says nothing more, and keeps only what was on its disk at this moment. */
+  async crash(machine) {
+    const { data, side } = machine
+    machine.side = NaN
+    this.#cut()
+    const survivor = temporaryFolder()
+    // A commit needs this thread, so no more than one can land during the copy, and LMDB keeps the pages before it.
+    for (const file of ['key', 'store/data.mdb']) cpSync(join(data, file), join(survivor, file))
+    await machine.stop()
+    rmSync(data, { recursive: true })
+    Object.assign(machine, { data: survivor, side })
+  }
+
+  #connect(options) {
+    const from = current.getStore()
+    const to = this.machines.find(({ host }) => host === options.host)
+    // Nothing listens on port 1, so a cut line refuses.
+    const port = to && to.side !== from.side ? 1 : options.port
+    const socket = connect({ ...options, port, localAddress: from.host })
+    const line = { socket, from, to: to ?? from }
+    this.#sockets.add(line)
+    return socket.on('close', () => this.#sockets.delete(line))
+  }
+
+  #cut() {
+    for (const { socket, from, to } of this.#sockets)
+      if (from.side !== to.side) socket.destroy(new Error('The line is cut'))
+  }
+}
