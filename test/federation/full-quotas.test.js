@@ -30,7 +30,7 @@ describe('full quotas', () => {
     assert.deepEqual(await problemsOf(second), ['FEDERATION_FULL'])
     assert.ok((await problemsOf(cluster.nodes[0])).includes('QUOTA_NEARLY_FULL'))
 
-    for (const _ of range(3)) await cluster.add({ quota: 100 * CHARGE })
+    for (let count = 0; count < 3; count++) await cluster.add({ quota: 100 * CHARGE })
     await until(async () => (await second.status()).backlog.lackingCopies === 0)
     assert.deepEqual(await problemsOf(second), [])
   })
@@ -92,7 +92,7 @@ describe('full quotas', () => {
     const random = seeded('file')
     const keep = (size) => store.snippets.keep(makeSnippet(random.text(size)), { role: 'cache', from: '' })
     await mapConcurrently(range(8000), 200, () => keep(random.pick([300, 5000])))
-    for (const _ of range(30)) await keep(1_000_000 + random.below(1_000_000))
+    for (let count = 0; count < 30; count++) await keep(1_000_000 + random.below(1_000_000))
     const { size } = statSync(join(store.root, 'store/data.mdb'))
     assert.ok(size < 1.5 * quota, `The file has ${size} bytes`)
   })
@@ -104,7 +104,7 @@ describe('tombstones', () => {
       const holder = await startNode({ quota: 4000 }, HURRIED)
       const node = await startNode({ copies: 1, peers: holder.addresses }, HURRIED)
       const { post } = await serve({ node, quota: 4000 })
-      for (const _ of range(3)) {
+      for (let count = 0; count < 3; count++) {
         const posted = await mapConcurrently(range(5), 1, () =>
           post('brief', end === 'expired' ? '?expires=1s' : ''),
         )
@@ -136,9 +136,9 @@ describe('the HTTP quota', () => {
     const post = () => send(daemon.http, { method: 'POST', body: TEXT })
     const isWarned = async () =>
       (await daemon.json(['status'])).problems.some(({ code }) => code === 'HTTP_QUOTA_NEARLY_FULL')
-    for (const _ of range(8)) await post()
+    for (let count = 0; count < 8; count++) await post()
     assert.equal(await isWarned(), false)
-    for (const _ of range(2)) assert.equal((await post()).status, 201)
+    for (let count = 0; count < 2; count++) assert.equal((await post()).status, 201)
     assert.equal(await isWarned(), true)
     assert.deepEqual((await daemon.json(['status'])).httpQuota, { used: 10 * CHARGE, limit: 10 * CHARGE + 1 })
     assert.match((await daemon.cli(['status'])).stdout, /HTTP/)

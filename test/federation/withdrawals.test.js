@@ -56,7 +56,7 @@ describe('a withdrawal', () => {
   it('follows its key to the nearest nodes as the federation grows', async () => {
     const cluster = await Cluster.start(4)
     const withdrawn = await withdrawBehindHolder(cluster)
-    for (const _ of range(12)) await cluster.add()
+    for (let count = 0; count < 12; count++) await cluster.add()
     const nearest = nearestNodes(cluster.nodes, withdrawn.uid, 6)
     await until(() => nearest.every((node) => knowsOfWithdrawal(node, withdrawn.uid)))
     await assertStaysGone(cluster, withdrawn)
@@ -91,7 +91,7 @@ describe('a withdrawal', () => {
     const { uid } = JSON.parse(added.stdout)
     const [address] = holder.node.addresses
     await holder.stop()
-    for (const _ of range(2)) {
+    for (let count = 0; count < 2; count++) {
       const { status, stderr } = await cli(['withdraw', uid, '--peer', address, '--data', data])
       assert.equal(status, 3)
       assert.match(stderr, /none of the nodes that hold its copies could be told/)

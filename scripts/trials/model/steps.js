@@ -138,7 +138,7 @@ export async function playRound(world, check) {
   world.round = { lost: 0, mayLose: COPIES - 1, isPartitioned: false }
   if (random.below(6) === 0) await fill(world, check)
   else {
-    for (const _ of range(14)) {
+    for (let count = 0; count < 14; count++) {
       await random.pick([add, add, add, withdraw, ...range(3).fill(random.pick(Object.values(FAULTS)))])(
         world,
       )
