@@ -5,7 +5,7 @@ import net from 'node:net'
 import { join } from 'node:path'
 import { openNode } from '../../dist/node/open.js'
 import { until } from './checks.js'
-import { BRISK, knows } from './nodes.js'
+import { BRISK } from './nodes.js'
 import { cleanUp, temporaryFolder } from './scope.js'
 
 export const DAY = 86_400_000
@@ -38,7 +38,7 @@ class Machine {
 
   async start(options = {}) {
     Object.assign(this.options, options)
-    const settings = { ...this.options, data: this.data, listen: [`${this.host}:${this.#port}`] }
+    const settings = { ...this.options, data: this.data, listen: [`/ip4/${this.host}/tcp/${this.#port}`] }
     this.node = await this.run(() => this.open(settings, { ...this.tuning, now: () => now() + this.skew }))
     this.#port = Number(/\/tcp\/(\d+)/.exec(this.node.addresses[0])[1])
     this.options.peers = []
@@ -109,8 +109,14 @@ export class Cluster {
 
   /** Resolves when each running node is connected to those on its side, and to no others. */
   async connected() {
-    const isRight = (a, b) => a === b || knows(a.node, b.node.peerId) === (a.side === b.side)
-    await until(() => this.running.every((a) => this.running.every((b) => isRight(a, b))))
+    for (const { node, side } of this.running) {
+      await until(async () => {
+        const ids = (await node.peers()).flatMap(({ peerId, connected }) => (connected ? peerId : []))
+        return this.running.every(
+          (other) => other.node === node || ids.includes(other.node.peerId) === (other.side === side),
+        )
+      })
+    }
   }
 
   /** Cuts these machines off from the rest. With none, all are one network again. */

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { failureOf } from '../../../test/helpers/checks.js'
 import { HURRIED } from '../../../test/helpers/cluster.js'
-import { roleOn } from '../../../test/helpers/nodes.js'
+import { hasRecord, roleOn } from '../../../test/helpers/nodes.js'
 import { COPIES } from './world.js'
 
 const SETTLE_MS = 40_000
@@ -35,8 +35,13 @@ export async function check(world, { isFull }) {
     assert.ok(Date.now() < deadline, `The nodes did not settle:\n${faults.join('\n')}`)
   await sleep(Math.max(HURRIED.recheckAge + 50, ...texts.map(({ ends = 0 }) => ends - Date.now())))
 
+  // A search that finds nothing asks every node, so a text that is on no disk is searched for by one node only.
+  const isNowhere = new Set(texts.filter(({ uid }) => !cluster.nodes.some((node) => hasRecord(node, uid))))
+  const searcher = world.pick()
   const readAll = async (machine) => {
-    for (const { name, uid, text, withdrawn, ends } of texts) {
+    for (const { name, uid, text, withdrawn, ends } of texts.filter(
+      (each) => machine === searcher || !isNowhere.has(each),
+    )) {
       const reading = machine.run((node) => node.ref(uid))
       const failure = await failureOf(reading)
       if (withdrawn || ends) assert.ok(failure, `${machine.name} serves ${name}`)
