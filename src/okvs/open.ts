@@ -47,8 +47,6 @@ export function openEnvironment(path: string, options: EnvironmentOptions = {}):
       maxFreeSpaceToRetain: 1,
       // With overlapping sync a commit resolves before its flush. Without it, committed means on disk.
       overlappingSync: false,
-      // With batching by event turn, a failed commit rejects a promise that nobody can catch.
-      eventTurnBatching: false,
     })
     if (!existed) flushPath(files.folder)
     opened.add(identity)

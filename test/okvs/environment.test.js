@@ -319,11 +319,58 @@ describe('a transaction', () => {
     assert.throws(() => walk.next(), { code: 'CLOSED' })
   })
 
-  it('that is just beginning does not hang a process that crashes', async () => {
-    const crash = `void env.transaction(() => db.set('k', 'v')); setImmediate(() => { throw new Error('the cause') })`
-    const { status, stderr } = await run(...other(temporaryFolder(), crash))
-    assert.notEqual(status, 0)
-    assert.match(stderr, /Error: the cause/)
+  /** Runs `code` once the write thread has been started, and before the transaction's work. */
+  const asItBegins = (code) =>
+    run(
+      ...other(
+        temporaryFolder(),
+        `const written = env.transaction(() => db.set('k', 'v'))
+        const fail = () => { throw new Error('the cause') }
+        setImmediate(() => { ${code} })`,
+      ),
+    )
+
+  for (const [ending, code, expected] of [
+    ['exits', 'process.exit(7)', 7],
+    ['exits again in a listener', `process.on('exit', () => process.exit(8)).exit(7)`, 8],
+    ['crashes', 'fail()', 1],
+    ['crashes in its handler of crashes', `process.on('uncaughtException', fail); fail()`, 7],
+  ]) {
+    it(`that is just beginning leaves its status to a process that ${ending}`, async () => {
+      const { status, stderr } = await asItBegins(code)
+      assert.equal(status, expected)
+      assert.match(stderr, code.includes('fail') ? /Error: the cause/ : /^$/)
+    })
+  }
+
+  it('that is just beginning is committed by a process that survives an uncaught error', async () => {
+    const { stdout } = await asItBegins(
+      `process.on('uncaughtException', () => written.then(() => console.log(db.get('k')))); fail()`,
+    )
+    assert.equal(stdout, 'v\n')
+  })
+
+  it("lets the event loop run while it waits for another process's", async () => {
+    const path = temporaryFolder()
+    const { env, db } = await filled({}, path, 1)
+    const release = join(temporaryFolder(), 'release')
+    const holder = start(
+      ...other(
+        path,
+        `const { existsSync, writeSync } = await import('node:fs')
+        await env.transaction(() => {
+          writeSync(1, 'holding')
+          while (!existsSync(${JSON.stringify(release)}));
+          db.set('k', 'theirs')
+        })`,
+      ),
+    )
+    await printed(holder, /holding/)
+    const waiting = env.transaction(() => db.get('k'))
+    let turns = 0
+    await until(() => ++turns > 3)
+    writeFileSync(release, '')
+    assert.equal(await waiting, 'theirs')
   })
 })
 

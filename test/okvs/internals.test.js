@@ -49,11 +49,31 @@ describe("lmdb's internals", () => {
     )
   })
 
+  it('have a write thread with the instructions and flags that are given to it', () => {
+    const source = readFileSync(join(ROOT, 'node_modules/lmdb/src/writer.cpp'), 'utf8')
+    const theirs = {
+      COMMIT: 'NO_INSTRUCTION_YET',
+      START_BLOCK: 'START_BLOCK',
+      END_BLOCK: 'BLOCK_END',
+      CALL_BACK: 'USER_CALLBACK',
+      FAIL: 'DEL',
+      FINISHED: 'FINISHED_OPERATION',
+      WAITING: 'WAITING_OPERATION',
+    }
+    for (const [name, number] of Object.entries(internals.Instruction))
+      assert.equal(
+        Number(new RegExp(`^const \\w+ ${theirs[name]} = (\\w+);`, 'm').exec(source)[1]),
+        number,
+        name,
+      )
+    assert.equal(internals.errorOf(28).code, 28)
+  })
+
   it('still have the names whose effect only a large store or a failing disk would show', () => {
     const source = ['open.js', 'write.js', 'src/env.cpp']
       .map((file) => readFileSync(join(ROOT, 'node_modules/lmdb', file), 'utf8'))
       .join()
-    for (const name of ['mapAsync', 'noReadAhead', 'maxFreeSpaceToRetain', 'commitError'])
+    for (const name of ['mapAsync', 'noReadAhead', 'maxFreeSpaceToRetain'])
       assert.ok(source.includes(name), name)
   })
 })

@@ -2,9 +2,12 @@
  * INTERNALS of lmdb: the members and options that it has and its types leave out. package.json therefore names its exact
  * version, and test/okvs/internals.test.js fails when one of these changes. pages.ts reads LMDB's own file format.
  */
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
 import { promisify } from 'node:util'
 import {
   open,
+  TransactionFlags,
   type Database,
   type RootDatabase,
   type RootDatabaseOptionsWithPath,
@@ -20,6 +23,15 @@ interface Hidden {
   maxKeySize: number
   getBinaryFast(key: Uint8Array, options: Reading): Uint8Array | undefined
   sync(done: (error?: Error) => void): void
+  env: {
+    startWriting(address: number, report: (status: number) => void): void
+    resumeWriting(): void
+  }
+}
+
+interface Addon {
+  getBufferAddress(buffer: Buffer): number
+  lmdbError(status: number): never
 }
 
 interface HiddenOptions {
@@ -43,6 +55,15 @@ type Stats = Record<
 >
 
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
+
+/** `lmdb` does not export its native addon. Its own loader gives the instance that it uses. */
+function loadAddon(): Addon {
+  const entry = createRequire(import.meta.url).resolve('lmdb')
+  const load = createRequire(entry)('node-gyp-build-optional-packages') as (folder: string) => Addon
+  return load(join(entry, '../..'))
+}
+
+const addon = loadAddon()
 
 const hidden = (database: RawDatabase): Hidden => database as unknown as Hidden
 
@@ -82,7 +103,41 @@ export function put(
   return (database.putSync(key, value, options as never) as unknown) !== false
 }
 
-/** A failed commit rejects with a general error. This promise on it rejects with the cause, and must be handled. */
-export function commitErrorOf(error: unknown): Promise<never> | undefined {
-  return (error as { commitError?: Promise<never> }).commitError
+/** What the write thread reads, and the flags that it sets in reply. The numbers are src/writer.cpp's. */
+export const Instruction = {
+  /** Outside a block, the lack of an instruction. Inside one, the thread waits for it. */
+  COMMIT: 0,
+  START_BLOCK: 1,
+  END_BLOCK: 2,
+  CALL_BACK: 8,
+  /** A deletion from database 0, which LMDB refuses. The thread then aborts its transaction. */
+  FAIL: 13,
+  FINISHED: 0x1000000,
+  WAITING: 0x2000000,
+} as const
+
+/** The status that stands for `CALL_BACK`. Any other ends the commit, and is 0 or an error number. */
+export const CALLED_BACK = 2
+
+export const addressOf = (words: Int32Array): number => addon.getBufferAddress(Buffer.from(words.buffer))
+
+/** Starts a write thread, which begins a transaction and follows the instructions at this address. */
+export function startWriting(root: RawRoot, address: number, report: (status: number) => void): void {
+  hidden(root).env.startWriting(address, report)
+}
+
+/** Runs `work` in a child of a waiting write thread's transaction. */
+export function joinWriting(root: RawRoot, work: () => void): void {
+  root.transactionSync(work, TransactionFlags.ABORTABLE)
+}
+
+/** Lets the write thread go on, from inside `joinWriting`, which must then never return. */
+export const resumeWriting = (root: RawRoot): void => hidden(root).env.resumeWriting()
+
+export function errorOf(status: number): Error {
+  try {
+    return addon.lmdbError(status)
+  } catch (error) {
+    return error as Error
+  }
 }

@@ -1,9 +1,10 @@
+import { setImmediate } from 'node:timers/promises'
 import { types } from 'node:util'
-import type { RootDatabase, Transaction } from 'lmdb'
+import type { Transaction } from 'lmdb'
 import { fromLmdb, OkvsError } from '../errors.js'
-import { guardExit } from './exit.js'
 import { explainShortWrite, type Files } from './files.js'
-import { commitErrorOf } from './internals.js'
+import type { RawRoot } from './internals.js'
+import { WriteThread } from './write-thread.js'
 
 interface Task {
   /** Runs the work, and returns what settles its promise once the commit is on disk. */
@@ -43,7 +44,8 @@ export class Transactions {
   commits = 0
   /** The held snapshot that reads go to, in the form of `lmdb`'s options. */
   reading: { transaction: Transaction } | undefined
-  readonly #root: RootDatabase
+  readonly #root: RawRoot
+  readonly #thread: WriteThread
   readonly #options: TransactionOptions
   readonly #waiting: Task[] = []
   #draining: Promise<void> | undefined
@@ -52,8 +54,9 @@ export class Transactions {
   #snapshots = 0
   #closing = false
 
-  constructor(root: RootDatabase, options: TransactionOptions) {
+  constructor(root: RawRoot, options: TransactionOptions) {
     this.#root = root
+    this.#thread = new WriteThread(root)
     this.#options = options
   }
 
@@ -164,29 +167,24 @@ export class Transactions {
   }
 
   async #commit(): Promise<void> {
+    // All that this turn of the event loop asks for shares the commit.
+    await setImmediate()
     let tasks: Task[] | undefined
-    let endGuard: (() => void) | undefined
+    let settlers: (() => void)[] = []
     try {
-      const commit = this.#root.transaction(() => {
-        endGuard?.()
+      await this.#thread.commit(() => {
         this.commits++
-        return (tasks = this.#waiting.splice(0, MAX_PER_COMMIT)).map(({ run }) => run())
+        settlers = (tasks = this.#waiting.splice(0, MAX_PER_COMMIT)).map(({ run }) => run())
       })
-      // `lmdb` starts its thread in the immediate just before this one.
-      setImmediate(() => tasks ?? (endGuard = guardExit()))
-      const settlers = await commit
       this.version++
       for (const settle of settlers) settle()
     } catch (error) {
-      endGuard?.()
-      // The cause of a failed commit arrives in a second promise, which ends the process if nobody catches it.
-      const cause = await (commitErrorOf(error)?.catch(fromLmdb) ?? fromLmdb(error))
-      const explained = explainShortWrite(this.#options.files, cause)
-      for (const { reject } of (tasks ??= this.#waiting.splice(0, MAX_PER_COMMIT))) reject(explained)
+      const explained = explainShortWrite(this.#options.files, fromLmdb(error))
+      for (const { reject } of tasks ?? this.#waiting.splice(0, MAX_PER_COMMIT)) reject(explained)
     }
   }
 
-  /** `lmdb`'s plain transaction keeps the writes made before a throw. The one opened here drops them. */
+  /** Each piece of work has a transaction of its own, so that a throw drops only its writes. */
   #enter<T>(work: () => T): T {
     const outer = this.#level
     const level: { failure?: { error: unknown } } = (this.#level = {})
