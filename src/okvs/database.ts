@@ -33,7 +33,7 @@ export class Database<K, V> {
   /** @internal */
   readonly table: Table
   /** @internal */
-  readonly triggers: Trigger<K, V>[] = []
+  triggers: Trigger<K, V>[] = []
 
   /** @internal */
   constructor(table: Table, key: Codec<K>, value: Codec<V>) {
@@ -167,10 +167,15 @@ export class Database<K, V> {
     return { entries, depth, branchPages, leafPages, overflowPages }
   }
 
-  /** If a trigger throws, its write is half done, so the transaction rolls back even if the error is caught. */
-  onWrite(trigger: Trigger<K, V>): void {
+  /**
+   * If a trigger throws, its write is half done, so the transaction rolls back even if the error is caught.
+   * Returns the function that removes the trigger.
+   */
+  onWrite(trigger: Trigger<K, V>): () => void {
     this.assertWatchable()
     this.triggers.push(trigger)
+    // A write that is running its triggers keeps the list that it began with.
+    return () => void (this.triggers = this.triggers.filter((each) => each !== trigger))
   }
 
   /** @internal */

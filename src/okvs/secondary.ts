@@ -18,6 +18,22 @@ export interface IndexEntry<K, V> {
   cursor: Tuple
 }
 
+/** How many records or rows one step of a repair reads. */
+const REPAIR_STEP = 256
+
+/** Visits the keys up to the one that is last at the start, and pauses after each step's worth. */
+function* inSteps(table: Table, visit: (key: Uint8Array) => void): Generator<void, void> {
+  const [last] = table.scan({ reverse: true, limit: 1, keysOnly: true })
+  if (!last) return
+  const end = { key: last.key, inclusive: true }
+  let visited = 0
+  for (const { key } of table.scan({ end, reverse: false, limit: Infinity, keysOnly: true })) {
+    visit(key)
+    if (++visited % REPAIR_STEP === 0) yield
+  }
+  yield
+}
+
 /** A second order over a database's records, kept in the transaction of each write. */
 export class SecondaryIndex<K, V> {
   readonly primary: Database<K, V>
@@ -68,6 +84,20 @@ export class SecondaryIndex<K, V> {
     }
   }
 
+  /**
+   * Does what `build` does in small steps, for a database that stays in use. Each `next()` needs a transaction, and if
+   * one fails, the repair must start again. A step only adds missing rows or removes stale ones, so it may be the last.
+   */
+  *repair(): Generator<void, void> {
+    yield* inSteps(this.primary.table, (stored) => {
+      const row = this.#currentRow(this.primary.codecs.key.decode(stored))
+      if (row && !this.#rows.has(row)) this.#rows.put(row, NOTHING)
+    })
+    yield* inSteps(this.#rows, (row) => {
+      if (this.#isStale(row)) this.#rows.remove(row)
+    })
+  }
+
   /** Of the records in a range of primary keys: how many the index has, and lacks. Rows beyond `present` are stale. */
   check(range?: Range<K>): { present: number; missing: number } {
     const result = { present: 0, missing: 0 }
@@ -76,6 +106,23 @@ export class SecondaryIndex<K, V> {
       if (row) result[this.#rows.has(row) ? 'present' : 'missing']++
     }
     return result
+  }
+
+  #isStale(row: Uint8Array): boolean {
+    let key: K
+    try {
+      const stored = unpack(row).at(-1)
+      if (!(stored instanceof Uint8Array)) return true
+      key = this.primary.codecs.key.decode(stored)
+    } catch {
+      return true
+    }
+    const current = this.#currentRow(key)
+    return !current || compare(current, row) !== 0
+  }
+
+  #currentRow(key: K): Uint8Array | undefined {
+    return this.#rowOf(key, this.primary.find(key))
   }
 
   #rowOf(key: K, value: V | undefined): Uint8Array | undefined {

@@ -8,6 +8,7 @@ import { formatUid } from 'pass-tech'
 import { codecs, openEnvironment } from 'pass-tech/okvs'
 import { numberedLines } from '../../dist/cli/lines.js'
 import { perform } from '../../dist/daemon/operations.js'
+import { Table } from '../../dist/okvs/engine/table.js'
 import { checkEveryPage } from '../../dist/okvs/open.js'
 import { entryCodec } from '../../dist/store/entry.js'
 import { range, until } from '../helpers/checks.js'
@@ -245,5 +246,92 @@ describe('a check', () => {
       const result = await cli([...command, ...data])
       assert.deepEqual([result.status, result.stdout], [status, ''])
     }
+  })
+})
+
+describe('a repair of a large store', () => {
+  const SIZE = 2000
+  const check = (node, repair, signal) => node.dataTools.check(repair, () => undefined, signal)
+
+  /** Every entry has changed behind the back of its indexes, and the totals are wrong in each way. */
+  async function damagedNode() {
+    const node = await startNode({ listen: [] })
+    const snippets = await addMany(node, SIZE)
+    const { tables, writer } = node.store
+    await writer.flush()
+    await writer.commit(() => {
+      for (const [uid, entry] of [...tables.entries.entries()]) {
+        const moved = { ...entry, order: entry.order - SIZE, position: entry.position + 1 }
+        tables.entries.table.put(uid, entryCodec.encode(moved))
+      }
+      tables.usage.add('own', '', -7, 1234)
+      tables.usage.add('copy', 'a peer with no copies', 3, 5000)
+    })
+    assert.deepEqual((await check(node, false)).stale, ['entries-by-age', 'entries-by-position', 'usage'])
+    return { node, snippets }
+  }
+
+  /** Calls `observe` at the end of each transaction, with how many rows it read and wrote. */
+  function watchTransactions({ store: { environment } }, observe) {
+    let rows = 0
+    for (const name of ['put', 'remove', 'view', 'has']) {
+      const original = Table.prototype[name]
+      Table.prototype[name] = function (...args) {
+        rows++
+        return original.apply(this, args)
+      }
+      cleanUp(() => void (Table.prototype[name] = original))
+    }
+    const transaction = environment.transaction.bind(environment)
+    environment.transaction = (work) =>
+      transaction(() => {
+        rows = 0
+        const result = work()
+        observe(rows)
+        return result
+      })
+  }
+
+  it('goes in small transactions, and comes out right while the node reads, adds and withdraws', async () => {
+    const { node, snippets } = await damagedNode()
+    let [largest, rounds, repairing] = [0, 0, true]
+    watchTransactions(node, (rows) => (largest = Math.max(largest, rows)))
+    const isHalfRepaired = () => node.store.tables.byAge.count() > SIZE + 2 * rounds + 100
+    let servedMeanwhile = false
+    const serve = async () => {
+      for (; repairing; rounds++) {
+        const { uid, text } = snippets[rounds]
+        assert.equal(await node.ref(uid), text)
+        servedMeanwhile ||= isHalfRepaired()
+        // Each copy is from a new peer, and so starts a total that the repair has not counted.
+        const copy = { role: 'copy', from: `peer ${rounds}` }
+        await node.store.snippets.keep(makeSnippet(`copy ${rounds}`), copy)
+        await Promise.all([node.add(`meanwhile ${rounds}`), node.withdraw(uid)])
+      }
+    }
+    const repair = check(node, true).finally(() => (repairing = false))
+    const [report] = await Promise.all([repair, serve()])
+
+    assert.ok(largest < SIZE / 2, `One transaction handled ${largest} rows`)
+    assert.deepEqual([servedMeanwhile, report.ok, report.repaired], [true, true, 3])
+    assert.equal((await check(node, false)).ok, true)
+    const { usage } = node.store.tables
+    assert.deepEqual([usage.of('own').count, usage.of('copy').count], [SIZE, rounds])
+  })
+
+  it('keeps what it has done when it is interrupted, and is finished by the next', async () => {
+    const { node } = await damagedNode()
+    const stop = new AbortController()
+    watchTransactions(node, (rows) => rows > 100 && stop.abort())
+    await assert.rejects(check(node, true, stop.signal), { name: 'AbortError' })
+    const { present, missing } = node.store.tables.byAge.check()
+    assert.ok(present > 0 && missing > 0)
+    assert.equal((await check(node, true)).ok, true)
+  })
+
+  it('corrects a total once when two repairs run together', async () => {
+    const { node } = await damagedNode()
+    await Promise.all([check(node, true), check(node, true)])
+    assert.equal((await check(node, false)).ok, true)
   })
 })

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { existsSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { codecs, openEnvironment } from 'pass-tech/okvs'
+import { codecs, openEnvironment, pack } from 'pass-tech/okvs'
 import { range, until } from '../helpers/checks.js'
 import { environment } from '../helpers/okvs.js'
 import { printed, ROOT, run, start } from '../helpers/processes.js'
@@ -429,6 +429,33 @@ describe('an index or a foreign key', () => {
     await env.transaction(() => chain.setAll(range(5000).map((n) => [n, Math.max(0, n - 1)])))
     await env.transaction(() => chain.delete(2))
     assert.equal(chain.count(), 2)
+  })
+
+  it('is repaired in steps, of missing, stale and unreadable rows, between other writes', async () => {
+    const path = temporaryFolder()
+    const { env: first, db: unindexed } = await filled({}, path, 600)
+    const rows = first.database('index', { key: codecs.bytes, value: codecs.bytes })
+    const strays = [
+      pack([1, Buffer.from('key 1')]),
+      pack([1, Buffer.from('gone')]),
+      pack([1]),
+      Buffer.of(0xfe),
+    ]
+    await first.transaction(() => strays.forEach((row) => rows.set(row, Buffer.alloc(0))))
+    const keys = [...unindexed.keys()]
+    await first.close()
+
+    const env = environment({}, path)
+    const db = env.database('db', TEXT)
+    const index = env.index('index', db, ({ length }) => [length])
+    const steps = index.repair()
+    while (!(await env.transaction(() => steps.next().done)))
+      await env.transaction(() => [
+        db.delete(keys.pop()),
+        db.set(keys.shift(), 'changed'),
+        db.set(`a ${keys.length}`, ''),
+      ])
+    assert.deepEqual([index.check(), index.count()], [{ present: 600, missing: 0 }, 600])
   })
 
   it('is built over existing records on request', async () => {

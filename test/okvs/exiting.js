@@ -50,10 +50,10 @@ async function addUntilTheEnd() {
   await add()
   // An immediate falls between the steps of a commit more often than a timer does.
   setTimeout(() => (delay % 2 ? setImmediate(ENDS[how], node) : ENDS[how](node)), delay)
-  for (const _ of range(16))
-    void (async () => {
-      for (;;) await add()
-    })()
+  const addForEver = async () => {
+    for (;;) await add()
+  }
+  range(16).forEach(addForEver)
 }
 
 async function host() {

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit'
 import type { Progress } from '../../common/progress.js'
 import type { Federation } from '../../federation/index.js'
 import { formatUid, UID_BYTES } from '../../snippet/uid.js'
@@ -23,6 +24,8 @@ export class DataTools {
   readonly #store: Store
   readonly #federation: Federation
   readonly #fetch: Fetch
+  /** Two rebuilds at once would each take the same error off a total. */
+  readonly #oneAtATime = pLimit(1)
 
   constructor(store: Store, federation: Federation, fetch: Fetch) {
     this.#store = store
@@ -47,8 +50,12 @@ export class DataTools {
     let found = await inspect(store, progress, signal)
     const before = countFaults(found)
     if (repair && before > 0) {
-      await rebuildIndexes(store, found.stale)
-      this.#federation.revisitOwed()
+      try {
+        await this.#oneAtATime(rebuildIndexes, store, found.stale, signal)
+      } finally {
+        // An interrupted rebuild, too, may have brought owed work to light.
+        this.#federation.revisitOwed()
+      }
       await replaceRecords(store, found.damaged, this.#fetch)
       found = await inspect(store, progress, signal)
     }

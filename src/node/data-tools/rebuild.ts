@@ -1,18 +1,82 @@
 /** What `check --repair` does about the damage that a check has found. */
+import { setImmediate } from 'node:timers/promises'
 import pLimit from 'p-limit'
 import { ignore } from '../../common/async.js'
+import type { Snapshot } from '../../okvs/index.js'
 import { verifyRecord, type Snippet } from '../../snippet/record.js'
-import { indexesOf, Share, Totals, type Store } from '../../store/index.js'
+import { indexesOf, Share, Totals, type Store, type Tables } from '../../store/index.js'
 
 export type Fetch = (uid: Uint8Array) => Promise<Snippet>
 
-/** Builds these indexes and totals afresh from the entries. */
-export async function rebuildIndexes({ tables, writer }: Store, stale: string[]): Promise<void> {
-  await writer.commit(() => {
-    for (const [name, index] of Object.entries(indexesOf(tables))) if (stale.includes(name)) index.build()
-    if (stale.includes('usage'))
-      tables.usage.replace(tables.entries.fold((totals, entry) => totals.add(entry), new Totals()).amounts)
-  })
+/** How many entries are counted in one turn of the event loop. */
+const PAGE = 1024
+
+/**
+ * Makes these indexes and totals agree with the entries, a page at a time, so the node goes on meanwhile. It may be
+ * interrupted anywhere. Only one may run on a store at a time.
+ */
+export async function rebuildIndexes(store: Store, stale: string[], signal?: AbortSignal): Promise<void> {
+  for (const [name, index] of Object.entries(indexesOf(store.tables))) {
+    if (!stale.includes(name)) continue
+    const steps = index.repair()
+    while (!(await store.writer.commit(() => steps.next().done))) signal?.throwIfAborted()
+  }
+  if (stale.includes('usage')) await rebuildUsage(store, signal)
+}
+
+/**
+ * Writes move a wrong total just as they would the right one. So its error is measured in a snapshot, and taken off
+ * whatever the total has become since.
+ */
+async function rebuildUsage({ environment, tables, writer }: Store, signal?: AbortSignal): Promise<void> {
+  const { entries, usage } = tables
+  // Only its keys matter: they are the totals that writes have touched, which the snapshot's entries may not name.
+  const touched = new Totals()
+  const stopWatching = entries.onWrite((_uid, _before, after) => void (after && touched.add(after)))
+  let snapshot: Snapshot | undefined
+  try {
+    // A commit that was under way is not watched, so it must be in the snapshot.
+    await writer.commit(ignore)
+    snapshot = environment.holdSnapshot()
+    const counted = await countEntries(tables, snapshot, signal)
+    const corrections: Totals['amounts'] = new Map()
+    const measure = (): void => {
+      for (const [key, { kind, who }] of [...counted.amounts, ...touched.amounts]) {
+        const { count = 0, bytes = 0 } = counted.amounts.get(key) ?? {}
+        const stored = usage.of(kind, who)
+        corrections.set(key, { kind, who, count: count - stored.count, bytes: bytes - stored.bytes })
+      }
+    }
+    const correct = (): boolean => {
+      // A transaction cannot read the snapshot, so a total that was first touched just now needs another round.
+      if ([...touched.amounts.keys()].some((key) => !corrections.has(key))) return false
+      const amounts: Totals['amounts'] = new Map()
+      for (const [key, { kind, who, count, bytes }] of corrections) {
+        const stored = usage.of(kind, who)
+        const amount = { kind, who, count: stored.count + count, bytes: stored.bytes + bytes }
+        if (amount.count !== 0 || amount.bytes !== 0) amounts.set(key, amount)
+      }
+      usage.replace(amounts)
+      return true
+    }
+    do {
+      signal?.throwIfAborted()
+      snapshot.read(measure)
+    } while (!(await writer.commit(correct)))
+  } finally {
+    snapshot?.close()
+    stopWatching()
+  }
+}
+
+async function countEntries({ entries }: Tables, snapshot: Snapshot, signal?: AbortSignal): Promise<Totals> {
+  const totals = new Totals()
+  for (let gt: Uint8Array | undefined; ; await setImmediate()) {
+    signal?.throwIfAborted()
+    const page = snapshot.read(() => [...entries.entries({ gt, limit: PAGE })])
+    for (const [, entry] of page) totals.add(entry)
+    if (!(gt = page.at(-1)?.[0])) return totals
+  }
 }
 
 /** Replaces damaged records with sound ones from peers. */
