@@ -305,8 +305,8 @@ describe('a repair of a large store', () => {
         servedMeanwhile ||= isHalfRepaired()
         // Each copy is from a new peer, and so starts a total that the repair has not counted.
         const copy = { role: 'copy', from: `peer ${rounds}` }
-        await node.store.snippets.keep(makeSnippet(`copy ${rounds}`), copy)
-        await Promise.all([node.add(`meanwhile ${rounds}`), node.withdraw(uid)])
+        const kept = node.store.snippets.keep(makeSnippet(`copy ${rounds}`), copy)
+        await Promise.all([kept, node.add(`meanwhile ${rounds}`), node.withdraw(uid)])
       }
     }
     const repair = check(node, true).finally(() => (repairing = false))
@@ -327,6 +327,24 @@ describe('a repair of a large store', () => {
     const { present, missing } = node.store.tables.byAge.check()
     assert.ok(present > 0 && missing > 0)
     assert.equal((await check(node, true)).ok, true)
+  })
+
+  it('keeps the totals that begin just before and just after it has counted', async () => {
+    const { node } = await damagedNode()
+    const { environment, snippets } = node.store
+    const kept = []
+    const keepCopy = () =>
+      kept.push(
+        snippets.keep(makeSnippet(`copy ${kept.length}`), { role: 'copy', from: `peer ${kept.length}` }),
+      )
+    const hold = environment.holdSnapshot.bind(environment)
+    environment.holdSnapshot = () => {
+      const snapshot = hold()
+      return { ...snapshot, read: (work) => keepCopy() && snapshot.read(work) }
+    }
+    assert.equal((await check(node, true)).ok, true)
+    await Promise.all(kept)
+    assert.equal(node.store.tables.usage.of('copy').count, kept.length)
   })
 
   it('corrects a total once when two repairs run together', async () => {

@@ -8,6 +8,8 @@ import { indexesOf, Share, Totals, type Store, type Tables } from '../../store/i
 
 export type Fetch = (uid: Uint8Array) => Promise<Snippet>
 
+type Amounts = Totals['amounts']
+
 /** How many entries are counted in one turn of the event loop. */
 const PAGE = 1024
 
@@ -30,52 +32,61 @@ export async function rebuildIndexes(store: Store, stale: string[], signal?: Abo
  */
 async function rebuildUsage({ environment, tables, writer }: Store, signal?: AbortSignal): Promise<void> {
   const { entries, usage } = tables
-  // Only its keys matter: they are the totals that writes have touched, which the snapshot's entries may not name.
-  const touched = new Totals()
-  const stopWatching = entries.onWrite((_uid, _before, after) => void (after && touched.add(after)))
+  const corrections: Amounts = new Map()
+  /** Compares the totals that have no correction yet with what they should be. */
+  const measure = (right: Amounts): void => {
+    for (const [key, { kind, who, count, bytes }] of right) {
+      if (corrections.has(key)) continue
+      const stored = usage.of(kind, who)
+      corrections.set(key, { kind, who, count: count - stored.count, bytes: bytes - stored.bytes })
+    }
+  }
+  const counted = new Totals()
+  let measured = false
+  // A write may start a total that no entry of the snapshot has a part in.
+  const stopWatching = entries.onWrite((_uid, _before, after) => {
+    const part = after ? new Totals().add(after).amounts : undefined
+    // A total that is still without a correction has no other entry, so this part is all that it should be.
+    if (part && measured) return measure(part)
+    for (const [key, amount] of part ?? [])
+      if (!counted.amounts.has(key)) counted.amounts.set(key, { ...amount, count: 0, bytes: 0 })
+  })
   let snapshot: Snapshot | undefined
   try {
     // A commit that was under way is not watched, so it must be in the snapshot.
     await writer.commit(ignore)
     snapshot = environment.holdSnapshot()
-    const counted = await countEntries(tables, snapshot, signal)
-    const corrections: Totals['amounts'] = new Map()
-    const measure = (): void => {
-      for (const [key, { kind, who }] of [...counted.amounts, ...touched.amounts]) {
-        const { count = 0, bytes = 0 } = counted.amounts.get(key) ?? {}
-        const stored = usage.of(kind, who)
-        corrections.set(key, { kind, who, count: count - stored.count, bytes: bytes - stored.bytes })
-      }
-    }
-    const correct = (): boolean => {
-      // A transaction cannot read the snapshot, so a total that was first touched just now needs another round.
-      if ([...touched.amounts.keys()].some((key) => !corrections.has(key))) return false
-      const amounts: Totals['amounts'] = new Map()
-      for (const [key, { kind, who, count, bytes }] of corrections) {
-        const stored = usage.of(kind, who)
-        const amount = { kind, who, count: stored.count + count, bytes: stored.bytes + bytes }
-        if (amount.count !== 0 || amount.bytes !== 0) amounts.set(key, amount)
-      }
-      usage.replace(amounts)
-      return true
-    }
-    do {
-      signal?.throwIfAborted()
-      snapshot.read(measure)
-    } while (!(await writer.commit(correct)))
+    await countEntries(tables, snapshot, counted, signal)
+    snapshot.read(() => measure(counted.amounts))
+    measured = true
+    await writer.commit(() => usage.replace(corrected(tables, corrections)))
   } finally {
     snapshot?.close()
     stopWatching()
   }
 }
 
-async function countEntries({ entries }: Tables, snapshot: Snapshot, signal?: AbortSignal): Promise<Totals> {
-  const totals = new Totals()
+function corrected({ usage }: Tables, corrections: Amounts): Amounts {
+  const amounts: Amounts = new Map()
+  for (const [key, { kind, who, count, bytes }] of corrections) {
+    const stored = usage.of(kind, who)
+    const amount = { kind, who, count: stored.count + count, bytes: stored.bytes + bytes }
+    if (amount.count !== 0 || amount.bytes !== 0) amounts.set(key, amount)
+  }
+  return amounts
+}
+
+async function countEntries(
+  { entries }: Tables,
+  snapshot: Snapshot,
+  totals: Totals,
+  signal?: AbortSignal,
+): Promise<void> {
   for (let gt: Uint8Array | undefined; ; await setImmediate()) {
     signal?.throwIfAborted()
     const page = snapshot.read(() => [...entries.entries({ gt, limit: PAGE })])
     for (const [, entry] of page) totals.add(entry)
-    if (!(gt = page.at(-1)?.[0])) return totals
+    if (!(gt = page.at(-1)?.[0])) return
   }
 }
 
