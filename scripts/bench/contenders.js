@@ -1,29 +1,37 @@
-// Each contender starts a network on loopback, and gives `add(node, text)`, `ref(node, id)` and `holds(node, id)`.
-import { range, until } from '../../test/helpers/checks.js'
-import { isSettled, LOOPBACK, startNetwork } from '../../test/helpers/nodes.js'
+// Each contender starts a network, and gives `add(node, text)`, `ref(node, id)` and `holds(node, id)`. The first two can also
+// listen on an `ip` and `join` the `address` of nodes in another process. Each loads only its own code.
+import { range } from '../../test/helpers/checks.js'
 import { cleanUp } from '../../test/helpers/scope.js'
 
-async function passTech(size) {
-  const { nodes } = await startNetwork(size)
+async function passTech(size, { ip = '127.0.0.1', join } = {}) {
+  const { createTestnet } = await import('../../dist/testnet.js')
+  const network = await createTestnet(size, { listen: [`/ip4/${ip}/tcp/0`], ...(join && { peers: [join] }) })
+  cleanUp(() => network.stop())
+  const { nodes } = network
   return {
     nodes,
+    address: nodes[0].addresses[0],
     async add(node, text, untimed) {
       const { uid, copies } = await node.publish(text)
       if (copies !== 3 && !untimed) throw new Error(`An add got ${copies} copies`)
       return uid
     },
-    settle: () => until(() => isSettled(nodes), { every: 500, timeout: 300_000 }),
+    async backlog() {
+      const reports = await Promise.all(nodes.map((node) => node.status()))
+      return reports.reduce((sum, { backlog }) => sum + backlog.unannounced + backlog.lackingCopies, 0)
+    },
     ref: (node, uid) => node.ref(uid),
     holds: (node, uid) => node.has(uid),
   }
 }
 
-async function hyperdht(size) {
+async function hyperdht(size, { ip = '127.0.0.1', join } = {}) {
   const { default: createTestnet } = await import('hyperdht/testnet.js')
-  const network = await createTestnet(size)
+  const network = await createTestnet(size, { host: ip, bootstrap: join ? [join] : [] })
   cleanUp(() => network.destroy())
   return {
     nodes: network.nodes,
+    address: network.bootstrap[0],
     add: async (node, text) => (await node.immutablePut(Buffer.from(text))).hash,
     ref: async (node, hash) => (await node.immutableGet(hash))?.value.toString(),
     // It never reads its own store.
@@ -48,7 +56,7 @@ async function helia(size) {
   const nodes = []
   for (const index of range(size)) {
     const libp2p = {
-      addresses: { listen: [LOOPBACK] },
+      addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
       transports: [lib.tcp()],
       connectionEncrypters: [lib.noise()],
       streamMuxers: [lib.yamux()],

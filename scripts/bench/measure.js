@@ -1,9 +1,9 @@
 // Runs one case in a process of its own, and prints its figures as JSON.
 import { trial } from '../trials/trial.js'
-import * as daemon from './cases/daemon.js'
-import * as local from './cases/local.js'
-import * as network from './cases/network.js'
 
-await trial({}, async (_, [name, options]) => {
-  console.log(JSON.stringify(await { ...daemon, ...local, ...network }[name](JSON.parse(options))))
+// Only the case's own file is loaded, since some cases measure memory.
+await trial({}, async (_, [path, options]) => {
+  const [file, name] = path.split('.')
+  const cases = await import(`./cases/${file}.js`)
+  console.log(JSON.stringify(await cases[name](JSON.parse(options))))
 })

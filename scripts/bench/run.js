@@ -43,7 +43,9 @@ const faster = (work, ours, name, theirs, target) =>
 
 const GROUPS = {
   small() {
-    const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) => measure('small', { contender }))
+    const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
+      measure('network.small', { contender }),
+    )
     slower(`Remote \`ref\`, ${size} nodes, p50`, ours.refP50, 'hyperdht', hyper.refP50, '≤ 1')
     slower(`Remote \`ref\`, ${size} nodes, p99`, ours.refP99, 'hyperdht', hyper.refP99, '≤ 3')
     slower(
@@ -53,13 +55,13 @@ const GROUPS = {
       hyper.addP50,
       '≤ 2',
     )
-    const helia = measure('small', { contender: 'helia', operations: heliaOperations })
+    const helia = measure('network.small', { contender: 'helia', operations: heliaOperations })
     faster(`Remote \`ref\`, ${size} nodes, p50`, ours.refP50, 'Helia', helia.refP50, '≥ 50')
     faster('`add` with three copies, p50', ours.addP50, 'Helia', helia.addP50, '≥ 20')
   },
   wide() {
     const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
-      measure('small', { contender, size: scaled(60, 8), readsOnly: true }),
+      measure('network.small', { contender, size: scaled(60, 8), readsOnly: true }),
     )
     slower(
       `Remote \`ref\`, ${scaled(60, 8)} nodes, p50, no misses`,
@@ -72,29 +74,32 @@ const GROUPS = {
   silent() {
     slower(
       'Remote `ref`, nearest holder silent, p99',
-      measure('silentHolder').refP99,
+      measure('network.silentHolder').refP99,
       'timeout',
       DEFAULT_TUNING.requestTimeout,
       '< 0.1',
     )
   },
   large() {
-    const ours = measure('large', { contender: 'pass-tech' }).refP50
-    slower('Remote `ref` of 1 MiB, p50', ours, 'bare stream', measure('bareStream').refP50, '≤ 2')
+    const ours = measure('network.large', { contender: 'pass-tech' }).refP50
+    slower('Remote `ref` of 1 MiB, p50', ours, 'bare stream', measure('network.bareStream').refP50, '≤ 2')
     faster(
       'Remote `ref` of 1 MiB, p50',
       ours,
       'Helia',
-      measure('large', { contender: 'helia', operations: heliaOperations }).refP50,
+      measure('network.large', { contender: 'helia', operations: heliaOperations }).refP50,
       '≥ 1',
     )
   },
   unknown() {
-    const { p50, slowest } = measure('unknown', { operations: scaled(40, 2) })
+    const { p50, slowest } = measure('network.unknown', { operations: scaled(40, 2) })
     row('An unknown uid, slowest', `p50 ${ms(p50)}`, '', slowest, '< 2000', ' ms')
   },
   announce() {
-    const { sweep, provide } = measure('announcing', { backlog: scaled(2000, 20), provided: scaled(100, 3) })
+    const { sweep, provide } = measure('network.announcing', {
+      backlog: scaled(2000, 20),
+      provided: scaled(100, 3),
+    })
     row(
       'Announcing a backlog',
       perSecond(sweep),
@@ -104,31 +109,33 @@ const GROUPS = {
     )
   },
   local() {
-    const { ref, get, refRatio, add, put, addRatio } = measure('local', { operations: scaled(20_000, 100) })
+    const { ref, get, refRatio, add, put, addRatio } = measure('local.local', {
+      operations: scaled(20_000, 100),
+    })
     row('Local `ref`', perSecond(ref), `\`lmdb\` ${perSecond(get)}`, refRatio, '≥ 0.4')
     row('Durable local `add`, 64 in flight', perSecond(add), `\`lmdb\` ${perSecond(put)}`, addRatio, '≥ 0.3')
   },
   okvs() {
-    const { get, getRatio, put, putRatio } = measure('layer', { operations: scaled(50_000, 1000) })
+    const { get, getRatio, put, putRatio } = measure('local.layer', { operations: scaled(50_000, 1000) })
     row('okvs gets', perSecond(get), '`lmdb`', getRatio, '≥ 0.8')
     row('okvs batched puts', perSecond(put), '`lmdb`', putRatio, '≥ 0.8')
   },
   http() {
-    const { raw, bare, ratio } = measure('http', { seconds: scaled(4, 1) })
+    const { raw, bare, ratio } = measure('daemon.http', { seconds: scaled(4, 1) })
     row('`GET /raw/:uid`, 64 connections', perSecond(raw), `\`node:http\` ${perSecond(bare)}`, ratio, '≥ 0.6')
   },
   command() {
-    const { ref, bare, ratio } = measure('command', { operations: scaled(70, 2) })
+    const { ref, bare, ratio } = measure('daemon.command', { operations: scaled(70, 2) })
     row('`pass-tech ref`, whole process', ms(ref), `\`node -e 0\` ${ms(bare)}`, ratio, '≤ 3')
   },
   idle() {
-    const { resident, stop } = measure('idle', { seconds: scaled(45, 0) })
+    const { resident, stop } = measure('daemon.idle', { seconds: scaled(45, 0) })
     row(`An idle daemon with ${size - 1} peers, resident`, '', '', resident, '< 150', ' MB')
     row('Stopping it with SIGTERM', '', '', stop, '< 2000', ' ms')
   },
   growth() {
     const sizes = scaled([100_000, 1_000_000], [100, 1000])
-    const figures = measure('growth', { sizes, operations: scaled(1000, 5) })
+    const figures = measure('local.growth', { sizes, operations: scaled(1000, 5) })
     const [few, many] = sizes.map(show)
     const labels = {
       ref: '`ref`',

@@ -1,22 +1,22 @@
 // What a node costs when nothing happens: in a quiet minute, and for the rare work, spread over its period.
+import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { takeInventory } from '../../dist/federation/replication/inventory.js'
 import { DEFAULT_TUNING } from '../../dist/common/tuning.js'
-import { until } from '../../test/helpers/checks.js'
-import { addMany } from '../../test/helpers/durability.js'
+import { range, until } from '../../test/helpers/checks.js'
+import { finishRound, layOut, plant } from '../../test/helpers/durability.js'
 import { isSettled, startNetwork } from '../../test/helpers/nodes.js'
+import { seeded } from '../../test/helpers/random.js'
 import { costOf } from './traffic.js'
 import { trial } from './trial.js'
 
 const MINUTE = 60_000
+const random = seeded('idle')
 
-async function forEachPage({ store }, size, task) {
-  const held = Array.from(store.tables.byPosition.entries(), ({ key, value }) => ({
-    uid: key,
-    position: value.position,
-  }))
-  for (let at = 0; at < held.length; at += size(held.length))
-    await task(held.slice(at, at + size(held.length)))
+async function renewAll({ store, federation: { announcer, providers } }) {
+  const uids = [...store.tables.byPosition.entries()].flatMap(({ key, value }) =>
+    providers.needsRecords(value) ? [key] : [],
+  )
+  while (uids.length > 0) await announcer.announce(uids.splice(0, 128), new AbortController().signal)
 }
 
 function report(label, { cpu, bytes }, minutes) {
@@ -25,35 +25,26 @@ function report(label, { cpu, bytes }, minutes) {
   )
 }
 
-// kad-dht walks the federation every five minutes, so a shorter watch would miss that, or make too much of it.
-await trial({ nodes: 20, seconds: 300 }, async ({ nodes: size, seconds }) => {
+await trial({ nodes: 20, snippets: 10_000, seconds: 120 }, async ({ nodes: size, snippets, seconds }) => {
   const { nodes } = await startNetwork(size)
+  const places = nodes.map((node) => ({ node, id: node.peerId, position: node.federation.network.position }))
+  const rounds = []
   let total = 0
-  for (const count of [1000, 10_000]) {
-    for (const node of nodes) await addMany(node, (count - total) / size)
+  for (const count of [snippets, 10 * snippets]) {
+    const { shares } = layOut(places, range(count).slice(total), random)
+    for (const [{ node }, share] of shares) await plant(node, share)
     total = count
     await until(() => isSettled(nodes), { every: 1000, timeout: 10 * MINUTE })
-    // Lets the streams that announcing opened be closed.
-    await sleep(12_000)
+    await finishRound(nodes)
+    await finishRound(nodes)
 
     console.log(`${count} snippets on ${size} nodes`)
+    rounds.push(await costOf(() => finishRound(nodes)))
+    console.log(`  a settled round of repair: ${Math.round(rounds.at(-1).bytes / size)} bytes a node`)
+    report('counting copies', rounds.at(-1), (size * DEFAULT_TUNING.sweepPeriod) / MINUTE)
     report('quiet', await costOf(() => sleep(seconds * 1000)), (size * seconds) / 60)
-    const { announcer, network, client } = nodes[0].federation
-    const { signal } = new AbortController()
-    const renew = (page) =>
-      announcer.announce(
-        page.map(({ uid }) => uid),
-        signal,
-      )
-    const renewal = await costOf(() => forEachPage(nodes[0], (held) => Math.ceil(held / 128), renew))
+    const renewal = await costOf(() => renewAll(nodes[0]))
     report('renewing announcements', renewal, (DEFAULT_TUNING.recordValidity * 0.45) / MINUTE)
-    const recount = await costOf(() =>
-      forEachPage(
-        nodes[0],
-        () => 256,
-        (page) => takeInventory({ peerTable: network.peerTable, client }, page, 6).done,
-      ),
-    )
-    report('counting copies', recount, DEFAULT_TUNING.sweepPeriod / MINUTE)
   }
+  assert.ok(rounds[1].bytes <= 2 * rounds[0].bytes, 'A settled round grew with the store')
 })

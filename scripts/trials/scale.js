@@ -1,98 +1,151 @@
-// Counts the hops and messages of reads and adds, in networks of real nodes that have just formed.
+// Grows a network of real nodes over a few processes, and counts what adds cost at each size. Then it stores many
+// snippets, and reads them while a tenth of the nodes are replaced.
 import assert from 'node:assert/strict'
-import { Dht } from '../../dist/network/dht/dht.js'
-import { Requester } from '../../dist/protocol/requester.js'
-import { ProviderStreams } from '../../dist/network/dht/provider-streams.js'
-import { formatUid } from '../../dist/snippet/uid.js'
-import { range } from '../../test/helpers/checks.js'
-import { isPlaced } from '../../test/helpers/durability.js'
-import { startNetwork } from '../../test/helpers/nodes.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { nearest } from '../../dist/common/keyspace.js'
+import { positionOf } from '../../dist/snippet/key.js'
+import { range, until } from '../../test/helpers/checks.js'
+import { layOut } from '../../test/helpers/durability.js'
 import { seeded } from '../../test/helpers/random.js'
+import { inProcess } from '../../test/helpers/workers.js'
 import { trial } from './trial.js'
 
-let counts = {}
-const note = (name, amount = 1) => (counts[name] = (counts[name] ?? 0) + amount)
+const DEFAULTS = { nodes: 1000, snippets: 100_000, connections: 32, processes: 4, adds: 50, reads: 2000 }
+const random = seeded('scale')
+const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]
+const sum = (values) => values.reduce((total, each) => total + each, 0)
+const started = Date.now()
+const say = (line) => console.log(`${Math.round((Date.now() - started) / 1000)} s: ${line}`)
 
-function watch({ prototype }, method, onCall) {
-  const original = prototype[method]
-  prototype[method] = function (...args) {
-    const result = original.apply(this, args)
-    onCall(args, result, this)
-    return result
+class Network {
+  nodes = []
+  #count = 0
+
+  constructor({ processes, connections }) {
+    const flags = ['--max-old-space-size=4000']
+    this.connections = connections
+    this.workers = range(processes).map(() =>
+      inProcess(new URL('scale/worker.js', import.meta.url), { flags }),
+    )
+  }
+
+  async addNode() {
+    const number = this.#count++
+    const worker = this.workers[number % this.workers.length]
+    const peers = this.nodes.length > 0 ? [random.pick(this.nodes).address] : []
+    this.nodes.push({ number, worker, ...(await worker.start(number, peers, this.connections)) })
+  }
+
+  async growTo(size) {
+    if (this.nodes.length === 0) await this.addNode()
+    while (this.nodes.length < size)
+      await Promise.all(range(Math.min(2, size - this.nodes.length)).map(() => this.addNode()))
+  }
+
+  /** Adds up the figures that each worker gives. */
+  async total(name) {
+    const totals = {}
+    for (const figures of await Promise.all(this.workers.map((worker) => worker[name]())))
+      for (const [key, value] of Object.entries(figures)) totals[key] = (totals[key] ?? 0) + value
+    return totals
+  }
+
+  async settle() {
+    await sleep(1500)
+    await until(async () => (await this.total('census')).busy === 0, { every: 1000, timeout: 600_000 })
+  }
+
+  /** The share of these snippets that have copies on all three of the nodes nearest them, their authors apart. */
+  async placedShare(snippets) {
+    let placed = 0
+    for (const { uid } of snippets) {
+      const near = nearest(this.nodes, positionOf(uid), 4)
+      const roles = (await Promise.all(near.map(({ worker, number }) => worker.roles(number, [uid])))).flat()
+      const others = roles.filter((role) => role !== 'own').slice(0, 3)
+      placed += Number(others.every((role) => role === 'copy'))
+    }
+    return placed / snippets.length
   }
 }
 
-/** The search under way. Requests for other uids are background work, or left over from the search before. */
-let search
-const searched = new Set()
-
-// A request's hop is one more than that of the reply that named its peer, or else of the latest reply.
-watch(Requester, 'ask', ([[type, uid]], answer, { peer }) => {
-  if (type !== search?.type) return
-  const [current, key] = [search, `${type} ${formatUid(uid)}`]
-  if (!searched.has(key)) current.key ??= key
-  searched.add(key)
-  if (key !== current.key) return
-  note(type)
-  const hop = 1 + (current.named.get(peer.id) ?? current.latest)
-  answer.then(
-    ({ reply }) => {
-      current.latest = hop
-      current.deepest = Math.max(current.deepest, hop)
-      for (const [name] of reply.find(Array.isArray) ?? [])
-        if (!current.named.has(name)) current.named.set(name, hop)
-    },
-    () => undefined,
+/** Returns the requests of one add, with all the background work that it causes. */
+async function countAdds(network, count) {
+  await network.settle()
+  await network.total('takeCounts')
+  const added = []
+  for (const index of range(count)) {
+    const { worker, number } = random.pick(network.nodes)
+    added.push(await worker.add(number, `text ${index} among ${network.nodes.length} nodes`))
+    assert.equal(added.at(-1).copies, 3)
+  }
+  await network.settle()
+  const counts = Object.entries(await network.total('takeCounts')).filter(([name]) => name !== 'ping')
+  const { known, connections } = await network.total('census')
+  const size = network.nodes.length
+  const each = (amount, among) => (amount / among).toFixed(1)
+  say(
+    `${size} nodes, each with ${each(connections, size)} connections and ${each(known, size)} known peers. ` +
+      `An add: ${each(sum(added.map(({ hops }) => hops)), count)} hops; ` +
+      `${counts.map(([name, amount]) => `${each(amount, count)} ${name}`).join(', ')}; ` +
+      `${Math.round(100 * (await network.placedShare(added)))}% on the truly nearest`,
   )
-})
-watch(ProviderStreams, 'deliver', ([, messages]) => note('announcement', messages.length))
-watch(Dht, 'searchProviders', () => note('search'))
-watch(Dht, 'walk', () => note('walk'))
+  return sum(counts.map(([, amount]) => amount)) / count
+}
 
-await trial({ operations: 100 }, async ({ operations }, sizes) => {
-  const random = seeded('scale')
-  const network = await startNetwork(0)
-  const { nodes } = network
-  const each = (name) => ((counts[name] ?? 0) / operations).toFixed(2)
-  async function inTurn(type, task) {
-    counts = {}
-    for (const index of range(operations)) {
-      search = { type, named: new Map(), latest: 0, deepest: 0 }
-      await task(index)
-      note('hop', search.deepest)
+async function readWhileReplacing(network, snippets, reads) {
+  const replacements = Math.round(network.nodes.length / 10)
+  const hops = []
+  const misses = []
+  await network.total('takeCounts')
+  for (let done = 0; done < replacements; done++) {
+    const [leaving] = network.nodes.splice(random.below(network.nodes.length), 1)
+    await leaving.worker.destroy(leaving.number)
+    const joining = network.addNode()
+    while (hops.length < (reads * (done + 1)) / replacements) {
+      const [{ worker, number }, { uid, text }] = [random.pick(network.nodes), random.pick(snippets)]
+      if ((await worker.roles(number, [uid]))[0]) continue
+      const read = await worker.read(number, uid)
+      hops.push(read.hops)
+      if (read.text !== text) misses.push(read.text)
     }
+    await joining
+  }
+  const { 'provider search': searches = 0 } = await network.total('takeCounts')
+  const [median, p99] = [quantile(hops, 0.5), quantile(hops, 0.99)]
+  say(
+    `${hops.length} reads while ${replacements} nodes were replaced: ${misses.length} missed; ` +
+      `${median} hops at the median, ${(sum(hops) / hops.length).toFixed(2)} on average, ${p99} at p99; ` +
+      `${searches} also began a provider search`,
+  )
+  assert.deepEqual(misses, [])
+  assert.ok(median <= 3 && p99 <= 5, 'Reads took too many hops')
+}
+
+await trial(DEFAULTS, async (options) => {
+  const network = new Network(options)
+  const sizes = [1 / 30, 1 / 10, 1 / 3, 1].map((share) => Math.round(share * options.nodes))
+  const costs = []
+  for (const size of sizes.filter((each) => each > options.connections)) {
+    await network.growTo(size)
+    costs.push((await countAdds(network, options.adds)) / Math.log2(size))
   }
 
-  for (const size of (sizes.length > 0 ? sizes : [20, 60, 200]).map(Number)) {
-    while (nodes.length < size) await network.addNode()
-    const peers =
-      nodes.reduce((sum, { federation }) => sum + federation.network.peerTable.peers.size, 0) / size
-    const written = []
-    // Hundreds of nodes that announce at once swamp one process, and its delays would count as hedged requests.
-    const held = nodes.map(({ federation: { announcer } }) =>
-      Object.assign(announcer, { wake: () => undefined }),
-    )
-    console.log(`${size} nodes, ${Math.round(peers)} peers each`)
-    await inTurn('offer', async (index) =>
-      written.push({ uid: await random.pick(nodes).add(`text ${index}`) }),
-    )
-    const placed = written.filter((snippet) => isPlaced(nodes, [snippet])).length
-    console.log(
-      `  add: ${each('hop')} hops, ${each('offer')} offers, ${placed} of ${operations} on the truly nearest`,
-    )
-    await inTurn('fetch', async (index) => {
-      let reader
-      do reader = random.pick(nodes)
-      while (await reader.has(written[index].uid))
-      assert.equal(await reader.ref(written[index].uid), `text ${index}`)
-    })
-    console.log(`  read: ${each('hop')} hops, ${each('fetch')} fetches, ${each('search')} provider searches`)
-
-    counts = {}
-    const uids = range(operations).map(() => random.bytes(16))
-    await held[0].announce(uids, new AbortController().signal)
-    console.log(
-      `  one node announcing ${operations} uids: ${counts.walk ?? 0} walks, ${each('announcement')} messages a uid`,
-    )
-  }
+  const { snippets, shares } = layOut(network.nodes, range(options.snippets), random)
+  await Promise.all(
+    network.workers.map(async (worker) => {
+      for (const [node, share] of shares) if (node.worker === worker) await worker.plant(node.number, share)
+    }),
+  )
+  say(`${snippets.length} snippets are stored`)
+  await readWhileReplacing(network, snippets, options.reads)
+  await network.settle()
+  const placed = await network.placedShare(range(1000).map(() => random.pick(snippets)))
+  const { resident } = await network.total('census')
+  say(
+    `${(100 * placed).toFixed(1)}% of a sample are on their nearest nodes again, in ${Math.round(resident)} MB`,
+  )
+  assert.ok(placed >= 0.99, 'Copies were not made up')
+  // The smallest network is left out, since there most nodes know each other.
+  const [base] = costs.slice(-3)
+  assert.ok(costs.at(-1) <= 1.25 * base, "An add's requests grew faster than the logarithm of the size")
 })

@@ -15,6 +15,8 @@ export const DEFAULT_TUNING = {
   heartbeat: 30 * SECOND,
   /** The longest pause between dials of a peer that the operator named. For other peers it is ten times this. */
   maxRedialDelay: 15 * SECOND,
+  /** How often a node looks for neighbours that it has not met. */
+  explorePeriod: 30 * MINUTE,
   banPeriod: 10 * MINUTE,
 
   /** How long a provider record is kept. 48 hours is the DHT's convention. */

@@ -1,7 +1,7 @@
 /**
- * Tells the DHT what this node holds. New snippets come from a persistent queue, and go first. To renew the others, the
- * key space is cut into slices, and one slice after another falls due, so that the work is spread evenly. All are
- * renewed in a little under half a record's validity.
+ * Tells the DHT of the snippets here that need provider records. New snippets come from a persistent queue, and go first.
+ * To renew the others, the key space is cut into slices, and one slice after another falls due, so that the work is
+ * spread evenly. All are renewed in a little under half a record's validity.
  */
 import { Job } from '../common/job.js'
 import { POSITION_BITS } from '../common/keyspace.js'
@@ -10,18 +10,20 @@ import type { Tuning } from '../common/tuning.js'
 import type { Network } from '../network/index.js'
 import type { Tuple } from '../okvs/index.js'
 import { multihashOf } from '../snippet/key.js'
-import { isProvided, type Store } from '../store/index.js'
+import type { Store } from '../store/index.js'
+import type { Providers } from './providers.js'
 import type { Throttle } from './throttle.js'
 
 export interface AnnouncerOptions {
   network: Network
   store: Store
+  providers: Providers
   throttle: Throttle
   tuning: Tuning
   log: Logger
 }
 
-const BATCH = 512
+const BATCH = 128
 const RETRY_MS = 1000
 const SLICES = 128
 const SLICE_WIDTH = 2 ** POSITION_BITS / SLICES
@@ -33,7 +35,6 @@ export class Announcer {
   #renewedUntil: number
   #sliceCursor: Tuple | undefined
   #lastBatch = -Infinity
-  #urgent = false
   /** Keeps the holders of one snippet from all announcing it at the same moment. */
   readonly #jitter = 0.5 + Math.random()
 
@@ -45,14 +46,13 @@ export class Announcer {
     this.#renewedUntil = saved ?? Date.now()
     if (saved === undefined) this.#saveProgress()
     network.peerTable.on('identified', ({ addresses }) => {
-      if (addresses.length > 0) this.wake({ urgent: network.peerTable.identified.size === 1 })
+      if (addresses.length > 0) this.wake()
     })
   }
 
   /** A snippet with copies is found without the DHT, so it can wait for others to share its messages. */
   wake({ urgent = false } = {}): void {
     const { announceDelay } = this.#options.tuning
-    this.#urgent ||= urgent
     if (urgent) this.#job.wake(Math.max(0, this.#lastBatch + announceDelay / 10 - performance.now()))
     else this.#job.wake(announceDelay * this.#jitter)
   }
@@ -62,20 +62,18 @@ export class Announcer {
   }
 
   /** Returns, for each uid, whether a peer acknowledged its provider record. */
-  announce(uids: Uint8Array[], signal: AbortSignal, waitForIdle?: () => Promise<void>): Promise<boolean[]> {
-    return this.#options.network.providerSender.send(uids.map(multihashOf), signal, waitForIdle)
+  announce(uids: Uint8Array[], signal: AbortSignal): Promise<boolean[]> {
+    return this.#options.network.providerSender.send(uids.map(multihashOf), signal)
   }
 
   async #step(signal: AbortSignal): Promise<number> {
     const { store, network, throttle } = this.#options
     if (network.peerTable.isEmpty) return Infinity
+    // While the node is joining, records would reach only the peers that it has met so far.
+    await Promise.all([network.explored(), store.writer.flush()])
     const queued = store.tables.unannounced.peek(BATCH)
-    const urgent = this.#urgent
-    this.#urgent = false
     if (queued.length > 0) {
-      const done = await throttle.batch(signal, (waitForIdle) =>
-        this.#announceQueued(queued, signal, urgent ? undefined : waitForIdle),
-      )
+      const done = await throttle.slice(signal, () => this.#announceQueued(queued, signal))
       this.#lastBatch = performance.now()
       if (!done) return RETRY_MS
       if (queued.length === BATCH) return 0
@@ -83,24 +81,20 @@ export class Announcer {
     return this.#renew(signal)
   }
 
-  async #announceQueued(
-    queued: [number, Uint8Array][],
-    signal: AbortSignal,
-    waitForIdle?: () => Promise<void>,
-  ): Promise<boolean> {
-    const { tables, writer } = this.#options.store
+  async #announceQueued(queued: [number, Uint8Array][], signal: AbortSignal): Promise<boolean> {
+    const { store, providers } = this.#options
+    const { tables, writer } = store
     const due = queued.filter(([, uid]) => {
       const entry = tables.entries.find(uid)
-      return entry && isProvided(entry)
+      return !providers.takeNamed(uid) && entry && providers.needsRecords(entry)
     })
     const results = await this.announce(
       due.map(([, uid]) => uid),
       signal,
-      waitForIdle,
     )
     const failed = due.filter((_, index) => !results[index])
     if (failed.length === queued.length) return false
-    await writer.commit(() => {
+    writer.later(() => {
       for (const [number] of queued) tables.unannounced.delete(number)
       for (const [, uid] of failed) tables.unannounced.append(uid)
     })
@@ -109,7 +103,7 @@ export class Announcer {
 
   /** Renews a page of the slice that is due, and returns the time until there is more to do. */
   async #renew(signal: AbortSignal): Promise<number> {
-    const { store, network, throttle, tuning } = this.#options
+    const { store, network, providers, throttle, tuning } = this.#options
     const tick = Math.ceil((tuning.recordValidity * 0.45) / SLICES)
     const now = Math.floor(Date.now() / tick)
     // After a long absence each slice is renewed once. A clock that was set back must not stop the renewals.
@@ -128,8 +122,8 @@ export class Announcer {
       limit: BATCH,
     }
     const rows = [...store.tables.byPosition.entries(range)]
-    const uids = rows.filter(({ value }) => isProvided(value)).map(({ key }) => key)
-    if (uids.length > 0 && !(await throttle.batch(signal, () => this.announce(uids, signal))).includes(true))
+    const uids = rows.filter(({ value }) => providers.needsRecords(value)).map(({ key }) => key)
+    if (uids.length > 0 && !(await throttle.slice(signal, () => this.announce(uids, signal))).includes(true))
       return RETRY_MS
 
     this.#sliceCursor = rows.length === BATCH ? rows.at(-1)?.cursor : undefined

@@ -1,34 +1,26 @@
 import { ignore, sharedController, withDeadline, within } from '../common/async.js'
-import { positionOfKey } from '../common/keyspace.js'
 import { shortForm } from '../common/net/address.js'
 import { IS_TWIN } from '../common/net/failure.js'
 import type { Scope } from '../common/net/scope.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
 import { loadKey, Network, ticketAddresses, type NetworkOptions, type PeerAddress } from '../network/index.js'
-import {
-  Heartbeat,
-  INLINE_BYTES,
-  serveSnippets,
-  SNIPPETS_PROTOCOL,
-  SnippetsClient,
-  type Hooks,
-} from '../protocol/index.js'
+import { Heartbeat, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient, type Hooks } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
 import type { Snippet } from '../snippet/record.js'
 import { uidKey } from '../snippet/uid.js'
-import { isProvided, type Store } from '../store/index.js'
+import type { Store } from '../store/index.js'
 import { Announcer } from './announcer.js'
 import { Clock } from './clock.js'
 import { Health } from './health.js'
 import { Finder } from './lookup/finder.js'
-import { Placement, type PlacementOptions } from './placement.js'
+import { Providers, provides } from './providers.js'
+import { Publisher, type Placed } from './publisher.js'
 import { Rechecker } from './recheck.js'
 import { ClaimRelay } from './replication/claim-relay.js'
 import { drain, type Drained } from './replication/drain.js'
 import { Evictor } from './replication/evictor.js'
 import { Replicator } from './replication/replicator.js'
-import type { Shortfall } from './shortfall.js'
 import { Throttle } from './throttle.js'
 import { Upkeep } from './upkeep.js'
 import { spreadWithdrawal, type Spread } from './withdrawal.js'
@@ -47,12 +39,6 @@ export interface FederationOptions extends Pick<
   borrowed: boolean
 }
 
-export interface Placed {
-  /** Copies that were on peers' disks when the wait ended. */
-  copies: number
-  shortfall?: Shortfall | undefined
-}
-
 /** All that a node does with its peers, and the owner of its background work. */
 export class Federation {
   readonly network: Network
@@ -64,27 +50,24 @@ export class Federation {
   readonly clock: Clock
   readonly health: Health
   readonly rechecker: Rechecker
+  readonly replicator: Replicator
+  readonly providers: Providers
   readonly #heartbeat: Heartbeat
-  readonly #replicator: Replicator
   readonly #claimRelay: ClaimRelay
   readonly #evictor: Evictor
   readonly #upkeep: Upkeep
-  readonly #placing = new Map<string, Promise<void>>()
+  readonly #publisher: Publisher
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
-    const { root, datastore, peers: known, tables } = options.store
-    const provides = (multihash: Uint8Array): boolean => {
-      const [found] = tables.byPosition.entries({ prefix: [positionOfKey(multihash)], limit: 1 })
-      return options.listen.length > 0 && found !== undefined && isProvided(found.value)
-    }
+    const { root, datastore, peers: known } = options.store
     const privateKey = await loadKey(root)
     const network = await Network.create({
       ...options,
       privateKey,
       datastore,
       known,
-      provides,
+      provides: (multihash) => options.listen.length > 0 && provides(options.store, multihash),
       protocol: SNIPPETS_PROTOCOL,
     })
     const federation = new Federation(network, options)
@@ -101,7 +84,8 @@ export class Federation {
     const { store, tuning, log, copies: wanted } = options
     const { peerTable, dialer, serving } = network
     const client = new SnippetsClient(network, tuning)
-    const shared = { store, network, wanted, throttle: this.throttle, tuning, log }
+    const providers = (this.providers = new Providers({ store, network, client, wanted }))
+    const shared = { store, network, providers, wanted, throttle: this.throttle, tuning, log }
     this.network = network
     this.client = client
     this.options = options
@@ -115,14 +99,15 @@ export class Federation {
       knownPeers: () => new Set(dialer.targets.map((target) => target.id ?? target)).size,
       patience: tuning.clockPatience,
     })
-    this.#replicator = new Replicator({
+    this.replicator = new Replicator({
       ...shared,
       client,
-      isPlacing: (uid) => this.#placing.has(uidKey(uid)),
+      isPlacing: (uid) => this.#publisher.placing.has(uidKey(uid)),
       onCounted: (uid, shortfall) => this.health.noteCount(uid, shortfall),
     })
-    const { tools } = this.#replicator
-    this.rechecker = new Rechecker(store, this.#replicator, tuning, this.#stopping.signal)
+    const { tools } = this.replicator
+    this.#publisher = new Publisher({ ...shared, tools, announcer: this.announcer, health: this.health })
+    this.rechecker = new Rechecker(store, this.replicator, tuning, this.#stopping.signal)
     this.#claimRelay = new ClaimRelay({ ...shared, claims: store.claims, tools })
     this.#evictor = new Evictor({ ...shared, tools })
     this.#upkeep = new Upkeep({ ...shared, clock: this.clock, onRound: () => this.#afterUpkeep() })
@@ -141,7 +126,7 @@ export class Federation {
 
   /** Has replication go over all that is owed, and not just what is new. */
   revisitOwed(): void {
-    if (!this.options.offline) this.#replicator.revisit()
+    if (!this.options.offline) this.replicator.revisit()
   }
 
   /** The addresses for a snippet's ticket. None is nearer to this machine than the `reader` is. */
@@ -149,12 +134,8 @@ export class Federation {
     return ticketAddresses(this.network, positionOf(uid), reader)
   }
 
-  /** Pushes copies of an own snippet, and waits a while for them. The rest follow. */
-  place({ uid, record }: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Placed> {
-    // A slow holder may take minutes, for which the text must not stay in memory.
-    const source =
-      record.length > INLINE_BYTES ? this.options.store.snippets.sourceOf(uid, record.length) : record
-    return this.#place({ uid, record: source, onProgress }, signal)
+  place(snippet: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Placed> {
+    return this.#publisher.place(snippet, signal, onProgress)
   }
 
   /** Tells the holders now, waiting as long as an add would. Replication reaches those that this misses. */
@@ -179,7 +160,7 @@ export class Federation {
     const end = (): void => ending.abort()
     const causes = [caller, this.#stopping.signal]
     for (const signal of causes) signal?.addEventListener('abort', end)
-    const parts = { store, tools: this.#replicator.tools, claimRelay: this.#claimRelay, clock: this.clock }
+    const parts = { store, tools: this.replicator.tools, claimRelay: this.#claimRelay, clock: this.clock }
     return drain({ ...parts, wanted, signal: ending.signal, onProgress }).finally(() => {
       for (const signal of causes) signal?.removeEventListener('abort', end)
     })
@@ -189,16 +170,16 @@ export class Federation {
   async finishUp(): Promise<void> {
     if (this.network.serving || !this.hasPeers) return
     const { signal } = this.#stopping
-    await within(Infinity, Promise.all(this.#placing.values()), signal)
-    await within(this.options.tuning.requestTimeout, this.#replicator.firstPass, signal)
-    await within(Infinity, this.#replicator.tools.uploads.settled(), signal)
+    await within(Infinity, Promise.all(this.#publisher.placing.values()), signal)
+    await within(this.options.tuning.requestTimeout, this.replicator.firstPass, signal)
+    await within(Infinity, this.replicator.tools.uploads.settled(), signal)
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort()
     this.#heartbeat.stop()
     await Promise.all([
-      this.#replicator.stop(),
+      this.replicator.stop(),
       this.#claimRelay.stop(),
       this.#evictor.stop(),
       this.announcer?.stop(),
@@ -208,63 +189,41 @@ export class Federation {
   }
 
   async #start(): Promise<void> {
-    const { store, spools, tuning, log, peers, borrowed } = this.options
+    const { store, spools, tuning, log, peers, borrowed, copies: wanted } = this.options
     const { network } = this
     const { snippets, claims } = store
     snippets.onOwing = () => {
-      this.#replicator.wake()
+      this.replicator.wake()
       this.announcer?.wake()
     }
     if (!borrowed) snippets.makeRoom = (bytes) => this.#evictor.makeRoom(bytes)
     const hooks: Hooks = {
       beforeFetch: (uid) => {
         this.throttle.use()
-        const isDue = this.#replicator.isCatchingUp && this.rechecker.isDue(uid)
+        const isDue = this.replicator.isCatchingUp && this.rechecker.isDue(uid)
         return isDue ? this.rechecker.recheck(uid) : undefined
       },
+      isSettledBy: (origin, uid, copies) =>
+        copies >= wanted && this.providers.isNearest({ position: positionOf(uid), origin }),
       onClaim: (uid, token) => this.#claimRelay.add(uid, token),
       onClaimedHolder: (peer, uid) => this.#claimRelay.show(peer, uid),
     }
-    if (network.serving) await serveSnippets({ ...hooks, network, snippets, claims, spools, tuning, log })
+    network.dht.unrecordedProviders = (multihash) => this.providers.othersOf(multihash)
+    if (network.serving)
+      await serveSnippets({
+        ...hooks,
+        network,
+        snippets,
+        claims,
+        digests: store.tables.digests,
+        spools,
+        tuning,
+        log,
+      })
     await network.start(peers)
-    this.#replicator.start()
+    this.replicator.start()
     this.announcer?.wake({ urgent: true })
     this.#upkeep.start()
-  }
-
-  async #place(
-    offer: Pick<PlacementOptions, 'uid' | 'record' | 'onProgress'>,
-    signal?: AbortSignal,
-  ): Promise<Placed> {
-    const { store, copies: wanted, tuning } = this.options
-    const note = (copies: number): void =>
-      store.snippets.note(offer.uid, { role: 'own', state: 'held' }, { copies, settled: copies >= wanted })
-    if (wanted === 0) {
-      note(0)
-      this.announcer?.wake({ urgent: true })
-      return { copies: 0 }
-    }
-    // On a slow line, joining can outlast the wait for it at the start.
-    if (!this.hasPeers && this.network.isConnecting)
-      await within(tuning.copyWait, this.network.connect(), signal)
-    if (!this.hasPeers) return { copies: 0 }
-
-    const key = uidKey(offer.uid)
-    const placement = new Placement({
-      ...offer,
-      wanted,
-      peerTable: this.network.peerTable,
-      machines: this.network.machines,
-      client: this.client,
-    })
-    const done = placement.done.then(() => {
-      note(placement.copies)
-      this.health.noteCount(offer.uid, placement.shortfall)
-      this.#placing.delete(key)
-    })
-    this.#placing.set(key, done)
-    await within(tuning.copyWait, done, signal)
-    return { copies: placement.copies, shortfall: placement.shortfall }
   }
 
   #afterUpkeep(): void {

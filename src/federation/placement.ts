@@ -7,7 +7,7 @@ import type { ByteSource } from '../common/byte-source.js'
 import { K } from '../common/keyspace.js'
 import type { Progress } from '../common/progress.js'
 import { Peer, type Contact, type Machines, type PeerTable } from '../network/index.js'
-import { INLINE_BYTES, type Refusal, type SnippetsClient } from '../protocol/index.js'
+import { INLINE_BYTES, type OfferOptions, type Refusal, type SnippetsClient } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
 import { shortfallFrom, type Shortfall } from './shortfall.js'
 import { Shortlist } from './shortlist.js'
@@ -26,6 +26,8 @@ export interface PlacementOptions {
   peerTable: PeerTable
   machines: Machines
   client: SnippetsClient
+  /** This node, if peers can dial it. */
+  origin: OfferOptions['origin']
   onProgress?: Progress | undefined
 }
 
@@ -36,7 +38,9 @@ export class Placement {
   readonly #wanted: number
   readonly #peerTable: PeerTable
   readonly #shortlist: Shortlist
-  readonly #holders = new Set<string>()
+  readonly holders = new Map<string, Peer>()
+  /** The holders that name this node as a provider. */
+  readonly naming = new Set<Peer>()
   readonly #outcomes = new Set<Offered>()
   readonly #finish: () => void
   /** The offers under way, with how much of each has arrived and when. */
@@ -57,7 +61,7 @@ export class Placement {
 
   /** Copies that are on peers' disks by now. */
   get copies(): number {
-    return Math.min(this.#wanted, this.#holders.size)
+    return Math.min(this.#wanted, this.holders.size)
   }
 
   /** Undefined while the missing copies may yet land. */
@@ -76,13 +80,13 @@ export class Placement {
     if (!this.#offers.has(contact)) return
     this.#offers.set(contact, { fraction, at: performance.now() })
     const fractions = [...this.#offers.values()].map((offer) => offer.fraction)
-    const done = this.#holders.size
+    const done = this.holders.size
     this.#options.onProgress?.(fractions.reduce((sum, each) => sum + each, done) / (fractions.length + done))
   }
 
   #advance(): void {
     for (let contact; (contact = this.#shortlist.next(this.#wanted));) void this.#place(contact)
-    const placed = this.#shortlist.top(this.#wanted).every(({ id }) => this.#holders.has(id))
+    const placed = this.#shortlist.top(this.#wanted).every(({ id }) => this.holders.has(id))
     if (this.#offers.size === 0 || (placed && this.copies === this.#wanted)) this.#finish()
   }
 
@@ -103,15 +107,14 @@ export class Placement {
     }
     const outcome = await offer
     this.#outcomes.add(outcome)
-    if (outcome === 'stored') this.#holders.add(contact.id)
-    else if (outcome === 'outranked') this.#shortlist.release(contact)
-    else this.#shortlist.drop(contact)
+    if (outcome === 'outranked') this.#shortlist.release(contact)
+    else if (outcome !== 'stored') this.#shortlist.drop(contact)
     this.#offers.delete(contact)
     this.#advance()
   }
 
   async #offer(contact: Contact): Promise<Offered> {
-    const { uid, record, client } = this.#options
+    const { uid, record, client, origin } = this.#options
     const peer = await this.#peerTable.reach(contact)
     // A large record is not sent before it is known that the peer is alive, and knows none that are nearer.
     if (record.length > INLINE_BYTES) {
@@ -122,7 +125,13 @@ export class Placement {
       this.#advance()
     }
     const onBytes = (arrived: number, size: number): void => this.#noteProgress(contact, arrived / size)
-    const { outcome, nearer } = await client.offer(peer, uid, record, { onBytes })
+    const { outcome, nearer, namesOrigin } = await client.offer(peer, uid, record, {
+      onBytes,
+      origin,
+      copies: this.#wanted,
+    })
+    if (namesOrigin) this.naming.add(peer)
+    if (outcome === 'stored') this.holders.set(peer.id, peer)
     this.#shortlist.add(nearer)
     return outcome
   }

@@ -8,7 +8,7 @@ export {
 } from './addresses/parse.js'
 export { loadKey } from './identity.js'
 export { providerOfDatastoreKey, timeOfProviderRecord } from './internals/kad-dht.js'
-export { wasClosedAsIdle } from './internals/libp2p.js'
+export { gatherWindowUpdates, wasClosedAsIdle } from './internals/libp2p.js'
 export { departedPeers, dialFailures, knownPeers, type DepartedPeer } from './known-peers.js'
 export { Link, MAX_CHUNK, type ChunkWriter } from './link.js'
 export { THIS_MACHINE, type Machines } from './machines.js'

@@ -1,17 +1,18 @@
 import type { Connection, PeerId, StreamHandler } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { shortForm } from '../common/net/address.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
 import { AddressBook } from './addresses/address-book.js'
-import type { PeerAddress } from './addresses/parse.js'
+import { withoutId, type PeerAddress } from './addresses/parse.js'
 import { ignore, sharedController, withDeadline, within } from '../common/async.js'
 import { makeRoom, type Standing } from './connection-limit.js'
 import { Dht } from './dht/dht.js'
+import { Explorer } from './dht/explorer.js'
 import { ProviderSender } from './dht/provider-sender.js'
 import { Dialer } from './dialer.js'
 import { createHost, startHost, type Host, type HostOptions } from './host.js'
-import { Job } from '../common/job.js'
 import { Machines } from './machines.js'
 import type { OwnAddresses } from './addresses/own-addresses.js'
 import { PeerTable, positionOfPeer } from './peer-table.js'
@@ -55,11 +56,12 @@ export class Network {
   readonly position: number
   /** Whether peers can dial this node. One that listens nowhere is a client: it holds no copies. */
   readonly serving: boolean
+  /** This node as a contact, if it serves. Its peers know its addresses. */
+  readonly self: Contact | undefined
   readonly #options: NetworkOptions
   readonly #addressBook: AddressBook
-  readonly #explorer: Job
+  readonly #explorer: Explorer
   readonly #stopping = sharedController()
-  #exploring: Promise<void> | undefined
 
   static async create(options: NetworkOptions): Promise<Network> {
     const policy = new DialPolicy()
@@ -77,6 +79,7 @@ export class Network {
     this.banList = banList
     this.position = positionOfPeer(host.peerId)
     this.serving = options.listen.length > 0
+    this.self = this.serving ? { id: this.peerId, position: this.position, addresses: [] } : undefined
     const peerTable = (this.peerTable = new PeerTable({ host, policy, protocol, tuning }))
     this.machines = new Machines(peerTable, ownAddresses)
     const identified = (id: PeerId): Multiaddr[] | undefined =>
@@ -95,7 +98,15 @@ export class Network {
       log,
     })
     this.#addressBook = new AddressBook(host, peerTable, tuning, log)
-    this.#explorer = new Job('joining', log, () => this.#explore().then(() => Infinity))
+    this.#explorer = new Explorer({
+      self: host.peerId,
+      serving: this.serving,
+      dht,
+      peerTable,
+      seed: () => this.seedDht(),
+      tuning,
+      log,
+    })
 
     banList.hangUp = (id) => peerTable.hangUp(id, new Error('this node has banned or left that peer'))
     host.addEventListener('connection:open', ({ detail }) => this.#makeRoomFor(detail))
@@ -175,14 +186,28 @@ export class Network {
     return providers.map(({ id, multiaddrs }) => this.peerTable.contact(id.toString(), multiaddrs))
   }
 
+  /** Keeps the addresses of a peer that another has named, for `recall`. */
+  remember({ id, addresses }: Contact): void {
+    if (!this.peerTable.has(id))
+      this.host.peerStore.merge(peerIdFromString(id), { multiaddrs: addresses.map(withoutId) }).catch(ignore)
+  }
+
+  /** A peer by its id, if an address of it is known. */
+  async recall(id: string): Promise<Contact | undefined> {
+    const member = this.peerTable.peers.get(id)
+    const info = member ? undefined : await this.host.peerStore.getInfo(peerIdFromString(id)).catch(ignore)
+    return info?.multiaddrs.length ? this.peerTable.contact(id, info.multiaddrs) : member
+  }
+
   /** Listens, and waits until the known peers are joined or the time for that is up. */
   async start(peers: PeerAddress[], signal?: AbortSignal): Promise<void> {
     await startHost(this.host, this.#options.listen)
     await this.#addressBook.start()
+    this.#explorer.wake(this.#options.tuning.explorePeriod)
     for (const address of peers) await this.dialer.add(address)
     await within(
       this.#options.tuning.joinWait,
-      this.connect().then(() => this.#explore()),
+      this.connect().then(() => this.#explorer.explore()),
       signal,
     )
   }
@@ -200,8 +225,13 @@ export class Network {
 
   async join(address: PeerAddress): Promise<string> {
     const id = await this.dialer.join(address)
-    await within(this.#options.tuning.joinWait, this.#explore())
+    await within(this.#options.tuning.joinWait, this.#explorer.explore())
     return id
+  }
+
+  /** Resolves once the search for neighbours that follows a join is over. */
+  explored(): Promise<void> {
+    return this.#explorer.settled()
   }
 
   /** Resolves once the routing table has a connected peer, without which a DHT query asks nobody. */
@@ -232,21 +262,5 @@ export class Network {
       return (peer): Standing =>
         needed.has(peer) ? 'needed' : this.peerTable.peers.has(peer) ? 'member' : 'client'
     })
-  }
-
-  /** Kademlia's join: a walk to the node's own id, by which it meets its neighbours and they meet it. */
-  #explore(): Promise<void> {
-    const { signal } = this.#stopping
-    const walk = async (): Promise<void> => {
-      await this.seedDht()
-      // A client is nobody's neighbour. It gets to the peers it needs through the ones that replies name.
-      if (!this.serving) return
-      await this.dht.walk(this.host.peerId.toMultihash().bytes, signal)
-      await this.dht.settled(signal)
-      await this.peerTable.settled()
-    }
-    return (this.#exploring ??= walk()
-      .catch(ignore)
-      .finally(() => (this.#exploring = undefined)))
   }
 }

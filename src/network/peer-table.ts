@@ -129,7 +129,10 @@ export class PeerTable extends EventEmitter<Events> {
   }
 
   /** The peers that `from` has named, each as an id and addresses. This node, and what `from` may not name, is left out. */
-  contactsNamedBy(from: Peer, named: (readonly [id: string, ...addresses: string[]])[]): Contact[] {
+  contactsNamedBy(
+    from: Pick<Peer, 'id'>,
+    named: (readonly [id: string, ...addresses: string[]])[],
+  ): Contact[] {
     const self = this.#host.peerId.toString()
     return named.flatMap(([id, ...texts]) => {
       const known = this.peers.get(id)

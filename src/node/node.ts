@@ -303,7 +303,7 @@ export class Node implements PassTechNode {
     const { snippets, writer } = this.store
     await writer.flush()
     const entry = snippets.entryOf(uid)
-    const isFromPeers = fetched !== undefined && entry?.role !== 'own' && entry?.role !== 'copy'
+    const isFromPeers = entry?.role === 'copy' || (fetched !== undefined && entry?.role !== 'own')
     const copies = Math.max(Number(isFromPeers), (entry?.copies ?? 0) - Number(entry?.role === 'copy'))
     await snippets.withdraw(uid, token, { snippet: fetched, copies })
     const { told, unheard } = await this.federation.withdraw(uid, token, signal)

@@ -21,21 +21,21 @@ interface SharedRead {
   cancel: () => void
 }
 
-/** Small texts wait this long for others to be cached with, since a commit for each would cost more than its read. */
-const CACHE_BATCH_MS = 250
+/** Small texts are cached with the next batch of writes, since a commit for each would cost more than its read. */
 const SMALL_BYTES = 16 * 1024
 
 export class RemoteReads {
   readonly #snippets: Snippets
   readonly #claims: Claims
+  readonly #writer: Store['writer']
   readonly #federation: Federation
   readonly #reads = new Map<string, SharedRead>()
   readonly #caching = new Map<string, Promise<unknown>>()
-  #cacheBatch: { due: Promise<void>; flush: () => void } | undefined
   #stopped = false
 
-  constructor({ snippets, claims }: Store, federation: Federation) {
+  constructor({ snippets, claims, writer }: Store, federation: Federation) {
     this.#claims = claims
+    this.#writer = writer
     this.#snippets = snippets
     this.#federation = federation
   }
@@ -62,13 +62,13 @@ export class RemoteReads {
   /** Resolves when what has been read of a uid is in the cache too. */
   async cached(uid: Uint8Array): Promise<void> {
     const caching = this.#caching.get(uidKey(uid))
-    if (caching) this.#cacheBatch?.flush()
+    if (caching) void this.#writer.flush()
     await caching
   }
 
   stop(): void {
     this.#stopped = true
-    this.#cacheBatch?.flush()
+    void this.#writer.flush()
     for (const read of this.#reads.values()) read.cancel()
   }
 
@@ -127,23 +127,10 @@ export class RemoteReads {
   }
 
   #cache(snippet: Snippet): void {
-    const turn = snippet.record.length > SMALL_BYTES ? Promise.resolve() : this.#nextCacheBatch()
+    const turn = snippet.record.length > SMALL_BYTES ? Promise.resolve() : this.#writer.nextBatch()
     const caching = turn
       .then(() => this.#snippets.keep(snippet, { role: 'cache', from: Share.NOBODY }))
       .catch(ignore)
     this.#caching.set(uidKey(snippet.uid), caching)
-  }
-
-  #nextCacheBatch(): Promise<void> {
-    if (this.#cacheBatch) return this.#cacheBatch.due
-    const { promise: due, resolve } = Promise.withResolvers<void>()
-    const flush = (): void => {
-      clearTimeout(timer)
-      this.#cacheBatch = undefined
-      resolve()
-    }
-    const timer = setTimeout(flush, CACHE_BATCH_MS)
-    this.#cacheBatch = { due, flush }
-    return due
   }
 }

@@ -6,8 +6,17 @@ import { hashesTo } from '../common/hash.js'
 import type { Tuning } from '../common/tuning.js'
 import type { Contact, Network, Peer } from '../network/index.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
+import type { RangeDigests } from '../store/index.js'
 import type { Answer } from './channel.js'
-import { INLINE_BYTES, proofOf, RANDOM_BYTES, type CopyStatus, type Hint, type Request } from './messages.js'
+import {
+  hintOf,
+  INLINE_BYTES,
+  proofOf,
+  RANDOM_BYTES,
+  type CopyStatus,
+  type Hint,
+  type Request,
+} from './messages.js'
 import { Requester, type AskOptions } from './requester.js'
 
 /** `nearer` are the peers that the reply names as near the key. */
@@ -32,6 +41,20 @@ export interface Holdings {
 }
 
 export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes' | 'size'>
+
+export interface OfferOptions extends TransferOptions {
+  /** The member that has the snippet as its own. It needs no addresses if it is this node. */
+  origin?: Contact | undefined
+  /** Given by that member alone: how many copies it will see to. */
+  copies?: number | undefined
+}
+
+export interface Offered {
+  outcome: 'stored' | Refusal
+  nearer: Contact[]
+  /** Whether the peer will name the origin to those who search the DHT for the snippet. */
+  namesOrigin?: boolean
+}
 
 /** A large record is not sent again this soon to a peer that had no room for it, nor any to one that is passed over. */
 const REFUSAL_MS = 10 * 60_000
@@ -83,14 +106,19 @@ export class SnippetsClient {
     peer: Peer,
     uid: Uint8Array,
     record: ByteSource | undefined,
-    options?: TransferOptions,
-  ): Promise<{ outcome: 'stored' | Refusal; nearer: Contact[] }> {
+    { origin, copies, ...options }: OfferOptions = {},
+  ): Promise<Offered> {
     const size = record?.length ?? 0
     const known = this.#refusals.get(peer)
     if (known && size >= known.size && performance.now() < known.until)
       return { outcome: known.refusal, nearer: [] }
-    const { reply } = await this.#ask(peer, ['offer', uid], { ...options, payload: record })
-    if (reply[0] === 'stored') return { outcome: 'stored', nearer: this.#contacts(peer, reply[1]) }
+    const { reply } = await this.#ask(
+      peer,
+      origin ? ['offer', uid, hintOf(origin), copies ?? null] : ['offer', uid],
+      { ...options, payload: record },
+    )
+    if (reply[0] === 'stored')
+      return { outcome: 'stored', nearer: this.#contacts(peer, reply[1]), namesOrigin: reply[2] === 'origin' }
     if (reply[0] !== 'refused')
       return { outcome: reply[0] === 'gone' && !reply[1] ? 'expired' : 'refused', nearer: [] }
     if (reply[1] === 'full' && size > INLINE_BYTES)
@@ -133,6 +161,12 @@ export class SnippetsClient {
       told: reply[0] === 'gone' && reply[1] !== null && equals(reply[1], token),
       nearer: reply[0] === 'missing' ? this.#contacts(peer, reply[1]) : [],
     }
+  }
+
+  /** A digest of what a peer holds in each range. Undefined for a peer of the first release. */
+  async digests(peer: Peer): Promise<RangeDigests | undefined> {
+    const { reply } = await this.#ask(peer, ['digests'])
+    return reply[0] === 'digests' ? new Map(reply[1]) : undefined
   }
 
   /** Whether a peer shows that it has a whole record, without sending it. Undefined if it gives no verdict of this kind. */

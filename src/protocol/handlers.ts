@@ -8,9 +8,17 @@ import { hostKeyOfAddress, type Network, type Peer } from '../network/index.js'
 import { positionOf } from '../snippet/key.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
 import { opens } from '../snippet/token.js'
-import { shareOfPeer, type Claims, type Entry, type Holding, type Snippets } from '../store/index.js'
+import { Share, type Claims, type Digests, type Entry, type Holding, type Snippets } from '../store/index.js'
 import type { Limits } from './limits.js'
-import { MAX_HINTS, proofOf, type CopyStatus, type Hint, type Reply, type Request } from './messages.js'
+import {
+  hintOf,
+  MAX_HINTS,
+  proofOf,
+  type CopyStatus,
+  type Hint,
+  type Reply,
+  type Request,
+} from './messages.js'
 import { findTwin } from './twins.js'
 
 export interface Response {
@@ -26,6 +34,8 @@ export interface Response {
 export interface Hooks {
   /** Called for each fetch, so that background work can give way. A promise holds the answer back. */
   beforeFetch: (uid: Uint8Array) => Promise<void> | undefined
+  /** Whether a copy needs no work from this node, when its author is a member that sees to this many copies. */
+  isSettledBy: (author: string, uid: Uint8Array, copies: number) => boolean
   /** A claim that a peer has passed on is new here. */
   onClaim: (uid: Uint8Array, token: Uint8Array) => void
   /** A peer of the first release, which cannot ask for claims, has named a snippet that there are claims on. */
@@ -35,15 +45,16 @@ export interface Hooks {
 export interface HandlerOptions extends Hooks {
   snippets: Snippets
   claims: Claims
+  digests: Digests
   network: Network
   limits: Limits
   tuning: Tuning
 }
 
+type Offer = Extract<Request, { 0: 'offer' }>
+
 /** Peers named for one key: enough to find the three nearest, and the three nearest machines, in one step. */
 const HINTS = 3
-/** Keeps a reply's hints well inside the size limit of its fields. */
-const HINT_ADDRESSES = 6
 /** Hashing this much for a proof counts as one request. */
 const PROOF_BYTES_A_REQUEST = 32 * 1024
 
@@ -69,7 +80,9 @@ export class Handlers {
         return this.#fetch(peer, request[1], request[2] ?? Infinity)
       }
       case 'offer':
-        return this.#offer(peer, request[1], payload)
+        return this.#offer(peer, request, payload)
+      case 'digests':
+        return { reply: ['digests', [...this.#options.digests.all()]] }
       case 'have':
         return { reply: this.#have(peer, request[1], request[2] ?? null) }
       case 'withdraw':
@@ -101,25 +114,36 @@ export class Handlers {
   }
 
   /** With no payload, the offer is of a record that this node already has as cache or as a spare. */
-  async #offer(peer: string, uid: Uint8Array, record: Uint8Array): Promise<Response> {
+  async #offer(peer: string, offer: Offer, record: Uint8Array): Promise<Response> {
+    const [, uid] = offer
     const { snippets, network } = this.#options
     const reading = record.length === 0 ? snippets.read(uid) : undefined
     if (reading && reading.state !== 'held') return { reply: this.#explainAbsence(peer, uid, reading) }
     const snippet = reading?.snippet ?? verifyRecord(uid, record)
-    if (snippet) return { reply: await this.#keep(peer, snippet) }
+    if (snippet) return { reply: await this.#keep(peer, snippet, offer) }
     const reply: Reply = ['refused', 'invalid', []]
     // Bytes that do hash to the uid are no forgery, only a record that was made wrongly.
     return hashesTo(record, uid) ? { reply } : { reply, arrived: () => network.banList.ban(peer) }
   }
 
-  async #keep(peer: string, snippet: Snippet): Promise<Reply> {
-    const { snippets } = this.#options
-    const { uid } = snippet
-    const kept = await snippets.keep(snippet, { role: 'copy', from: shareOfPeer(peer) })
+  async #keep(peer: string, snippet: Snippet, [, uid, named, copies]: Offer): Promise<Reply> {
+    const { snippets, network, isSettledBy } = this.#options
+    const [origin] = named ? network.peerTable.contactsNamedBy({ id: peer }, [named]) : []
+    const isSettled = origin?.id === peer && isSettledBy(peer, uid, copies ?? 0)
+    const kept = await snippets.keep(snippet, {
+      role: 'copy',
+      from: Share.PEER,
+      origin: origin?.id,
+      isSettled,
+    })
     if (kept === 'withdrawn') return this.#explainAbsence(peer, uid, snippets.holding(uid))
     if (kept === 'expired') return ['gone', null]
     if (kept !== 'kept') return ['refused', kept, this.#hints(peer, [uid])]
-    return ['stored', this.#hints(peer, [uid])]
+    if (origin) network.remember(origin)
+    const hints = this.#hints(peer, [uid])
+    return origin && snippets.entryOf(uid)?.origin === origin.id
+      ? ['stored', hints, 'origin']
+      : ['stored', hints]
   }
 
   /** An asker that gives no `salts` is of the first release, and gets that release's reply. */
@@ -221,8 +245,6 @@ export class Handlers {
       }
       if (named.size >= MAX_HINTS) break
     }
-    return [...named]
-      .slice(0, MAX_HINTS)
-      .map(({ id, addresses }) => [id, ...addresses.slice(0, HINT_ADDRESSES).map(String)])
+    return [...named].slice(0, MAX_HINTS).map(hintOf)
   }
 }

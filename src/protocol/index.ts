@@ -1,5 +1,5 @@
 /** The snippets protocol: frames, messages, asking and answering. It does not choose which peer to ask. */
-export { SnippetsClient, type Fetched, type Refusal, type Status } from './client.js'
+export { SnippetsClient, type Fetched, type OfferOptions, type Refusal, type Status } from './client.js'
 export type { Hooks } from './handlers.js'
 export { Heartbeat } from './heartbeat.js'
 export { INLINE_BYTES, SNIPPETS_PROTOCOL } from './messages.js'

@@ -1,5 +1,6 @@
 /** The snippets protocol's messages, as docs/protocol.md specifies them. All that a peer sends is checked here. */
 import { createHash } from 'node:crypto'
+import type { Contact } from '../network/index.js'
 import type { Tuple, TupleItem } from '../okvs/tuple/index.js'
 import { TOKEN_BYTES } from '../snippet/token.js'
 import { UID_BYTES } from '../snippet/uid.js'
@@ -17,6 +18,14 @@ export const MAX_UNANSWERED = 256
 /** A peer that another names as near a key. */
 export type Hint = readonly [id: string, ...addresses: string[]]
 
+/** Keeps a reply's hints well inside the size limit of its fields. */
+const HINT_ADDRESSES = 6
+
+export const hintOf = ({ id, addresses }: Contact): Hint => [
+  id,
+  ...addresses.slice(0, HINT_ADDRESSES).map(String),
+]
+
 /** What a peer holds: a word, or the token of a withdrawn snippet. */
 export type CopyStatus = 'copy' | 'own' | 'spare' | 'none' | 'refused' | Uint8Array
 
@@ -28,16 +37,19 @@ const PROOF_BYTES = 32
 export type Request =
   | [type: 'ping', instance?: Uint8Array | null]
   | [type: 'fetch', uid: Uint8Array, limit: number | null]
-  | [type: 'offer', uid: Uint8Array]
+  | [type: 'offer', uid: Uint8Array, origin?: Hint | null, copies?: number | null]
   | [type: 'have', uids: Uint8Array[], salts?: (Uint8Array | null)[] | null]
   | [type: 'withdraw', uid: Uint8Array, token: Uint8Array, age?: number | null]
   | [type: 'prove', uid: Uint8Array, nonce: Uint8Array]
+  | [type: 'digests']
 
 export type Reply =
   | [type: 'record' | 'busy' | 'unsupported']
   | [type: 'ok', time?: number | null, twin?: string | null]
   | [type: 'large', size: number]
-  | [type: 'missing' | 'stored', hints: Hint[]]
+  | [type: 'missing', hints: Hint[]]
+  | [type: 'stored', hints: Hint[], naming?: string | null]
+  | [type: 'digests', ranges: [range: number, digest: number][]]
   | [type: 'gone', token: Uint8Array | null]
   | [type: 'refused', reason: string, hints: Hint[]]
   | [
@@ -62,7 +74,9 @@ export function readRequest([type, first, second, third]: Tuple): Request | unde
     case 'fetch':
       return [type, bytes(first, UID_BYTES), optional(second, count)]
     case 'offer':
-      return [type, bytes(first, UID_BYTES)]
+      return [type, bytes(first, UID_BYTES), lenient(second, hint), lenient(third, count)]
+    case 'digests':
+      return [type]
     case 'have': {
       const salts = lenient(second, (field) => list(field, MAX_BATCH).map((salt) => optional(salt, random)))
       return [type, list(first, MAX_BATCH).map((uid) => bytes(uid, UID_BYTES)), salts]
@@ -87,8 +101,11 @@ export function readReply([type, first, second, third, fourth]: Tuple): Reply {
     case 'large':
       return [type, count(first)]
     case 'missing':
-    case 'stored':
       return [type, hints(first)]
+    case 'stored':
+      return [type, hints(first), lenient(second, text)]
+    case 'digests':
+      return [type, list(first, MAX_BATCH).map(pair)]
     case 'gone':
       return [type, optional(first, (token) => bytes(token, TOKEN_BYTES))]
     case 'refused':
@@ -148,11 +165,18 @@ function list(field: Field, limit: number): Tuple {
     : malformed(`a list of up to ${limit}`)
 }
 
+function pair(field: Field): [number, number] {
+  const [first, second] = list(field, 2)
+  return [count(first), count(second)]
+}
+
+function hint(field: Field): Hint {
+  const [id, ...addresses] = list(field, 17)
+  return [text(id), ...addresses.map(text)]
+}
+
 function hints(field: Field): Hint[] {
-  return list(field ?? [], MAX_HINTS).map((hint) => {
-    const [id, ...addresses] = list(hint, 17)
-    return [text(id), ...addresses.map(text)]
-  })
+  return list(field ?? [], MAX_HINTS).map(hint)
 }
 
 function status(field: Field): CopyStatus {

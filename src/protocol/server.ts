@@ -107,5 +107,6 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
 }
 
 function costOf(request: Request | undefined): number {
+  if (request?.[0] === 'digests') return 32
   return request?.[0] === 'have' ? 1 + request[1].length / 16 : 1
 }

@@ -2,7 +2,7 @@ import type { Stream } from '@libp2p/interface'
 import type { ByteSource } from '../common/byte-source.js'
 import type { Tuple } from '../okvs/tuple/index.js'
 import { encodeHeader, FrameReader, NO_PAYLOAD, type FrameHandler } from './frames.js'
-import type { ChunkWriter, Link } from '../network/index.js'
+import { gatherWindowUpdates, type ChunkWriter, type Link } from '../network/index.js'
 
 /** A frame with no more payload than this is written at once. Larger ones take turns on the link. */
 export const SMALL_PAYLOAD = 2048
@@ -58,6 +58,7 @@ export class Wire {
   constructor(stream: Stream, options: WireOptions) {
     this.#stream = stream
     this.#options = options
+    gatherWindowUpdates(stream)
     this.#reader = new FrameReader(options.onFrame)
     stream.addEventListener('message', ({ data }) =>
       this.#receive(data instanceof Uint8Array ? [data] : data),

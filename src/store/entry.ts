@@ -4,11 +4,13 @@
  */
 import { pack, unpack, type Codec } from '../okvs/index.js'
 
-/** Whose share of the room an entry counts against, if it is not a peer's. These are the stored values. */
+/** Whose share of the room an entry counts against. These are the stored values. */
 export const Share = {
   NOBODY: '',
   /** Own snippets that came over HTTP, which have a quota of their own. */
   GATEWAY: 'gateway',
+  /** Copies that a peer sent. Those that were stored in format 1 have that peer's id in this place. */
+  PEER: 'peer',
   /** Copies that came from an export. */
   IMPORT: 'import',
   /** Snippets that were own, and that the operator let go. */
@@ -17,11 +19,7 @@ export const Share = {
 
 type Shares = typeof Share
 
-/** The share of the peer that sent a copy. It is that peer's id. */
-export type PeerShare = string & { readonly brand: 'peer' }
-export const shareOfPeer = (id: string): PeerShare => id as PeerShare
-
-export type CopyShare = PeerShare | Shares['IMPORT'] | Shares['UNPINNED']
+export type CopyShare = Shares['PEER'] | Shares['IMPORT'] | Shares['UNPINNED']
 
 /** Added or pinned here, and never evicted. */
 export interface Own {
@@ -74,6 +72,8 @@ export interface Details {
   owed: number | null
   /** When peers last confirmed it was not withdrawn, in Unix milliseconds. */
   checked: number
+  /** The member that has the snippet as its own, as far as the sender of this copy knew. */
+  origin: string | null
 }
 
 /** The only state that has a record. */
@@ -114,6 +114,7 @@ const DAMAGED: Damaged = {
   copies: 0,
   owed: null,
   checked: 0,
+  origin: null,
 }
 
 const FIELDS = Object.keys(DAMAGED) as (keyof Entry)[]
@@ -124,7 +125,7 @@ export const entryCodec: Codec<Entry> = {
     try {
       const values = unpack(bytes)
       const entry: Record<keyof Entry, unknown> = { ...DAMAGED }
-      FIELDS.forEach((field, index) => (entry[field] = values[index]))
+      FIELDS.forEach((field, index) => (entry[field] = values[index] ?? null))
       const sound =
         ROLES.includes(entry.role) && STATES.includes(entry.state) && typeof entry.checked === 'number'
       return sound ? (entry as Entry) : DAMAGED

@@ -1,7 +1,8 @@
 /** Snippets, tombstones, owed work, peers and the quota, as tables in LMDB. It knows nothing of the network. */
 export { checkEveryPage, flushPath } from '../okvs/file-tools.js'
 export { uidOfClaim, type Claim, type Claims } from './claims.js'
-export { isProvided, Share, shareOfPeer, type Entry } from './entry.js'
+export { rangeOf, type Digests, type RangeDigests } from './digests.js'
+export { isProvided, Share, type Entry } from './entry.js'
 export { readOrCreateSecret } from './folder.js'
 export type { Holding } from './holdings.js'
 export type { Arrival } from './lifecycle.js'

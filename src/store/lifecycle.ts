@@ -20,8 +20,14 @@ import {
 } from './entry.js'
 import { chargeFor } from './quota.js'
 
-/** Why a snippet is to be stored. The token is known for one that was added here, or imported. */
-export type Arrival = (Own | Copy | Cache) & { token?: Uint8Array | undefined }
+/** Why a snippet is to be stored. */
+export type Arrival = (Own | Copy | Cache) & {
+  /** Known for a snippet that was added here, or imported. */
+  token?: Uint8Array | undefined
+  origin?: string | undefined
+  /** Whether its sender sees to all that there is to do, so that this node owes neither a count nor an announcement. */
+  isSettled?: boolean
+}
 
 /** What peers have said about a snippet. */
 export interface PeerReport extends Partial<Pick<Entry, 'copies' | 'checked'>> {
@@ -47,7 +53,8 @@ export function describe(
   now: number,
 ): Held {
   return {
-    ...reasonOf(arrival),
+    role: arrival.role,
+    from: arrival.from,
     state: 'held',
     position: positionOf(uid),
     order: 0,
@@ -60,22 +67,35 @@ export function describe(
     copies: 0,
     owed: null,
     checked: Math.floor(now),
-  }
+    origin: arrival.origin ?? null,
+  } as Held
 }
 
 /**
  * A record arrives, for the first time or again. It gives `before` itself if nothing changes. An expired
  * entry is one that a wrong clock made.
  */
-export function arrive(before: Exclude<Entry, Withdrawn> | undefined, fresh: Held, order: number): Held {
+export function arrive(
+  before: Exclude<Entry, Withdrawn> | undefined,
+  fresh: Held,
+  order: number,
+  isSettled = false,
+): Held {
   if (before?.state === 'held' && RANK[before.role] >= RANK[fresh.role])
     return fresh.token && !before.token ? { ...before, token: fresh.token } : before
   // An own snippet whose record was lost comes back as own, unless it had been unpinned.
   const wasOwn = before?.role === 'own' && before.state !== 'held' && before.from !== Share.UNPINNED
   const reason: Reason =
     wasOwn && fresh.role !== 'own' ? { role: 'own', from: Share.NOBODY } : reasonOf(fresh)
-  const owed = reason.role === 'cache' ? null : order
-  return { ...fresh, ...reason, token: before?.token ?? fresh.token, order, owed }
+  const owed = reason.role === 'cache' || (isSettled && reason.role === 'copy') ? null : order
+  return {
+    ...fresh,
+    ...reason,
+    token: before?.token ?? fresh.token,
+    origin: fresh.origin ?? before?.origin ?? null,
+    order,
+    owed,
+  }
 }
 
 /** The operator lets an own snippet be evicted. */

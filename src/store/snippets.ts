@@ -12,8 +12,8 @@ import type { Writer } from './writer.js'
 
 export type Kept = 'kept' | 'full' | 'draining' | 'withdrawn' | 'expired' | 'denied'
 
-/** How one transaction of `keep` ends. `cached` is kept with nothing owed, and `claimed` is withdrawn by a claim. */
-type Attempt = Kept | 'cached' | 'claimed' | 'evicting'
+/** How one transaction of `keep` ends. `settled` is kept with nothing owed, and `claimed` is withdrawn by a claim. */
+type Attempt = Kept | 'settled' | 'claimed' | 'evicting'
 
 export interface SnippetsOptions {
   tables: Tables
@@ -67,13 +67,13 @@ export class Snippets extends Holdings {
     if (hasExpired(snippet, this.now()) && arrival.role !== 'own') return 'expired'
     const fresh = lifecycle.describe(snippet, arrival, this.now())
     for (let mayAsk = fresh.role === 'copy'; ;) {
-      const outcome = await this.#writer.commit(() => this.#tryKeep(snippet, fresh, limit))
+      const outcome = await this.#writer.commit(() => this.#tryKeep(snippet, fresh, arrival.isSettled, limit))
       if (outcome === 'kept' || outcome === 'claimed') this.onOwing()
       if (outcome === 'full' && mayAsk && this.hasRoom(fresh.charge)) {
         mayAsk = false
         await this.makeRoom(fresh.charge)
       } else if (outcome !== 'evicting')
-        return outcome === 'cached' ? 'kept' : outcome === 'claimed' ? 'withdrawn' : outcome
+        return outcome === 'settled' ? 'kept' : outcome === 'claimed' ? 'withdrawn' : outcome
     }
   }
 
@@ -166,7 +166,17 @@ export class Snippets extends Holdings {
     this.#writer.later(record, report.needed && asked.role !== 'copy' ? this.onOwing : undefined)
   }
 
-  #tryKeep(snippet: Snippet, fresh: Held, limit: number | undefined): Attempt {
+  /** Queues a snippet to be announced once more, with the next batch of writes. */
+  announceAgain(uid: Uint8Array): void {
+    this.#writer.later(() => this.#tables.unannounced.append(uid), this.onOwing)
+  }
+
+  #tryKeep(
+    snippet: Snippet,
+    fresh: Held,
+    isSettled: boolean | undefined,
+    limit: number | undefined,
+  ): Attempt {
     const { entries, records, denied, usage } = this.#tables
     const { uid, record } = snippet
     if (denied.has(uid)) return 'denied'
@@ -182,15 +192,16 @@ export class Snippets extends Holdings {
     if (fresh.role === 'copy' && this.isLeaving(uid)) return 'full'
     if (limit !== undefined && usage.of('own', fresh.from).bytes + fresh.charge > limit) return 'full'
 
-    const after = lifecycle.arrive(before, fresh, this.#nextOrder())
+    const after = lifecycle.arrive(before, fresh, this.#nextOrder(), isSettled)
     const wasHeld = before?.state === 'held'
     const room = wasHeld || after.role === 'own' ? 'fits' : this.#evictCacheFor(after.charge)
     if (room !== 'fits') return room
     // A held record may be damaged, and is then replaced.
     const stored = wasHeld && records.find(uid)
     if (!stored || !equals(stored, record)) records.set(uid, record)
-    if (after !== before) this.#save(uid, before, after)
-    return after.role === 'cache' ? 'cached' : 'kept'
+    if (after !== before && after.owed === null) entries.set(uid, after)
+    else if (after !== before) this.#save(uid, before, after)
+    return after.owed === null ? 'settled' : 'kept'
   }
 
   /** Evicts one batch at most, and nothing for a snippet that would not fit after all. */

@@ -1,4 +1,5 @@
 import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
+import { digestOf, Digests, rangeOf } from './digests.js'
 import { entryCodec, type Entry } from './entry.js'
 import { Records } from './records.js'
 import { Usage, type Amounts } from './usage.js'
@@ -10,7 +11,7 @@ export interface Tables {
   records: Records
   entries: Database<Uint8Array, Entry>
   denied: Database<Uint8Array, Uint8Array>
-  /** [role, peer for a copy, order], of records: for listing and eviction. */
+  /** [role, share for a copy, order], of records: for listing and eviction. */
   byAge: Index
   /** [order], of the tombstones that need not be kept for good, in an index for each state. */
   tombstones: Record<'withdrawn' | 'expired', Index>
@@ -23,13 +24,16 @@ export interface Tables {
   /** Uids that wait for their first announcement. */
   unannounced: Queue<Uint8Array>
   usage: Usage
+  digests: Digests
 }
 
 export function openTables(environment: Environment): Tables {
   const { bytes } = codecs
   const entries = environment.database('entries', { key: bytes, value: entryCodec })
   const usage = new Usage(environment)
+  const digests = new Digests(environment)
   const count = (entry: Entry | undefined, sign: 1 | -1): void => {
+    if (entry) digests.add(rangeOf(entry), sign * digestOf(entry))
     if (entry && entry.charge > 0)
       usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
   }
@@ -61,6 +65,7 @@ export function openTables(environment: Environment): Tables {
     owed: environment.index('entries-owed', entries, ({ owed }) => (owed === null ? undefined : [owed])),
     unannounced: environment.queue('unannounced', bytes),
     usage,
+    digests,
   }
 }
 

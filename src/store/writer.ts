@@ -2,7 +2,7 @@ import { PassTechError, stopped } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import { OkvsError, type Environment } from '../okvs/index.js'
 
-/** How long a write that can be lost waits for company, and how much company is enough. */
+/** How long a write that can be lost waits for a commit to go with, and how many are enough for one of their own. */
 const BATCH_MS = 1000
 const BATCH_SIZE = 512
 
@@ -12,6 +12,7 @@ export class Writer {
   readonly #log: Logger
   #batch: (() => void)[] = []
   #timer: NodeJS.Timeout | undefined
+  #departure: PromiseWithResolvers<void> | undefined
   #flushing: Promise<void> = Promise.resolve()
   readonly #afterBatch: (() => void)[] = []
   #closed = false
@@ -21,12 +22,16 @@ export class Writer {
     this.#log = log
   }
 
-  async commit<T>(work: () => T): Promise<T> {
-    try {
-      return await this.#environment.transaction(work)
-    } catch (error) {
-      throw error instanceof OkvsError ? explain(error) : error
-    }
+  /** What was put off goes with it, which saves that a flush of its own. */
+  commit<T>(work: () => T): Promise<T> {
+    void this.flush()
+    return this.#commit(work)
+  }
+
+  /** Resolves as the next batch sets off. A commit that is asked for at that moment shares its flush. */
+  nextBatch(): Promise<void> {
+    this.#wait()
+    return (this.#departure ??= Promise.withResolvers<void>()).promise
   }
 
   /** For what the node can learn again. `done` runs once the batch is on disk, or has failed. */
@@ -34,18 +39,20 @@ export class Writer {
     if (this.#closed) return
     if (done) this.#afterBatch.push(done)
     if (this.#batch.push(work) >= BATCH_SIZE) void this.flush()
-    else this.#timer ??= setTimeout(() => void this.flush(), BATCH_MS).unref()
+    else this.#wait()
   }
 
   /** Resolves once all that was put off is written. It never rejects. */
   flush(): Promise<void> {
     clearTimeout(this.#timer)
     this.#timer = undefined
+    this.#departure?.resolve()
+    this.#departure = undefined
     if (this.#batch.length === 0) return this.#flushing
     const batch = this.#batch
     const callbacks = this.#afterBatch.splice(0)
     this.#batch = []
-    this.#flushing = this.commit(() => batch.forEach((work) => work()))
+    this.#flushing = this.#commit(() => batch.forEach((work) => work()))
       .catch((error: unknown) => this.#log.warn({ err: error }, 'could not save background state'))
       .then(() => callbacks.forEach((done) => done()))
     return this.#flushing
@@ -54,6 +61,18 @@ export class Writer {
   async close(): Promise<void> {
     this.#closed = true
     await this.flush()
+  }
+
+  #wait(): void {
+    this.#timer ??= setTimeout(() => void this.flush(), BATCH_MS).unref()
+  }
+
+  async #commit<T>(work: () => T): Promise<T> {
+    try {
+      return await this.#environment.transaction(work)
+    } catch (error) {
+      throw error instanceof OkvsError ? explain(error) : error
+    }
   }
 }
 

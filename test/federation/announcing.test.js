@@ -5,13 +5,16 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { range, until } from '../helpers/checks.js'
-import { addMany } from '../helpers/durability.js'
+import { addMany, isPlaced } from '../helpers/durability.js'
 import {
   BRISK,
+  copyHolders,
   freePort,
   isSettled,
   LOOPBACK,
   makeSnippet,
+  nearestNodes,
+  roleOn,
   startNetwork,
   startNode,
 } from '../helpers/nodes.js'
@@ -21,6 +24,8 @@ async function providerRecords({ store }) {
   await store.writer.flush()
   return store.tables.usage.of('provider').count
 }
+
+const idsOf = (nodes) => nodes.map(({ peerId }) => peerId).sort()
 
 describe('announcing', () => {
   it('gives each peer a standard provider record for every uid of a backlog', async () => {
@@ -52,27 +57,66 @@ describe('announcing', () => {
     }
   })
 
-  it('keeps a snippet announced for three periods after its author has gone', async () => {
-    const recordValidity = 2000
-    const { nodes } = await startNetwork(6, {}, { ...BRISK, recordValidity, expiryPeriod: 100 })
-    const [author, ...rest] = nodes
-    const uid = await author.add('outlives its author')
+  it('needs no records for a snippet whose holders name each other and its author', async () => {
+    const { nodes } = await startNetwork(8, {}, BRISK)
+    const [author] = nodes
+    const added = await addMany(author, 20)
     await until(() => isSettled(nodes))
+    assert.deepEqual(await Promise.all(nodes.map(providerRecords)), Array(8).fill(0))
+    const plain = await plainDhtNode(nodes[1].addresses[0])
+    for (const { uid } of added.slice(0, 5))
+      assert.deepEqual((await plain.providersOf(uid)).sort(), idsOf([author, ...copyHolders(nodes, uid)]))
+  })
+
+  it('lets a plain client find the author and the holders after all the holders have changed', async () => {
+    const network = await startNetwork(4, {}, BRISK)
+    const [author, ...first] = network.nodes
+    const added = await addMany(author, 5)
+    for (const holder of first) {
+      await network.addNode()
+      await holder.stop()
+      await until(() =>
+        isPlaced(
+          network.nodes.filter(({ addresses }) => addresses.length > 0),
+          added,
+        ),
+      )
+    }
+    const holders = network.nodes.slice(4)
+    const plain = await plainDhtNode(holders[0].addresses[0])
+    for (const { uid } of added)
+      assert.deepEqual((await plain.providersOf(uid)).sort(), idsOf([author, ...holders]))
     await author.stop()
+    for (const { uid } of added)
+      await until(async () => (await plain.providersOf(uid)).sort().join() === idsOf(holders).join())
+  })
+
+  it('keeps a copy that lies far from its key announced for three periods after its author has gone', async () => {
+    const recordValidity = 2000
+    const tuning = { ...BRISK, recordValidity, expiryPeriod: 100 }
+    const network = await startNetwork(2, { copies: 1 }, tuning)
+    const [author, holder] = network.nodes
+    const added = await addMany(author, 40)
+    await author.stop()
+    // These take no copies, so they push the holder out of the nearest and leave the snippet with it.
+    for (let count = 0; count < 3; count++) await network.addNode({ quota: 0 })
+    const running = network.nodes.slice(1)
+    const { uid } = added.find((each) => nearestNodes(running, each.uid, 1)[0] !== holder)
     const later = Date.now() + 3 * recordValidity
     await until(() => Date.now() > later)
 
-    // A holder names itself whatever it has stored, so the renewal shows on a node that holds nothing.
-    const held = await Promise.all(rest.map((node) => node.has(uid)))
-    const bystander = rest[held.indexOf(false)]
-    const holders = rest
-      .filter((_, index) => held[index])
-      .map(({ peerId }) => peerId)
-      .sort()
+    const [bystander] = nearestNodes(running, uid, 1)
     const stored = await bystander.federation.network.host.services.dht.providers.getProviders(cidOf(uid))
-    assert.deepEqual(stored.map(String).sort(), holders)
-    const plain = await plainDhtNode(bystander.addresses[0])
-    assert.deepEqual((await plain.providersOf(uid)).sort(), holders)
+    assert.deepEqual(stored.map(String), [holder.peerId])
+  })
+
+  it("renews an author's records, by which a snippet is found when all its holders have gone", async () => {
+    const tuning = { ...BRISK, recordValidity: 2000 }
+    const { nodes } = await startNetwork(5, {}, tuning)
+    const uid = await nodes[0].add('renewed')
+    const bystander = nodes.find((node) => !roleOn(node, uid))
+    const { providers } = bystander.federation.network.host.services.dht
+    await until(async () => (await providers.getProviders(cidOf(uid))).join() === nodes[0].peerId)
   })
 
   it("stores a plain kad-dht node's provider records, up to a bound", async () => {

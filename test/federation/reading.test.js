@@ -81,7 +81,10 @@ describe('reading', () => {
     answer()
     assert.deepEqual(await Promise.all(others), Array(20).fill('shared'))
     assert.equal(await node.ref(uid), 'shared')
-    assert.deepEqual(peer.requests, ['ping', 'fetch'])
+    assert.deepEqual(
+      peer.requests.filter((type) => type === 'fetch'),
+      ['fetch'],
+    )
   })
 
   it('says that it could not ask when it has peers and reaches none', async () => {

@@ -1,6 +1,10 @@
 // The two scenarios by which snippets outlive their author. The tests run them small, and a script at full size.
 import assert from 'node:assert/strict'
-import { isSettled, nearestNodes, roleOn } from './nodes.js'
+import { nearest } from '../../dist/common/keyspace.js'
+import { positionOf } from '../../dist/snippet/key.js'
+import { verifyRecord } from '../../dist/snippet/record.js'
+import { Share } from '../../dist/store/index.js'
+import { isSettled, makeSnippet, nearestNodes, roleOn } from './nodes.js'
 import { mapConcurrently, range, until } from './checks.js'
 
 export function addMany(author, count) {
@@ -9,6 +13,41 @@ export function addMany(author, count) {
     const { uid, copies } = await author.publish(text)
     return { uid, text, copies }
   })
+}
+
+/** Makes a snippet for each number, over a hundred days, and says what each of the nodes `{ id, position }` would hold. */
+export function layOut(nodes, numbers, random) {
+  const shares = new Map(nodes.map((node) => [node, []]))
+  const snippets = numbers.map((number) => {
+    const created = Math.floor(Date.now() / 1000) - random.below(100 * 86_400)
+    const { uid, record, text } = makeSnippet(`snippet ${number} `.padEnd(300, '.'), { created })
+    const author = random.pick(nodes)
+    const holders = nearest(nodes, positionOf(uid), 4).filter((node) => node !== author)
+    shares.get(author).push({ uid, record })
+    for (const holder of holders.slice(0, 3)) shares.get(holder).push({ uid, record, origin: author.id })
+    return { uid, text }
+  })
+  return { snippets, shares }
+}
+
+/** Stores a node's share of a `layOut` as adds would have left it, with no messages. */
+export async function plant({ store, federation }, share) {
+  const { snippets, writer } = store
+  await mapConcurrently(share, 256, async ({ uid, record, origin }) => {
+    const snippet = verifyRecord(uid, record)
+    if (origin) return snippets.keep(snippet, { role: 'copy', from: Share.PEER, origin, isSettled: true })
+    federation.providers.noteNamed(uid)
+    const kept = snippets.keep(snippet, { role: 'own', from: Share.NOBODY })
+    snippets.note(uid, { role: 'own', state: 'held' }, { copies: 3, settled: true })
+    await Promise.all([kept, writer.flush()])
+  })
+}
+
+/** Has each node do now the round of replication that is due every few hours. */
+export async function finishRound(nodes) {
+  const sweeps = nodes.map(({ federation }) => federation.replicator.sweep)
+  for (const sweep of sweeps) sweep.startRound()
+  await until(() => sweeps.every(({ due }) => due === Infinity), { timeout: 600_000 })
 }
 
 export async function readEverywhere(nodes, snippets) {

@@ -59,6 +59,22 @@ describe("libp2p's internals", () => {
     assert.ok(Object.hasOwn(maConn.socket, 'write'), 'its writes are not being joined')
   })
 
+  it('let window updates be gathered, and still carry more than a window', async () => {
+    const [server, client] = [await plainHost({ listen: [LOOPBACK] }), await plainHost()]
+    let [received, updates] = [0, 0]
+    await server.handle('/count', (stream) => {
+      const send = stream.sendWindowUpdate.bind(stream)
+      stream.sendWindowUpdate = () => (updates++, send())
+      internals.gatherWindowUpdates(stream)
+      stream.addEventListener('message', ({ data }) => (received += data.byteLength))
+    })
+    const stream = await client.dialProtocol(server.getMultiaddrs(), '/count')
+    for (let sent = 0; sent < 600_000; sent += 2000)
+      if (!stream.send(Buffer.alloc(2000))) await stream.onDrain()
+    await until(() => received === 600_000)
+    assert.ok(updates > 0 && updates < 30, String(updates))
+  })
+
   it('tell a close as idle from any other', async () => {
     for (const asIdle of [true, false]) {
       const { near, far } = await connected()
@@ -107,6 +123,24 @@ describe("kad-dht's internals", () => {
     }
   })
 
+  it('let the housekeeping be turned off, and a ping be skipped', async () => {
+    const host = await plainHost({
+      start: false,
+      services: { dht: kadDHT({ peerInfoMapper: passthroughMapper }) },
+    })
+    const { dht } = host.services
+    kad.stopHousekeeping(dht)
+    kad.skipPingOf(dht, () => true)
+    await host.start()
+    const undialable = await plainHost()
+    await kad.routingTableOf(dht).add(undialable.peerId, { signal: AbortSignal.timeout(30_000) })
+    assert.equal(kad.routingTableOf(dht).size, 1)
+    assert.deepEqual(
+      [dht.routingTable.closestPeerTagger.running, dht.routingTableRefresh.refreshTimeoutId],
+      [false, undefined],
+    )
+  })
+
   it('let requests, provider lists and replies be intercepted, and discover nobody by themselves', async () => {
     const { asker, answerer } = await pair()
     const [key, seen] = [cidOf(Buffer.alloc(16)), new Set()]
@@ -118,13 +152,18 @@ describe("kad-dht's internals", () => {
     await answerer.peerStore.merge(answerer.peerId, { multiaddrs: answerer.getMultiaddrs() })
     const discovered = []
     asker.services.dht.addEventListener('peer', ({ detail }) => discovered.push(detail))
-    const marked = { id: answerer.peerId, multiaddrs: [] }
-    kad.interceptReplies(asker.services.dht, async (reply, discover) => {
-      if (reply.providers.splice(0).length > 0) discover(marked)
-    })
+    kad.interceptReplies(asker.services.dht, async (reply) => void seen.add(reply.providers.splice(0).length))
     for await (const { name } of asker.services.dht.findProviders(key)) assert.notEqual(name, 'PROVIDER')
     assert.ok(seen.has('GET_PROVIDERS'))
-    assert.deepEqual(discovered, [marked])
+    assert.ok(seen.has(1))
+    await kad.askOnce(
+      asker.services.dht,
+      answerer.peerId,
+      { type: 'FIND_NODE', key: key.multihash.bytes },
+      AbortSignal.timeout(30_000),
+    )
+    assert.ok(seen.has('FIND_NODE'))
+    assert.deepEqual(discovered, [])
   })
 
   it("keep a provider record under a key that ends in the provider's id, with its time", async () => {

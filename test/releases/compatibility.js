@@ -2,14 +2,16 @@
 // git history and installs each release's own dependencies.
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
-import { hostPortOf } from '../helpers/nodes.js'
+import { BRISK, hostPortOf, startNetwork } from '../helpers/nodes.js'
 import { cli, run, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { install, RELEASES } from '../helpers/releases.js'
-import { shared } from '../helpers/scope.js'
+import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
+import { cidOf } from '../helpers/strangers.js'
 
 const TEXTS = [300, 30_000, 3_000_000].map((bytes) => seeded(`release ${bytes}`).text(bytes))
 
@@ -66,6 +68,28 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       assert.ok(oldClient.stdout === TEXTS[2], oldClient.stderr)
       await current.stop()
       assert.ok((await cli(['ref', `${added[1].uid}@${hostPortOf(old)}`])).stdout === TEXTS[2])
+    })
+
+    it("finds this version's author and holders in the DHT, also after the holders have changed", async () => {
+      const network = await startNetwork(4, {}, BRISK)
+      const [author, leaving, ...staying] = network.nodes
+      const uid = await author.add('found with no records')
+      const { createNode } = await import(join(the.main, '../../index.js'))
+      const old = await createNode({ data: temporaryFolder(), listen: [], peers: staying[0].addresses })
+      cleanUp(() => old.stop())
+      const finds = async (nodes) => {
+        const found = new Set()
+        for await (const { id } of old.federation.membership.host.contentRouting.findProviders(cidOf(uid)))
+          found.add(id.toString())
+        assert.deepEqual(found, new Set(nodes.map(({ peerId }) => peerId)))
+      }
+      await finds(network.nodes)
+      await leaving.stop()
+      const newcomer = await network.addNode()
+      await until(() => newcomer.has(uid))
+      // A holder reuses what the others told it for a second.
+      await sleep(1000)
+      await finds([author, ...staying, newcomer])
     })
 
     it('leaves a data folder that this version opens whole, and that it then refuses without harm', async () => {

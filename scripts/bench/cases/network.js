@@ -47,7 +47,7 @@ export async function small({ contender, size, operations, readsOnly }) {
       )
     }
     // The first adds make the nodes meet. In the rounds that count, nothing waits for background work.
-    if (warmUp) await network.settle?.()
+    if (warmUp) await until(async () => !(await network.backlog?.()), { every: 500, timeout: 300_000 })
     return { ...latencies('add', adds), ...latencies('ref', await timeReads(network, written, 1)) }
   })
 }

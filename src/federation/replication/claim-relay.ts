@@ -93,7 +93,7 @@ export class ClaimRelay {
     const { tools, throttle } = this.#options
     if (tools.network.peerTable.peers.size === 0) return Infinity
     const relay = async (rows: ClaimRow[], isNews: boolean): Promise<void> => {
-      if (rows.length > 0) await throttle.batch(signal, () => this.relay(rows, isNews, signal))
+      if (rows.length > 0) await throttle.slice(signal, () => this.relay(rows, isNews, signal))
     }
     await relay(this.#fresh.splice(0, PAGE), true)
     if (performance.now() >= this.#sweep.due) await this.#sweep.step((rows) => relay(rows, false))

@@ -12,6 +12,8 @@ export interface Withdrawal {
   age: number
   /** Whether it is news here, so that the providers may not have heard. */
   isNews: boolean
+  /** The member that had the snippet as its own. */
+  origin?: string | null
 }
 
 export interface Forwarded {
@@ -26,14 +28,16 @@ const PROVIDER_WAIT_MS = 1000
 
 /** `keepers` are the peers that keep a claim. Any other is told only if it has the text. */
 export async function forward(
-  { uid, token, age, isNews }: Withdrawal,
+  { uid, token, age, isNews, origin }: Withdrawal,
   answers: Answers,
   { network, client, keepers }: { network: Network; client: SnippetsClient; keepers: Set<Peer> },
 ): Promise<Forwarded> {
   const tell = async (peer: Peer): Promise<boolean> => (await client.withdraw(peer, uid, token, age)).told
   const tellProviders = async (): Promise<void> => {
     const asked = new Set(Array.from(answers.keys(), ({ id }) => id))
-    const others = (await network.knownProviders(multihashOf(uid))).filter(({ id }) => !asked.has(id))
+    const author = origin ? await network.recall(origin) : undefined
+    const providers = [...(await network.knownProviders(multihashOf(uid))), ...(author ? [author] : [])]
+    const others = providers.filter(({ id }) => !asked.has(id) && asked.add(id))
     await Promise.allSettled(others.map((contact) => network.peerTable.reach(contact).then(tell)))
   }
   const unaware = [...answers].filter(

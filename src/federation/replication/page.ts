@@ -14,8 +14,8 @@ import type { Delivery, Uploads } from './uploads.js'
 
 export type Row = IndexEntry<Uint8Array, Entry>
 
-/** Rows in a page. */
-export const PAGE = 256
+/** Rows in a page. Each step of a round handles them in one go, which must not hold up a read for long. */
+export const PAGE = 128
 /** Peers asked beyond those that should hold a copy: stand-ins for ones that refuse, and former holders. */
 export const MARGIN = 3
 /** However few copies there are, a withdrawal is kept by this many of the nearest peers. */
@@ -70,7 +70,13 @@ export async function replicatePage(rows: Row[], round: Round, tools: Tools): Pr
 
   const replicate = async ({ uid, entry, answers }: (typeof asked)[number]): Promise<Result> => {
     if (entry.state === 'withdrawn') {
-      const withdrawal = { uid, token: entry.token, age: 0, isNews: entry.owed !== null }
+      const withdrawal = {
+        uid,
+        token: entry.token,
+        age: 0,
+        isNews: entry.owed !== null,
+        origin: entry.origin,
+      }
       return { kind: 'withdrawal', ...(await forward(withdrawal, answers, { ...tools, keepers })) }
     }
     if (await applyWithdrawal(tools.snippets, uid, tokensIn(answers))) return { kind: 'changed' }

@@ -10,9 +10,11 @@ import type { Tuning } from '../../common/tuning.js'
 import type { Network } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
-import { Share, type Entry, type Store } from '../../store/index.js'
+import { rangeOf, Share, type Entry, type Store } from '../../store/index.js'
+import type { Providers } from '../providers.js'
 import type { Shortfall } from '../shortfall.js'
 import type { Throttle } from '../throttle.js'
+import { Ledger } from './ledger.js'
 import { MARGIN, PAGE, replicatePage, WITHDRAWAL_WIDTH, type Result, type Row, type Tools } from './page.js'
 import { SpotChecks } from './spot-checks.js'
 import { Sweep } from './sweep.js'
@@ -22,6 +24,7 @@ export interface ReplicatorOptions {
   store: Store
   network: Network
   client: SnippetsClient
+  providers: Providers
   throttle: Throttle
   /** Copies that each snippet should have. */
   wanted: number
@@ -37,15 +40,15 @@ type Source = 'fresh' | 'sweep' | 'retry'
 
 const MAX_RETRY_MS = 3_600_000
 /** Of each peer's claims on one page of a sweep, this many are checked. */
-const SWEEP_SAMPLES = 8
+const SWEEP_SAMPLES = 4
 
 export class Replicator {
   /** Resolves when what the last run left owed has been tried once. */
   readonly firstPass: Promise<void>
   readonly tools: Tools
+  readonly sweep: Sweep<Entry>
   readonly #options: ReplicatorOptions
   readonly #job: Job
-  readonly #sweep: Sweep<Entry>
   #awaySince: number | undefined
   #freshCursor: Tuple | undefined
   #retryCursor: Tuple | undefined
@@ -53,7 +56,7 @@ export class Replicator {
   #retryDelay: number
 
   constructor(options: ReplicatorOptions) {
-    const { store, network, client, tuning, wanted, log } = options
+    const { store, network, client, providers, tuning, wanted, log } = options
     const { snippets } = store
     this.#options = options
     this.#awaySince = snippets.now()
@@ -67,19 +70,33 @@ export class Replicator {
     }
     const [from = 0] = store.meta.find('swept-to') ?? []
     const width = Math.max(wanted + MARGIN, WITHDRAWAL_WIDTH)
-    this.#sweep = new Sweep({
+    this.sweep = new Sweep({
       index: store.tables.byPosition,
       network,
       width,
       from,
       tuning,
       onDue: tryAgainSoon,
+      // A client has few snippets and a short life.
+      comparing: network.serving
+        ? {
+            ledger: new Ledger(client, store.tables.digests),
+            rangeOf,
+            // A copy that was never counted here was left to its author, who may have gone before the others were made.
+            reliesOn: ({ origin, copies }) => (copies === 0 ? origin : null),
+          }
+        : undefined,
     })
-    const uploads = new Uploads(client, tuning.copyPatience, () => {
-      tryAgainSoon()
-      this.#retryLater()
-    })
-    const onCaught = this.#sweep.recount.bind(this.#sweep)
+    const uploads = new Uploads(
+      client,
+      (uid) => providers.originOf(uid),
+      tuning.copyPatience,
+      () => {
+        tryAgainSoon()
+        this.#retryLater()
+      },
+    )
+    const onCaught = this.sweep.recount.bind(this.sweep)
     const spotChecks = new SpotChecks({ client, snippets, period: tuning.spotCheckPeriod, onCaught })
     this.tools = { network, client, snippets, uploads, spotChecks }
     network.peerTable.on('left', () => {
@@ -113,7 +130,7 @@ export class Replicator {
   }
 
   stop(): Promise<void> {
-    this.#sweep.stop()
+    this.sweep.stop()
     return this.#job.stop()
   }
 
@@ -123,24 +140,24 @@ export class Replicator {
     await store.writer.flush()
     const fresh = [...store.tables.owed.entries({ gt: this.#freshCursor, limit: PAGE })]
     const now = performance.now()
-    const isSweepDue = now >= this.#sweep.due
+    const isSweepDue = now >= this.sweep.due
     if (fresh.length > 0) {
       this.#freshCursor = fresh.at(-1)?.cursor
-      await this.#replicate(fresh, 'fresh', fresh.length === PAGE || isSweepDue, signal)
+      await this.#replicate(fresh, 'fresh', signal)
       if (fresh.length === PAGE) return 0
     }
     if (isSweepDue) await this.#continueSweep(signal)
     else if (now >= this.#retryDue) await this.#retry(signal)
-    return Math.min(this.#sweep.due, this.#retryDue) - performance.now()
+    return Math.min(this.sweep.due, this.#retryDue) - performance.now()
   }
 
   async #continueSweep(signal: AbortSignal): Promise<void> {
     const { meta, writer } = this.#options.store
-    const isOver = await this.#sweep.step(async (rows, isFull) => {
-      await this.#replicate(rows, 'sweep', isFull, signal)
-      if (isFull) writer.later(() => meta.set('swept-to', [this.#sweep.position]))
+    await this.sweep.step(async (rows, isFull) => {
+      await this.#replicate(rows, 'sweep', signal)
+      if (isFull) writer.later(() => meta.set('swept-to', [this.sweep.position]))
     })
-    if (isOver) this.#awaySince = undefined
+    if (!this.sweep.isWholeDue) this.#awaySince = undefined
   }
 
   async #retry(signal: AbortSignal): Promise<void> {
@@ -152,7 +169,7 @@ export class Replicator {
       this.#retryDelay = Math.min(MAX_RETRY_MS, this.#retryDelay * 2)
     }
     const lacking = rows.filter(({ value }) => !this.#isEverywhere(value))
-    await this.#replicate(lacking, 'retry', rows.length === PAGE, signal)
+    await this.#replicate(lacking, 'retry', signal)
     if (store.tables.owed.count() > 0) this.#retryLater()
   }
 
@@ -165,8 +182,7 @@ export class Replicator {
     this.#retryDue = Math.min(this.#retryDue, performance.now() + this.#retryDelay)
   }
 
-  /** Work is in a `hurry` when more waits behind it. */
-  async #replicate(page: Row[], source: Source, hurry: boolean, signal: AbortSignal): Promise<void> {
+  async #replicate(page: Row[], source: Source, signal: AbortSignal): Promise<void> {
     const { store, network, throttle, wanted, isPlacing } = this.#options
     // A client is no holder, and cannot tell whether the copies that peers left in its folder are needed.
     const mine = page.filter(
@@ -176,8 +192,7 @@ export class Replicator {
     if (rows.length < mine.length) this.#retryLater()
     if (rows.length === 0) return
 
-    await throttle.batch(signal, async (waitForIdle) => {
-      if (!hurry) await waitForIdle()
+    await throttle.slice(signal, async () => {
       const self = network.serving && !store.snippets.isDraining ? network.position : undefined
       const round = {
         wanted,
@@ -189,15 +204,16 @@ export class Replicator {
       }
       const results = await replicatePage(rows, round, this.tools)
       rows.forEach(
-        (row, index) => this.#record(row, results[index] as Result, self !== undefined) || this.#retryLater(),
+        (row, index) =>
+          this.#record(row, results[index] as Result, source, self !== undefined) || this.#retryLater(),
       )
       await store.writer.flush()
     })
   }
 
   /** Returns whether nothing more is owed. */
-  #record({ key: uid, value: entry }: Row, result: Result, isHolder: boolean): boolean {
-    const { store, wanted, onCounted } = this.#options
+  #record({ key: uid, value: entry }: Row, result: Result, source: Source, isHolder: boolean): boolean {
+    const { store, providers, wanted, onCounted } = this.#options
     if (result.kind === 'changed') return false
     if (result.kind === 'withdrawal') {
       const { isComplete: settled, isTold } = result
@@ -212,6 +228,9 @@ export class Replicator {
     const changesRole = needed !== undefined && needed !== (entry.role === 'copy')
     if (copies !== entry.copies || settled !== (entry.owed === null) || changesRole)
       store.snippets.note(uid, entry, { copies, settled, needed })
+    // Newcomers that took no copy may have pushed this one out of the nearest, where a search would find it.
+    if (source === 'sweep' && needed && !changesRole && !providers.isNearest(entry))
+      store.snippets.announceAgain(uid)
     onCounted(uid, shortfall)
     return settled
   }

@@ -52,9 +52,14 @@ export class SpotChecks {
     await Promise.all(Array.from(claims, ([peer, claimed]) => this.#correctPeer(peer, claimed, samples)))
   }
 
+  /** Whether a peer's word counts for now, without a check. */
+  trusts(peer: Peer): boolean {
+    return !this.#isSuspect(peer) && !this.#isDue(peer)
+  }
+
   /** Whether a copy that a peer has just acknowledged counts. One that does not keep what it takes is passed over. */
   async confirm(peer: Peer, uid: Uint8Array, samples: number): Promise<boolean> {
-    if (samples < Infinity && !this.#isSuspect(peer) && !this.#isDue(peer)) return true
+    if (samples < Infinity && this.trusts(peer)) return true
     const verdict = await this.#check(peer, uid)
     if (verdict === 'none') this.#options.client.passOver(peer)
     return verdict === 'copy'

@@ -1,11 +1,13 @@
 /**
- * A pass over the key space, a page at a time. It is due after peers came or went, and then looks only at the keys near
- * them, and from time to time for all keys. It starts where the last one stopped, and wraps around at the end.
+ * A pass over the key space, a page at a time. One is due after peers came or went, and from time to time in any case. It
+ * looks only at the keys near those peers, and with a ledger only at the ranges that have changed. It starts where the last
+ * one stopped, and wraps around at the end.
  */
 import { distance, K } from '../../common/keyspace.js'
 import type { Tuning } from '../../common/tuning.js'
 import type { Network, Peer } from '../../network/index.js'
 import type { IndexEntry, SecondaryIndex, Tuple } from '../../okvs/index.js'
+import type { Ledger } from './ledger.js'
 import { PAGE } from './page.js'
 
 export interface SweepOptions<Value> {
@@ -18,13 +20,23 @@ export interface SweepOptions<Value> {
   tuning: Tuning
   /** Called whenever a pass is set off. */
   onDue: () => void
+  /** Without this, each periodic pass looks at every key. */
+  comparing?: Comparing<Value> | undefined
 }
 
-/** It matters to the keys that have it among their `rank` nearest peers or machines. */
+interface Comparing<Value> {
+  ledger: Ledger
+  rangeOf: (value: Value) => number
+  /** The peer, however far out, whose departure leaves this row to be counted. */
+  reliesOn: (value: Value) => string | null
+}
+
+/** It matters to the keys that have the peer among their `rank` nearest peers or machines. */
 interface Change {
-  position: number
-  machine: string
+  peer: Peer
   rank: number
+  /** If this is given, it matters only in these ranges. */
+  ranges?: Set<number> | undefined
 }
 
 interface Pass {
@@ -34,88 +46,148 @@ interface Pass {
   changes: Change[] | undefined
 }
 
-const MAX_CHANGES = 64
+type Handle<Value> = (rows: IndexEntry<Uint8Array, Value>[], isFull: boolean) => Promise<void>
 
 export class Sweep<Value> {
-  /** When the next page is due, by performance.now(). Infinity between passes. */
+  /** When the next page is due, by performance.now(). Infinity while there is nothing to do. */
   due = 0
   readonly #options: SweepOptions<Value>
   readonly #periodic: NodeJS.Timeout
   #cursor: Tuple
+  #sampleCursor: Tuple | undefined
   #pass: Pass | undefined
+  /** What the next pass is to look at. The first is due at once, and looks at everything. */
+  #next = { isWhole: true, isPeriodic: false, changes: new Map<string, Change>() }
 
-  /** The first pass is due at once. */
   constructor(options: SweepOptions<Value>) {
     const { network, width, from, tuning } = options
     this.#options = options
     this.#cursor = [from]
-    this.#pass = { end: from, wrapped: false, changes: undefined }
-    this.#periodic = setInterval(() => this.#restart(), tuning.sweepPeriod).unref()
-    network.peerTable.on('joined', (peer) => this.#restart(this.#changeOf(peer, width)))
-    network.peerTable.on('left', (peer) => this.recount(peer))
+    this.#periodic = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
+    network.peerTable.on('joined', (peer) => this.#note(peer, width))
+    network.peerTable.on('left', (peer) => {
+      // A node that was cut off may have missed any withdrawal.
+      this.#next.isWhole ||= network.peerTable.peers.size === 0
+      this.#note(peer, width + K)
+    })
   }
 
   get position(): number {
     return this.#cursor[0] as number
   }
 
-  /** Goes over all that a peer may have held. It can be far down the ranking, if nearer peers refused. */
-  recount(peer: Peer): void {
-    this.#restart(this.#changeOf(peer, this.#options.width + K))
+  /** Whether a pass over every key is under way, or is yet to come. */
+  get isWholeDue(): boolean {
+    return this.#next.isWhole || (this.#pass !== undefined && !this.#pass.changes)
   }
 
-  /** Hands the next page to `handle`, and tells it whether more follow. Returns whether that ended the pass. */
-  async step(
-    handle: (rows: IndexEntry<Uint8Array, Value>[], isFull: boolean) => Promise<void>,
-  ): Promise<boolean> {
-    const pass = this.#pass
-    if (!pass) return false
+  /** Sets off the periodic pass. */
+  startRound(): void {
+    this.#next.isPeriodic = true
+    this.#setOff()
+  }
+
+  /** Goes over all that a peer may hold, whatever its digests say. It can be far down the ranking, if nearer peers refused. */
+  recount(peer: Peer): void {
+    this.#options.comparing?.ledger.forget(peer.id)
+    this.#note(peer, this.#options.width + K)
+  }
+
+  /** Hands the next page to `handle`, and tells it whether more follow. */
+  async step(handle: Handle<Value>): Promise<void> {
+    const pass = (this.#pass ??= await this.#begin(handle))
+    if (pass.changes?.length === 0) return this.#end()
     const lt = pass.wrapped ? [pass.end + 1] : undefined
     const rows = [...this.#options.index.entries({ gt: this.#cursor, lt, limit: PAGE })]
     await handle(
-      rows.filter(({ cursor }) => this.#concerns(pass, cursor[0] as number)),
+      rows.filter((row) => this.#concerns(pass, row)),
       rows.length === PAGE,
     )
-    // A pass that was restarted meanwhile begins at this page, so the cursor stays.
-    if (this.#pass !== pass) return false
     this.#cursor = rows.at(-1)?.cursor ?? this.#cursor
-    if (rows.length === PAGE) return false
-    if (pass.wrapped) {
-      this.#pass = undefined
-      this.due = Infinity
-      return true
-    }
+    if (rows.length === PAGE) return
+    if (pass.wrapped) return this.#end()
     pass.wrapped = true
     this.#cursor = [0]
-    return false
   }
 
   stop(): void {
     clearInterval(this.#periodic)
   }
 
-  #changeOf(peer: Peer, rank: number): Change {
-    return { position: peer.position, machine: this.#options.network.machines.of(peer), rank }
+  #note(peer: Peer, rank: number): void {
+    const { changes } = this.#next
+    changes.set(peer.id, { peer, rank: Math.max(rank, changes.get(peer.id)?.rank ?? 0) })
+    this.#setOff()
   }
 
-  #restart(change?: Change): void {
-    const earlier = this.#pass ? this.#pass.changes : []
-    const changes = change && earlier && earlier.length < MAX_CHANGES ? [...earlier, change] : undefined
-    if (!this.#pass) this.due = performance.now() + this.#options.tuning.replicationDelay
-    this.#pass = { end: this.position, wrapped: false, changes }
+  #setOff(): void {
+    if (this.due === Infinity) this.due = performance.now() + this.#options.tuning.replicationDelay
     this.#options.onDue()
   }
 
-  #concerns({ changes }: Pass, position: number): boolean {
+  async #begin(handle: Handle<Value>): Promise<Pass> {
+    const { network, width, comparing } = this.#options
+    const { peers, identified } = network.peerTable
+    if (comparing && this.#next.isPeriodic) await this.#sample(handle)
+    const { isWhole, isPeriodic, changes } = this.#next
+    const pass = { end: this.position, wrapped: false, changes: undefined }
+    this.#next = { isWhole: false, isPeriodic: false, changes: new Map() }
+    // Until the peers have been compared, this stands for a pass over everything.
+    this.#pass = pass
+    if (!comparing) return isWhole || isPeriodic ? pass : { ...pass, changes: [...changes.values()] }
+
+    const { ledger } = comparing
+    ledger.keepOnly((id) => identified.has(id))
+    for (const peer of isWhole || isPeriodic ? peers.values() : []) {
+      if (!changes.has(peer.id))
+        changes.set(peer.id, { peer, rank: identified.has(peer.id) ? width + K : width })
+    }
+    const asked = [...changes.keys()].filter(
+      (id) => identified.has(id) && (isWhole || isPeriodic || ledger.has(id)),
+    )
+    const changed = await ledger.compare(asked.flatMap((id) => peers.get(id) ?? []))
+    const narrowed = Array.from(changes, ([id, change]) => ({ ...change, ranges: changed.get(id) }))
+    return isWhole ? pass : { ...pass, changes: narrowed.filter(({ ranges }) => ranges?.size !== 0) }
+  }
+
+  /** Digests show neither damage nor a lie, so each round also counts one page in full, and another one each time. */
+  async #sample(handle: Handle<Value>): Promise<void> {
+    const read = (gt: Tuple | undefined): IndexEntry<Uint8Array, Value>[] => [
+      ...this.#options.index.entries({ gt, limit: PAGE }),
+    ]
+    const next = read(this.#sampleCursor)
+    const rows = next.length > 0 ? next : read(undefined)
+    this.#sampleCursor = rows.at(-1)?.cursor
+    await handle(rows, false)
+  }
+
+  #end(): void {
+    const { isWhole, isPeriodic, changes } = this.#next
+    this.#options.comparing?.ledger.commit()
+    this.#pass = undefined
+    this.due = Infinity
+    if (isWhole || isPeriodic || changes.size > 0) this.#setOff()
+  }
+
+  #concerns({ changes }: Pass, { cursor, value }: IndexEntry<Uint8Array, Value>): boolean {
     if (!changes) return true
-    const { network, width } = this.#options
+    const { network, width, comparing } = this.#options
+    const range = comparing?.rangeOf(value) ?? 0
+    const relevant = changes.filter(({ ranges }) => ranges?.has(range) ?? true)
+    if (relevant.length === 0) return false
+    const position = cursor[0] as number
+    const reliedOn = comparing?.reliesOn(value)
     const near = network.peerTable.nearest(position, width + K)
     const spaced = network.machines.nearest(position, width + K)
-    return changes.some(({ position: changed, machine, rank }) => {
+    return relevant.some(({ peer, rank }) => {
       const isAsNear = (other: Peer | undefined): boolean =>
-        !other || distance(changed, position) <= distance(other.position, position)
-      const sibling = spaced.find((peer) => network.machines.of(peer) === machine)
-      return isAsNear(near[rank - 1]) || (isAsNear(sibling) && isAsNear(spaced[rank - 1]))
+        !other || distance(peer.position, position) <= distance(other.position, position)
+      const isSibling = (other: Peer): boolean => network.machines.of(other) === network.machines.of(peer)
+      return (
+        (peer.id === reliedOn && rank > width) ||
+        isAsNear(near[rank - 1]) ||
+        (isAsNear(spaced[rank - 1]) && isAsNear(spaced.find(isSibling)))
+      )
     })
   }
 }

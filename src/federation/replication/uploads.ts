@@ -5,11 +5,13 @@
 import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
 import type { ByteSource } from '../../common/byte-source.js'
-import type { Peer } from '../../network/index.js'
+import type { Contact, Peer } from '../../network/index.js'
 import { SMALL_PAYLOAD, type Refusal, type SnippetsClient } from '../../protocol/index.js'
 import { uidKey } from '../../snippet/uid.js'
 
 export type Delivery = 'stored' | 'silent' | 'under way' | Refusal
+
+type OriginOf = (uid: Uint8Array) => Promise<Contact | undefined>
 
 interface Upload {
   uid: Uint8Array
@@ -34,13 +36,15 @@ export class Uploads {
   readonly #queues = new Map<Peer, Queue>()
   readonly #turns = pLimit(PEERS_AT_ONCE)
   readonly #client: SnippetsClient
+  readonly #originOf: OriginOf
   readonly #patience: number
   readonly #onCaughtUp: () => void
   readonly #draining = new Set<Promise<void>>()
 
   /** `onCaughtUp` is called when a slow peer has been sent all that waited for it. */
-  constructor(client: SnippetsClient, patience: number, onCaughtUp: () => void) {
+  constructor(client: SnippetsClient, originOf: OriginOf, patience: number, onCaughtUp: () => void) {
     this.#client = client
+    this.#originOf = originOf
     this.#patience = patience
     this.#onCaughtUp = onCaughtUp
   }
@@ -88,8 +92,9 @@ export class Uploads {
     if (queue.isSlow) this.#onCaughtUp()
   }
 
-  #deliver(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
-    return this.#client.offer(peer, uid, record).then(
+  async #deliver(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
+    const origin = await this.#originOf(uid)
+    return this.#client.offer(peer, uid, record, { origin }).then(
       ({ outcome }) => outcome,
       () => 'silent',
     )

@@ -1,20 +1,27 @@
 /** The node's use of kad-dht: walks, provider searches, and the rules for what peers may store in it and name. */
 import type { PeerId, PeerInfo } from '@libp2p/interface'
 import { MessageType, type KadDHT, type PeerResponseEvent } from '@libp2p/kad-dht'
+import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { LRUCache } from 'lru-cache'
 import { CID } from 'multiformats/cid'
 import { decode } from 'multiformats/hashes/digest'
+import { equals } from 'uint8arrays/equals'
 import { ignore, withDeadline } from '../../common/async.js'
 import { K } from '../../common/keyspace.js'
 import type { Tuning } from '../../common/tuning.js'
 import type { DialPolicy } from '../addresses/dial-policy.js'
 import type { Host } from '../host.js'
+import type { Contact } from '../peer.js'
 import {
+  askOnce,
   interceptProviderLists,
   interceptReplies,
   interceptRequests,
   providerRecordsOf,
   routingTableOf,
+  skipPingOf,
+  stopHousekeeping,
   type DhtMessage,
   type RequestHandler,
   type RoutingTable,
@@ -41,6 +48,12 @@ export interface DhtOptions {
 const isDialable = ({ multiaddrs }: PeerInfo): boolean => multiaddrs.length > 0
 
 export class Dht {
+  /** Gives the providers of a key that this node can find although it has no records of them. */
+  unrecordedProviders: (multihash: Uint8Array) => Promise<Contact[]> = () => Promise.resolve([])
+  /** Told of each peer that a reply names, and that is not connected. */
+  onHeard: (id: PeerId) => void = ignore
+  /** The addresses that replies gave lately, which are in the peer store already. */
+  readonly #stored = new LRUCache<string, string>({ max: 512, ttl: 60_000 })
   readonly #kad: KadDHT
   readonly #table: RoutingTable
   readonly #options: DhtOptions
@@ -49,7 +62,9 @@ export class Dht {
     this.#kad = options.host.services.dht
     this.#table = routingTableOf(this.#kad)
     this.#options = options
-    interceptReplies(this.#kad, (reply, discover) => this.#filterReply(reply, discover))
+    stopHousekeeping(this.#kad)
+    skipPingOf(this.#kad, (id) => Boolean(options.identified(id)?.length))
+    interceptReplies(this.#kad, (reply) => this.#filterReply(reply))
     interceptRequests(this.#kad, (handle) => (from, message) => this.#filterRequest(from, message, handle))
     interceptProviderLists(this.#kad, (key, listed) => this.#usableProviders(key, listed))
   }
@@ -64,6 +79,13 @@ export class Dht {
     }).catch(ignore)
     parent.throwIfAborted()
     return found
+  }
+
+  /** Asks one peer which peers it knows near a key. `onHeard` is told of them. */
+  async askForPeers(id: PeerId, key: Uint8Array, parent: AbortSignal): Promise<void> {
+    await withDeadline(this.#options.tuning.requestTimeout, parent, (signal) =>
+      askOnce(this.#kad, id, { type: MessageType.FIND_NODE, key }, signal),
+    ).catch(ignore)
   }
 
   /** Each answer of a provider search, this node's own first. An answer may name no provider. */
@@ -107,7 +129,7 @@ export class Dht {
     this.#table.queueRoutingTableUpdate(id, { activeTimeout: this.#options.tuning.requestTimeout })
   }
 
-  /** Resolves when the peers that replies have named so far have been dialled. */
+  /** Resolves when the peers that were to be considered have been dialled. */
   settled(signal: AbortSignal): Promise<void> {
     return this.#table.routingTableUpdateQueue.onIdle({ signal })
   }
@@ -118,7 +140,7 @@ export class Dht {
   }
 
   /** kad-dht would store and dial every address in a reply, without regard to who sent it. */
-  async #filterReply(reply: PeerResponseEvent, discover: (peer: PeerInfo) => void): Promise<void> {
+  async #filterReply(reply: PeerResponseEvent): Promise<void> {
     const { host, policy, identified } = this.#options
     const allowed = (peers: PeerInfo[]): PeerInfo[] =>
       peers.slice(0, 2 * K).map(({ id, multiaddrs }) => ({
@@ -129,9 +151,14 @@ export class Dht {
     // A provider that cannot be dialled still shows that the key has one.
     reply.providers = allowed(reply.providers)
     for (const peer of [...reply.closer, ...reply.providers.filter(isDialable)]) {
-      if (peer.id.equals(host.peerId)) continue
-      if (!identified(peer.id)) discover(peer)
-      else if (!(await this.#table.find(peer.id))) this.consider(peer.id)
+      if (peer.id.equals(host.peerId) || identified(peer.id)) continue
+      // A query dials by id, so the addresses must be in the peer store first.
+      const [name, addresses] = [peer.id.toString(), peer.multiaddrs.join()]
+      if (this.#stored.get(name) !== addresses) {
+        await host.peerStore.merge(peer.id, { multiaddrs: peer.multiaddrs }).catch(ignore)
+        this.#stored.set(name, addresses)
+      }
+      this.onHeard(peer.id)
     }
   }
 
@@ -143,7 +170,8 @@ export class Dht {
   ): Promise<DhtMessage | undefined> {
     const { host, policy, identified } = this.#options
     if (message.type === MessageType.PUT_VALUE) throw new Error('This DHT stores no values')
-    if (message.type === MessageType.GET_PROVIDERS) return this.#addUndialable(await handle(from, message))
+    if (message.type === MessageType.GET_PROVIDERS)
+      return this.#addUndialable(await this.#addUnrecorded(await handle(from, message)))
     if (message.type !== MessageType.ADD_PROVIDER) return handle(from, message)
     const claim = message.providers.find(({ id }) => from.equals(id))
     if (!claim || message.key?.length !== KEY_BYTES) return undefined
@@ -156,6 +184,17 @@ export class Dht {
     }
     await providerRecordsOf(this.#kad).addProvider(dhtKey(message.key), from)
     return undefined
+  }
+
+  async #addUnrecorded(reply: DhtMessage | undefined): Promise<DhtMessage | undefined> {
+    if (reply?.key?.length !== KEY_BYTES) return reply
+    const more = (await this.unrecordedProviders(reply.key))
+      .map(({ id, addresses }) => ({
+        id: peerIdFromString(id).toMultihash().bytes,
+        multiaddrs: addresses.map(({ bytes }) => bytes),
+      }))
+      .filter(({ id }) => !reply.providers.some((listed) => equals(listed.id, id)))
+    return { ...reply, providers: [...more, ...reply.providers] }
   }
 
   /** kad-dht leaves out a provider with no address, such as an author behind NAT. Its reader would hear "not found". */

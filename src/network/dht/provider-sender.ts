@@ -12,8 +12,7 @@ import { Regions } from './regions.js'
 
 /** A peer that did not acknowledge is left out for this long, so that it cannot slow every batch. */
 const SKIP_MS = 30_000
-/** This many keys are a backlog, which is sent to several peers at once and waits for nothing. */
-const BACKLOG = 128
+const PEERS_AT_ONCE = 4
 
 export class ProviderSender {
   readonly #host: Host
@@ -36,11 +35,8 @@ export class ProviderSender {
   }
 
   /** Sends each key's provider record to its nearest peers. Returns, for each, whether a peer acknowledged. */
-  async send(
-    multihashes: Uint8Array[],
-    signal: AbortSignal,
-    waitForIdle?: () => Promise<void>,
-  ): Promise<boolean[]> {
+  async send(multihashes: Uint8Array[], signal: AbortSignal): Promise<boolean[]> {
+    if (multihashes.length === 0) return []
     const messageFor = providerMessages(this.#host)
     const keys = multihashes.map((multihash) => ({
       multihash,
@@ -60,10 +56,7 @@ export class ProviderSender {
       }
     }
 
-    // A few keys go to one peer after another, which leaves reads the most room.
-    const isBacklog = keys.length >= BACKLOG
-    await pLimit(isBacklog ? 8 : 1).map(batches.values(), async (batch) => {
-      if (!isBacklog) await waitForIdle?.()
+    await pLimit(PEERS_AT_ONCE).map(batches.values(), async (batch) => {
       const messages = batch.keys.map(({ message }) => message)
       try {
         await withDeadline(this.#timeout, signal, (each) => this.#streams.deliver(batch.id, messages, each))

@@ -12,8 +12,8 @@ export function kadService(serving: boolean): (components: KadDHTComponents) => 
     peerInfoMapper: passthroughMapper,
     // Otherwise a query on an empty table waits three minutes. Callers check that somebody answered.
     allowQueryWithZeroPeers: true,
-    // Joining does the first walk, as soon as there is a peer to ask.
-    initialQuerySelfInterval: 60_000,
+    // The explorer does these walks, the first as soon as there is a peer to ask.
+    initialQuerySelfInterval: LONGEST_TIMER_MS,
     maxInboundStreams: 128,
     maxOutboundStreams: 128,
     // The reprovider is put off for as long as it can be. It deletes old records only after an hour without a restart.

@@ -2,7 +2,7 @@
  * INTERNALS of @libp2p/kad-dht. This is all that reaches past its public interface, which is why package.json names its
  * exact version. test/network/internals.test.js fails when one of these members changes.
  */
-import type { PeerId, PeerInfo } from '@libp2p/interface'
+import type { PeerId } from '@libp2p/interface'
 import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p/kad-dht'
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
@@ -31,9 +31,13 @@ export interface ProviderRecords {
 export type RequestHandler = (from: PeerId, message: DhtMessage) => Promise<DhtMessage | undefined>
 
 interface Internals {
-  routingTable: RoutingTable
+  routingTable: RoutingTable & {
+    closestPeerTagger: { start(): Promise<void> }
+    kb: { verify(contact: { peerId: PeerId }, options: unknown): Promise<boolean> }
+  }
+  routingTableRefresh: { afterStart(): Promise<void> }
   providers: ProviderRecords
-  network: EventTarget & {
+  network: {
     safeDispatchEvent(): boolean
     sendRequest(to: PeerId, message: unknown, options: unknown): AsyncGenerator<QueryEvent>
   }
@@ -45,21 +49,40 @@ const internalsOf = (kad: KadDHT): Internals => kad as unknown as Internals
 export const routingTableOf = (kad: KadDHT): RoutingTable => internalsOf(kad).routingTable
 export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(kad).providers
 
-/**
- * Lets `filter` change each reply before a query sees it. kad-dht no longer stores and dials the peers in a reply by
- * itself, but only those that `filter` passes to `discover`.
- */
-export function interceptReplies(
+/** Turns off the tagging of near peers, which nothing here reads, and the walks to random keys. Call it before the start. */
+export function stopHousekeeping(kad: KadDHT): void {
+  const { routingTable, routingTableRefresh } = internalsOf(kad)
+  routingTable.closestPeerTagger.start = routingTableRefresh.afterStart = () => Promise.resolve()
+}
+
+/** Lets peers into the routing table without the ping that kad-dht would open a stream for. */
+export function skipPingOf(kad: KadDHT, isAlive: (id: PeerId) => boolean): void {
+  const { kb } = internalsOf(kad).routingTable
+  const verify = kb.verify.bind(kb)
+  kb.verify = (contact, options) =>
+    isAlive(contact.peerId) ? Promise.resolve(true) : verify(contact, options)
+}
+
+/** Sends one peer one request, with no walk. Its reply is for `interceptReplies` to see. */
+export async function askOnce(
   kad: KadDHT,
-  filter: (reply: PeerResponseEvent, discover: (peer: PeerInfo) => void) => Promise<void>,
-): void {
+  to: PeerId,
+  message: Omit<DhtMessage, 'providers'>,
+  signal: AbortSignal,
+): Promise<void> {
+  const path = { index: 0, queued: 0, running: 0, total: 0 }
+  for await (const { name } of internalsOf(kad).network.sendRequest(to, message, { signal, path }))
+    if (name === 'PEER_RESPONSE') return
+}
+
+/** Lets `filter` change each reply before a query sees it. kad-dht no longer stores and dials the peers in a reply. */
+export function interceptReplies(kad: KadDHT, filter: (reply: PeerResponseEvent) => Promise<void>): void {
   const { network } = internalsOf(kad)
   const send = network.sendRequest.bind(network)
-  const discover = (detail: PeerInfo): void => void network.dispatchEvent(new CustomEvent('peer', { detail }))
   network.safeDispatchEvent = () => true
   network.sendRequest = async function* (to, message, options) {
     for await (const event of send(to, message, options)) {
-      if (event.name === 'PEER_RESPONSE') await filter(event, discover)
+      if (event.name === 'PEER_RESPONSE') await filter(event)
       yield event
     }
   }

@@ -3,7 +3,7 @@
  * why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
  */
 import { Socket } from 'node:net'
-import type { Connection, Libp2p, PeerId } from '@libp2p/interface'
+import type { Connection, Libp2p, PeerId, Stream } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 interface DialJob {
@@ -88,8 +88,8 @@ export function shortCircuitPeerStore(
 const SMALL_BYTES = 8 * 1024
 
 /**
- * Noise writes each frame's length and body apart, and Yamux answers each frame with a window update: up to
- * four system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
+ * Noise writes each frame's length and body apart, and a turn may answer several requests: many
+ * system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
  */
 export function coalesceWrites(connection: object): void {
   const { socket } = connection as { socket?: unknown }
@@ -105,6 +105,24 @@ export function coalesceWrites(connection: object): void {
       void Promise.resolve().then(afterPromises)
     }
     return write(chunk)
+  }
+}
+
+interface Windowed {
+  recvWindow: number
+  recvWindowCapacity: number
+  sendWindowUpdate(): void
+}
+
+/** An eighth of the smallest window, so that no sender has to wait for it. */
+const UNACKNOWLEDGED_BYTES = 32 * 1024
+
+/** Yamux answers every frame with a window update, which doubles the packets of small requests. Here they are gathered. */
+export function gatherWindowUpdates(stream: Stream): void {
+  const windowed = stream as unknown as Windowed
+  const send = windowed.sendWindowUpdate.bind(windowed)
+  windowed.sendWindowUpdate = () => {
+    if (windowed.recvWindow - windowed.recvWindowCapacity >= UNACKNOWLEDGED_BYTES) send()
   }
 }
 

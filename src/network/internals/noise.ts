@@ -1,11 +1,11 @@
 /**
  * INTERNALS of @chainsafe/libp2p-noise: Noise, with the same bytes on the wire and less work for each of them. It relies
- * on what Noise does with a key, which test/network/internals.test.js checks, so package.json names the exact version.
+ * on what Noise does with a key and on its decoder, which test/network/internals.test.js checks, so package.json names the exact version.
  */
 import { createSecretKey, type KeyObject } from 'node:crypto'
 import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/libp2p-noise'
 import { asCrypto, defaultCrypto, nodeCrypto } from '@chainsafe/libp2p-noise/crypto'
-import type { ConnectionEncrypter } from '@libp2p/interface'
+import type { ConnectionEncrypter, SecuredConnection } from '@libp2p/interface'
 import { coalesceWrites } from './libp2p.js'
 
 /** Under this size, Noise's WebAssembly cipher is faster than a call into OpenSSL. */
@@ -33,6 +33,19 @@ export const crypto: ICryptoInterface = {
       : nodeCrypto.chaCha20Poly1305Decrypt(sealed, nonce, ad, nativeKey(key)),
 }
 
+interface Decoding {
+  decoder: { lengthDecoder: (buffer: { byteLength: number }) => number }
+}
+
+/** Noise throws and catches an error after every read, to learn that it has no more bytes. */
+function decodeWithoutErrors<Secured extends SecuredConnection>(secured: Secured): Secured {
+  const { decoder } = secured.connection as unknown as Decoding
+  const decode = decoder.lengthDecoder
+  // With a length of 0 the decoder still waits for the two bytes of the length itself.
+  decoder.lengthDecoder = (buffer) => (buffer.byteLength < 2 ? 0 : decode(buffer))
+  return secured
+}
+
 /** The encrypter is the one part of libp2p's set-up that is handed each TCP connection. */
 export function createEncrypter(components: NoiseComponents): ConnectionEncrypter {
   const encrypter = noise({ crypto })(components)
@@ -40,11 +53,11 @@ export function createEncrypter(components: NoiseComponents): ConnectionEncrypte
     protocol: encrypter.protocol,
     secureInbound: (connection, options) => (
       coalesceWrites(connection),
-      encrypter.secureInbound(connection, options)
+      encrypter.secureInbound(connection, options).then(decodeWithoutErrors)
     ),
     secureOutbound: (connection, options) => (
       coalesceWrites(connection),
-      encrypter.secureOutbound(connection, options)
+      encrypter.secureOutbound(connection, options).then(decodeWithoutErrors)
     ),
   }
 }

@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import {
   open,
-  TransactionFlags,
+  type TransactionFlags,
   type Database,
   type RootDatabase,
   type RootDatabaseOptionsWithPath,
@@ -126,9 +126,9 @@ export function startWriting(root: RawRoot, address: number, report: (status: nu
   hidden(root).env.startWriting(address, report)
 }
 
-/** Runs `work` in a child of a waiting write thread's transaction. */
+/** Runs `work` in a waiting write thread's transaction. With no flags it makes no child, which costs 3 MB of tables. */
 export function joinWriting(root: RawRoot, work: () => void): void {
-  root.transactionSync(work, TransactionFlags.ABORTABLE)
+  root.transactionSync(work, 0 as TransactionFlags)
 }
 
 /** Lets the write thread go on, from inside `joinWriting`, which must then never return. */

@@ -36,6 +36,13 @@ const EAGER_MS = 10
 /** Shorter than any timer. */
 const NAP_MS = 0.01
 
+/** What ends each block whose work has not begun. One listener serves all environments, since Node.js warns of many. */
+const openBlocks = new Set<() => void>()
+const endBlocks = (): void => openBlocks.forEach((end) => end())
+// Another listener may exit at once, and an `uncaughtException` handler that throws exits with no event.
+if (isMainThread)
+  process.prependListener('exit', endBlocks).prependListener('uncaughtExceptionMonitor', endBlocks)
+
 export class WriteThread {
   readonly #root: RawRoot
   readonly #slots = new Int32Array(new SharedArrayBuffer(4 * WORDS))
@@ -77,14 +84,13 @@ export class WriteThread {
   async #inBlock(join: () => void): Promise<number> {
     this.#slots[OPEN] = Instruction.START_BLOCK
     const endBlock = (): void => void Atomics.or(this.#slots, WAIT, Instruction.END_BLOCK)
-    // Another listener may exit at once, and an `uncaughtException` handler that throws exits with no event.
-    process.prependListener('exit', endBlock).prependListener('uncaughtExceptionMonitor', endBlock)
+    openBlocks.add(endBlock)
     const status = this.#start(OPEN).finally(endBlock)
     // The write thread has no way to signal that it is ready. A nap leaves it the processor, as spinning would not.
     const eagerUntil = performance.now() + EAGER_MS
     while (Atomics.wait(this.#slots, WAIT, 0, NAP_MS) === 'timed-out' && this.#slots[WAIT] === 0)
       await (performance.now() < eagerUntil ? setImmediate() : setTimeout(1))
-    process.off('exit', endBlock).off('uncaughtExceptionMonitor', endBlock)
+    openBlocks.delete(endBlock)
     if (this.#has(WAIT, Instruction.END_BLOCK)) return status
 
     // This one goes last, since other listeners may still read in the transaction.

@@ -1,0 +1,55 @@
+// One process's share of the scale trial's nodes, each known by its number.
+import { rmSync } from 'node:fs'
+import { openNode } from '../../../dist/node/open.js'
+import { LOOPBACK, roleOn } from '../../../test/helpers/nodes.js'
+import { plant as plantOn } from '../../../test/helpers/durability.js'
+import { cleanUp, temporaryFolder } from '../../../test/helpers/scope.js'
+import { fetchOf, hopsOf, offerOf } from './counts.js'
+
+export { takeCounts } from './counts.js'
+
+const nodes = new Map()
+
+export async function start(number, peers, maxConnections) {
+  if (nodes.size === 0) cleanUp(() => Promise.all(Array.from(nodes.values(), (node) => node.stop())))
+  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections })
+  nodes.set(number, node)
+  return { address: node.addresses[0], id: node.peerId, position: node.federation.network.position }
+}
+
+/** The node goes for good, and hands nothing over. */
+export async function destroy(number) {
+  const node = nodes.get(number)
+  nodes.delete(number)
+  await node.stop()
+  rmSync(node.store.root, { recursive: true })
+}
+
+export const plant = (number, snippets) => plantOn(nodes.get(number), snippets)
+export const roles = (number, uids) => uids.map((uid) => roleOn(nodes.get(number), uid))
+
+export async function add(number, text) {
+  let added
+  const hops = await hopsOf(offerOf(text), async () => (added = await nodes.get(number).publish(text)))
+  return { uid: added.uid, copies: added.copies, hops }
+}
+
+export async function read(number, uid) {
+  let text
+  const ref = (node) => node.ref(uid).catch((error) => `${error.code}: ${error.message}`)
+  const hops = await hopsOf(fetchOf(uid), async () => (text = await ref(nodes.get(number))))
+  return { text, hops }
+}
+
+/** Sums over this process's nodes. `busy` counts those that have background work left. */
+export function census() {
+  const totals = { busy: 0, known: 0, connections: 0, resident: process.memoryUsage.rss() / 1e6 }
+  for (const { federation, store } of nodes.values()) {
+    const { network, replicator } = federation
+    const { owed, unannounced } = store.tables
+    totals.busy += Number(replicator.sweep.due < Infinity || owed.count() + unannounced.count() > 0)
+    totals.known += network.peerTable.peers.size
+    totals.connections += network.host.getConnections().length
+  }
+  return totals
+}
