@@ -5,6 +5,7 @@ import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { DEFAULT_TUNING } from '../../dist/common/tuning.js'
+import { median } from './timing.js'
 
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 const cwd = import.meta.dirname
@@ -14,9 +15,9 @@ if (!existsSync(node24)) execFileSync('npm', ['ci', '--no-audit'], { cwd, stdio:
 const scaled = (full, quick) => (values.quick ? quick : full)
 const [size, operations, heliaOperations] = [scaled(20, 6), scaled(200, 8), scaled(40, 2)]
 
-function measure(name, options) {
+function measure(name, options, node = node24) {
   const args = ['--expose-gc', 'measure.js', name, JSON.stringify({ size, operations, ...options })]
-  const figures = JSON.parse(execFileSync(node24, args, { cwd, stdio: ['ignore', 'pipe', 2] }))
+  const figures = JSON.parse(execFileSync(node, args, { cwd, stdio: ['ignore', 'pipe', 2] }))
   if (!Object.values(figures).every((figure) => figure > 0))
     throw new Error(`${name} gave ${JSON.stringify(figures)}`)
   return figures
@@ -25,6 +26,8 @@ function measure(name, options) {
 const show = (figure) => Number(figure.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 4 })
 const ms = (figure) => `${show(figure)} ms`
 const perSecond = (figure) => `${show(figure)}/s`
+
+const megabytes = (figure) => `${show(figure)} MB`
 
 /** A row of the table. `target` is a comparison and a number, such as `≤ 2`. */
 function row(work, ours, theirs, result, target, unit = ' ×') {
@@ -41,7 +44,49 @@ const slower = (work, ours, name, theirs, target) =>
 const faster = (work, ours, name, theirs, target) =>
   row(work, ms(ours), `${name} ${ms(theirs)}`, theirs / ours, target, ' × faster')
 
+/** Runs a steady case for both sides in turn, on this Node.js. Returns what prints one figure's row, as medians. */
+function besideHyperdht(name, runs, options) {
+  const pairs = Array.from({ length: scaled(runs, 1) }, () =>
+    ['pass-tech', 'hyperdht'].map((contender) =>
+      measure(`steady.${name}`, { contender, seconds: scaled(20, 1), ...options }, process.execPath),
+    ),
+  )
+  return (work, figure, format, target) => {
+    const [ours, theirs] = [0, 1].map((side) => format(median(pairs.map((pair) => pair[side][figure]))))
+    const ratio = median(pairs.map(([first, second]) => first[figure] / second[figure]))
+    if (target) row(work, ours, `hyperdht ${theirs}`, ratio, target)
+    else console.log(`| ${work} | ${ours} | hyperdht ${theirs} | ${show(ratio)} × | |`)
+  }
+}
+
+const DELAY_MS = 50
+
 const GROUPS = {
+  steady() {
+    const print = besideHyperdht('steady', 3)
+    print('Steady remote read, p50', 'refP50', ms, '≤ 0.75')
+    print('Steady remote read, p99', 'refP99', ms, '≤ 1.5')
+    print('Steady add, p50', 'addP50', ms, '≤ 1.5')
+    print('Steady add, p99', 'addP99', ms, '≤ 3')
+    print('CPU for an add, with its background work', 'addCpu', ms, '≤ 1.25')
+    print(`Resident memory of ${size} nodes`, 'resident', megabytes, '≤ 2')
+  },
+  rate() {
+    const print = besideHyperdht('highestRate', 1, { seconds: scaled(6, 1), maxSteps: scaled(12, 1) })
+    print('Highest rate with p99 under 50 ms', 'rate', perSecond)
+  },
+  apart() {
+    const print = besideHyperdht('steady', 1, { apart: true })
+    print('A process for each node: read, p50', 'refP50', ms)
+    print('A process for each node: add, p50', 'addP50', ms)
+  },
+  delay() {
+    if (process.getuid() !== 0) return console.error('The rows with a delay need root, and are left out.')
+    const print = besideHyperdht('steady', 1, { apart: true, delay: DELAY_MS, scale: 0.2 })
+    const roundTrips = (figure) => `${show(figure / (2 * DELAY_MS))} round trips`
+    print(`${DELAY_MS} ms each way: read, p50`, 'refP50', roundTrips)
+    print(`${DELAY_MS} ms each way: add, p50`, 'addP50', roundTrips)
+  },
   small() {
     const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
       measure('network.small', { contender }),

@@ -35,7 +35,7 @@ export class Announcer {
   #renewedUntil: number
   #sliceCursor: Tuple | undefined
   #lastBatch = -Infinity
-  /** Keeps the holders of one snippet from all announcing it at the same moment. */
+  /** Keeps the nodes from all announcing at the same moment. */
   readonly #jitter = 0.5 + Math.random()
 
   constructor(options: AnnouncerOptions) {
@@ -110,7 +110,7 @@ export class Announcer {
     const due = Math.min(now, Math.max(now - SLICES, Math.floor(this.#renewedUntil / tick)))
     if (due === now) {
       this.#renewedUntil = Math.min(this.#renewedUntil, now * tick)
-      return (now + 1) * tick - Date.now()
+      return (now + 0.5 + this.#jitter) * tick - Date.now()
     }
 
     // Each node starts with the slice at its own position, so that the nodes do not all call on the same peers.

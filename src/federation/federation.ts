@@ -203,8 +203,7 @@ export class Federation {
         const isDue = this.replicator.isCatchingUp && this.rechecker.isDue(uid)
         return isDue ? this.rechecker.recheck(uid) : undefined
       },
-      isSettledBy: (origin, uid, copies) =>
-        copies >= wanted && this.providers.isNearest({ position: positionOf(uid), origin }),
+      isNearest: (uid, origin, count) => this.providers.isNearest({ position: positionOf(uid), origin }, count),
       onClaim: (uid, token) => this.#claimRelay.add(uid, token),
       onClaimedHolder: (peer, uid) => this.#claimRelay.show(peer, uid),
     }
@@ -216,6 +215,7 @@ export class Federation {
         snippets,
         claims,
         digests: store.tables.digests,
+        wanted,
         spools,
         tuning,
         log,

@@ -41,6 +41,9 @@ export class Placement {
   readonly holders = new Map<string, Peer>()
   /** The holders that name this node as a provider. */
   readonly naming = new Set<Peer>()
+  /** Those that have said that they are not among the nearest. If they are asked again, it is in spite of that. */
+  readonly #outranked = new Set<string>()
+  readonly #position: number
   readonly #outcomes = new Set<Offered>()
   readonly #finish: () => void
   /** The offers under way, with how much of each has arrived and when. */
@@ -48,7 +51,7 @@ export class Placement {
 
   constructor(options: PlacementOptions) {
     const { uid, wanted, peerTable, machines } = options
-    const position = positionOf(uid)
+    const position = (this.#position = positionOf(uid))
     const { promise, resolve } = Promise.withResolvers<void>()
     this.done = promise
     this.#finish = resolve
@@ -107,8 +110,10 @@ export class Placement {
     }
     const outcome = await offer
     this.#outcomes.add(outcome)
-    if (outcome === 'outranked') this.#shortlist.release(contact)
-    else if (outcome !== 'stored') this.#shortlist.drop(contact)
+    if (outcome === 'outranked') {
+      this.#shortlist.restore(contact)
+      this.#shortlist.release(contact)
+    } else if (outcome !== 'stored') this.#shortlist.drop(contact)
     this.#offers.delete(contact)
     this.#advance()
   }
@@ -125,11 +130,18 @@ export class Placement {
       this.#advance()
     }
     const onBytes = (arrived: number, size: number): void => this.#noteProgress(contact, arrived / size)
+    // A small record goes along with the question whether the peer knows nearer ones.
+    const ifNearest =
+      record.length <= INLINE_BYTES &&
+      !this.#outranked.has(peer.id) &&
+      this.#peerTable.nearest(this.#position, this.#wanted).includes(peer)
     const { outcome, nearer, namesOrigin } = await client.offer(peer, uid, record, {
       onBytes,
       origin,
       copies: this.#wanted,
+      ifNearest,
     })
+    if (outcome === 'outranked') this.#outranked.add(peer.id)
     if (namesOrigin) this.naming.add(peer)
     if (outcome === 'stored') this.holders.set(peer.id, peer)
     this.#shortlist.add(nearer)

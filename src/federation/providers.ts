@@ -44,13 +44,13 @@ export class Providers {
   }
 
   /** Whether this node is one of those nearest a snippet that should hold a copy. The author does not count. */
-  isNearest({ position, origin }: Pick<Entry, 'position' | 'origin'>): boolean {
-    const { network, wanted } = this.#options
+  isNearest({ position, origin }: Pick<Entry, 'position' | 'origin'>, count = this.#options.wanted): boolean {
+    const { network } = this.#options
     const own = distance(network.position, position)
     let nearer = 0
     for (const peer of network.peerTable.peers.values())
       if (distance(peer.position, position) < own && peer.id !== origin) nearer++
-    return nearer < wanted
+    return nearer < count
   }
 
   /** An own snippet has records, so that it is found even when all its holders have gone. So has a copy that is far out. */

@@ -45,12 +45,14 @@ export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes' | 'size'>
 export interface OfferOptions extends TransferOptions {
   /** The member that has the snippet as its own. It needs no addresses if it is this node. */
   origin?: Contact | undefined
-  /** Given by that member alone: how many copies it will see to. */
+  /** Given by the author alone: how many copies it will see to. */
   copies?: number | undefined
+  /** The peer is to take the copy only if it is one of that many nearest the key. */
+  ifNearest?: boolean
 }
 
 export interface Offered {
-  outcome: 'stored' | Refusal
+  outcome: 'stored' | 'outranked' | Refusal
   nearer: Contact[]
   /** Whether the peer will name the origin to those who search the DHT for the snippet. */
   namesOrigin?: boolean
@@ -106,7 +108,7 @@ export class SnippetsClient {
     peer: Peer,
     uid: Uint8Array,
     record: ByteSource | undefined,
-    { origin, copies, ...options }: OfferOptions = {},
+    { origin, copies, ifNearest, ...options }: OfferOptions = {},
   ): Promise<Offered> {
     const size = record?.length ?? 0
     const known = this.#refusals.get(peer)
@@ -114,7 +116,7 @@ export class SnippetsClient {
       return { outcome: known.refusal, nearer: [] }
     const { reply } = await this.#ask(
       peer,
-      origin ? ['offer', uid, hintOf(origin), copies ?? null] : ['offer', uid],
+      ['offer', uid, origin ? hintOf(origin) : null, copies ?? null, ifNearest ? 'nearest' : null],
       { ...options, payload: record },
     )
     if (reply[0] === 'stored')
@@ -123,7 +125,8 @@ export class SnippetsClient {
       return { outcome: reply[0] === 'gone' && !reply[1] ? 'expired' : 'refused', nearer: [] }
     if (reply[1] === 'full' && size > INLINE_BYTES)
       this.#refusals.set(peer, { refusal: 'full', size, until: performance.now() + REFUSAL_MS })
-    return { outcome: refusalOf(reply[1]), nearer: this.#contacts(peer, reply[2]) }
+    const outcome = ifNearest && reply[1] === 'outranked' ? reply[1] : refusalOf(reply[1])
+    return { outcome, nearer: this.#contacts(peer, reply[2]) }
   }
 
   /** What a peer holds of each of these snippets. Where the salt is given, a claim that matches it shows as its token. */

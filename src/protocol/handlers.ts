@@ -34,8 +34,8 @@ export interface Response {
 export interface Hooks {
   /** Called for each fetch, so that background work can give way. A promise holds the answer back. */
   beforeFetch: (uid: Uint8Array) => Promise<void> | undefined
-  /** Whether a copy needs no work from this node, when its author is a member that sees to this many copies. */
-  isSettledBy: (author: string, uid: Uint8Array, copies: number) => boolean
+  /** Whether this node is one of the `count` nearest a snippet, its author apart. */
+  isNearest: (uid: Uint8Array, author: string, count: number) => boolean
   /** A claim that a peer has passed on is new here. */
   onClaim: (uid: Uint8Array, token: Uint8Array) => void
   /** A peer of the first release, which cannot ask for claims, has named a snippet that there are claims on. */
@@ -46,6 +46,8 @@ export interface HandlerOptions extends Hooks {
   snippets: Snippets
   claims: Claims
   digests: Digests
+  /** Copies that each snippet should have. */
+  wanted: number
   network: Network
   limits: Limits
   tuning: Tuning
@@ -126,10 +128,14 @@ export class Handlers {
     return hashesTo(record, uid) ? { reply } : { reply, arrived: () => network.banList.ban(peer) }
   }
 
-  async #keep(peer: string, snippet: Snippet, [, uid, named, copies]: Offer): Promise<Reply> {
-    const { snippets, network, isSettledBy } = this.#options
+  async #keep(peer: string, snippet: Snippet, [, uid, named, promised, condition]: Offer): Promise<Reply> {
+    const { snippets, network, wanted, isNearest } = this.#options
+    const copies = promised ?? 0
+    if (condition === 'nearest' && !snippets.entryOf(uid) && !isNearest(uid, peer, copies))
+      return ['refused', 'outranked', this.#hints(peer, [uid])]
     const [origin] = named ? network.peerTable.contactsNamedBy({ id: peer }, [named]) : []
-    const isSettled = origin?.id === peer && isSettledBy(peer, uid, copies ?? 0)
+    // An author that is a member sees to the other copies, and this node will notice if it leaves.
+    const isSettled = origin?.id === peer && copies >= wanted && isNearest(uid, peer, wanted)
     const kept = await snippets.keep(snippet, {
       role: 'copy',
       from: Share.PEER,

@@ -37,7 +37,7 @@ const PROOF_BYTES = 32
 export type Request =
   | [type: 'ping', instance?: Uint8Array | null]
   | [type: 'fetch', uid: Uint8Array, limit: number | null]
-  | [type: 'offer', uid: Uint8Array, origin?: Hint | null, copies?: number | null]
+  | [type: 'offer', uid: Uint8Array, origin?: Hint | null, copies?: number | null, condition?: string | null]
   | [type: 'have', uids: Uint8Array[], salts?: (Uint8Array | null)[] | null]
   | [type: 'withdraw', uid: Uint8Array, token: Uint8Array, age?: number | null]
   | [type: 'prove', uid: Uint8Array, nonce: Uint8Array]
@@ -67,14 +67,14 @@ export function proofOf(nonce: Uint8Array, record: Uint8Array): Uint8Array {
 }
 
 /** Undefined for a type from a later version. */
-export function readRequest([type, first, second, third]: Tuple): Request | undefined {
+export function readRequest([type, first, second, third, fourth]: Tuple): Request | undefined {
   switch (type) {
     case 'ping':
       return [type, lenient(first, random)]
     case 'fetch':
       return [type, bytes(first, UID_BYTES), optional(second, count)]
     case 'offer':
-      return [type, bytes(first, UID_BYTES), lenient(second, hint), lenient(third, count)]
+      return [type, bytes(first, UID_BYTES), lenient(second, hint), lenient(third, count), lenient(fourth, text)]
     case 'digests':
       return [type]
     case 'have': {

@@ -38,11 +38,13 @@ export function inProcess(module, { prefix = [], flags = [] } = {}) {
 if (process.argv[1] === SELF) {
   const close = openScope()
   const loading = import(process.argv[2])
+  // The caller may have gone meanwhile.
+  const reply = (message) => process.send(message, () => undefined)
   process.on('message', async ({ id, name, args }) => {
     try {
-      process.send({ id, result: await (await loading)[name](...args) })
+      reply({ id, result: await (await loading)[name](...args) })
     } catch (error) {
-      if (process.connected) process.send({ id, error })
+      reply({ id, error })
     }
   })
   process.on('disconnect', () => close().finally(() => process.exit()))

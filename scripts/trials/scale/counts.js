@@ -5,7 +5,7 @@ import { Requester } from '../../../dist/protocol/requester.js'
 import { formatUid } from '../../../dist/snippet/uid.js'
 
 let counts = {}
-const note = (name, amount = 1) => (counts[name] = (counts[name] ?? 0) + amount)
+export const note = (name, amount = 1) => (counts[name] = (counts[name] ?? 0) + amount)
 
 /** What has been counted since the last call. */
 export function takeCounts() {

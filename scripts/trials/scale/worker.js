@@ -1,19 +1,26 @@
 // One process's share of the scale trial's nodes, each known by its number.
 import { rmSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { openNode } from '../../../dist/node/open.js'
 import { LOOPBACK, roleOn } from '../../../test/helpers/nodes.js'
 import { plant as plantOn } from '../../../test/helpers/durability.js'
 import { cleanUp, temporaryFolder } from '../../../test/helpers/scope.js'
-import { fetchOf, hopsOf, offerOf } from './counts.js'
+import { fetchOf, hopsOf, note, offerOf } from './counts.js'
 
 export { takeCounts } from './counts.js'
 
+/** Renewals are a day's work for each node, which two cores cannot do for a thousand beside all the rest. */
+const NO_RENEWALS = { recordValidity: 5000 * 86_400_000 }
 const nodes = new Map()
 
 export async function start(number, peers, maxConnections) {
   if (nodes.size === 0) cleanUp(() => Promise.all(Array.from(nodes.values(), (node) => node.stop())))
-  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections })
+  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections, ...NO_RENEWALS })
   nodes.set(number, node)
+  const { host, peerTable } = node.federation.network
+  host.addEventListener('connection:open', ({ detail }) => detail.direction === 'outbound' && note('dial'))
+  peerTable.on('left', () => note('departure'))
+  await node.federation.network.explored()
   return { address: node.addresses[0], id: node.peerId, position: node.federation.network.position }
 }
 
@@ -31,7 +38,7 @@ export const roles = (number, uids) => uids.map((uid) => roleOn(nodes.get(number
 export async function add(number, text) {
   let added
   const hops = await hopsOf(offerOf(text), async () => (added = await nodes.get(number).publish(text)))
-  return { uid: added.uid, copies: added.copies, hops }
+  return { uid: added.uid, hops }
 }
 
 export async function read(number, uid) {
@@ -52,4 +59,13 @@ export function census() {
     totals.connections += network.host.getConnections().length
   }
   return totals
+}
+
+/** Resolves when this process has had time to spare. Each real node would have a processor of its own. */
+export async function rest() {
+  for (let load = 1; load > 0.8; ) {
+    const before = performance.eventLoopUtilization()
+    await sleep(100)
+    load = performance.eventLoopUtilization(before).utilization
+  }
 }

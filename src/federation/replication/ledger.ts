@@ -2,10 +2,14 @@
  * Remembers each peer's digests, and this node's own, as they were when their shared copies were last counted. A range in
  * which neither has changed needs no counting.
  */
+import pLimit from 'p-limit'
 import { ignore } from '../../common/async.js'
 import type { Peer } from '../../network/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
 import type { Digests, RangeDigests } from '../../store/index.js'
+
+/** Some may have to be dialled. */
+const PEERS_AT_ONCE = 8
 
 /** The peer's digests, and this node's. */
 type Snapshot = [RangeDigests, RangeDigests]
@@ -44,7 +48,7 @@ export class Ledger {
       if (before)
         changed.set(peer.id, new Set([...differences(before[0], theirs), ...differences(before[1], ours)]))
     }
-    await Promise.all(peers.map(compareWith))
+    await pLimit(PEERS_AT_ONCE).map(peers, compareWith)
     return changed
   }
 
@@ -59,8 +63,8 @@ export class Ledger {
     this.#counting.delete(id)
   }
 
-  /** Forgets the peers that are no longer connected, which may hold anything when they are back. */
-  keepOnly(isConnected: (id: string) => boolean): void {
-    for (const id of this.#counted.keys()) if (!isConnected(id)) this.forget(id)
+  /** Forgets the peers that have left, which may hold anything when they are back. */
+  keepOnly(isMember: (id: string) => boolean): void {
+    for (const id of this.#counted.keys()) if (!isMember(id)) this.forget(id)
   }
 }

@@ -84,6 +84,7 @@ export class Replicator {
             rangeOf,
             // A copy that was never counted here was left to its author, who may have gone before the others were made.
             reliesOn: ({ origin, copies }) => (copies === 0 ? origin : null),
+            isEntrusted: ({ role, state, owed }) => role === 'own' && state === 'held' && owed === null,
           }
         : undefined,
     })
@@ -229,7 +230,7 @@ export class Replicator {
     if (copies !== entry.copies || settled !== (entry.owed === null) || changesRole)
       store.snippets.note(uid, entry, { copies, settled, needed })
     // Newcomers that took no copy may have pushed this one out of the nearest, where a search would find it.
-    if (source === 'sweep' && needed && !changesRole && !providers.isNearest(entry))
+    if (source === 'sweep' && needed && !changesRole && !result.isUnderWay && !providers.isNearest(entry))
       store.snippets.announceAgain(uid)
     onCounted(uid, shortfall)
     return settled

@@ -29,6 +29,8 @@ interface Comparing<Value> {
   rangeOf: (value: Value) => number
   /** The peer, however far out, whose departure leaves this row to be counted. */
   reliesOn: (value: Value) => string | null
+  /** Whether a row is in the care of the nodes near its key, so that only a change in what those hold matters. */
+  isEntrusted: (value: Value) => boolean
 }
 
 /** It matters to the keys that have the peer among their `rank` nearest peers or machines. */
@@ -99,8 +101,9 @@ export class Sweep<Value> {
     if (pass.changes?.length === 0) return this.#end()
     const lt = pass.wrapped ? [pass.end + 1] : undefined
     const rows = [...this.#options.index.entries({ gt: this.#cursor, lt, limit: PAGE })]
+    const reach = this.#reach()
     await handle(
-      rows.filter((row) => this.#concerns(pass, row)),
+      rows.filter((row) => this.#concerns(pass, row, reach)),
       rows.length === PAGE,
     )
     this.#cursor = rows.at(-1)?.cursor ?? this.#cursor
@@ -127,7 +130,7 @@ export class Sweep<Value> {
 
   async #begin(handle: Handle<Value>): Promise<Pass> {
     const { network, width, comparing } = this.#options
-    const { peers, identified } = network.peerTable
+    const { peers } = network.peerTable
     if (comparing && this.#next.isPeriodic) await this.#sample(handle)
     const { isWhole, isPeriodic, changes } = this.#next
     const pass = { end: this.position, wrapped: false, changes: undefined }
@@ -137,13 +140,12 @@ export class Sweep<Value> {
     if (!comparing) return isWhole || isPeriodic ? pass : { ...pass, changes: [...changes.values()] }
 
     const { ledger } = comparing
-    ledger.keepOnly((id) => identified.has(id))
+    ledger.keepOnly((id) => peers.has(id))
     for (const peer of isWhole || isPeriodic ? peers.values() : []) {
-      if (!changes.has(peer.id))
-        changes.set(peer.id, { peer, rank: identified.has(peer.id) ? width + K : width })
+      changes.set(peer.id, { peer, rank: width + K })
     }
     const asked = [...changes.keys()].filter(
-      (id) => identified.has(id) && (isWhole || isPeriodic || ledger.has(id)),
+      (id) => isWhole || isPeriodic || ledger.has(id),
     )
     const changed = await ledger.compare(asked.flatMap((id) => peers.get(id) ?? []))
     const narrowed = Array.from(changes, ([id, change]) => ({ ...change, ranges: changed.get(id) }))
@@ -169,13 +171,25 @@ export class Sweep<Value> {
     if (isWhole || isPeriodic || changes.size > 0) this.#setOff()
   }
 
-  #concerns({ changes }: Pass, { cursor, value }: IndexEntry<Uint8Array, Value>): boolean {
+  /** How far from any position its `width` nearest nodes lie, going by this node's neighbours. Infinity if it knows all. */
+  #reach(): number {
+    const { network, width } = this.#options
+    const edge = network.peerTable.neighbours()[K - 1]
+    return edge ? (distance(edge.position, network.position) * width) / K : Infinity
+  }
+
+  #concerns({ changes }: Pass, { cursor, value }: IndexEntry<Uint8Array, Value>, reach: number): boolean {
     if (!changes) return true
     const { network, width, comparing } = this.#options
     const range = comparing?.rangeOf(value) ?? 0
-    const relevant = changes.filter(({ ranges }) => ranges?.has(range) ?? true)
-    if (relevant.length === 0) return false
     const position = cursor[0] as number
+    // In a large federation few peers are known near most keys, so a rank among them says little, and each count would dial more.
+    const isEntrusted = reach < Infinity && comparing?.isEntrusted(value)
+    const relevant = changes.filter(
+      ({ peer, rank, ranges }) =>
+        (ranges?.has(range) ?? true) && (!isEntrusted || (rank > width && distance(peer.position, position) < reach)),
+    )
+    if (relevant.length === 0) return false
     const reliedOn = comparing?.reliesOn(value)
     const near = network.peerTable.nearest(position, width + K)
     const spaced = network.machines.nearest(position, width + K)

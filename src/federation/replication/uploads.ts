@@ -95,7 +95,7 @@ export class Uploads {
   async #deliver(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
     const origin = await this.#originOf(uid)
     return this.#client.offer(peer, uid, record, { origin }).then(
-      ({ outcome }) => outcome,
+      ({ outcome }) => (outcome === 'outranked' ? 'refused' : outcome),
       () => 'silent',
     )
   }

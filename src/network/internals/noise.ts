@@ -2,7 +2,7 @@
  * INTERNALS of @chainsafe/libp2p-noise: Noise, with the same bytes on the wire and less work for each of them. It relies
  * on what Noise does with a key and on its decoder, which test/network/internals.test.js checks, so package.json names the exact version.
  */
-import { createSecretKey, type KeyObject } from 'node:crypto'
+import { createPrivateKey, createPublicKey, createSecretKey, diffieHellman, type KeyObject } from 'node:crypto'
 import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/libp2p-noise'
 import { asCrypto, defaultCrypto, nodeCrypto } from '@chainsafe/libp2p-noise/crypto'
 import type { ConnectionEncrypter, SecuredConnection } from '@libp2p/interface'
@@ -21,8 +21,25 @@ function nativeKey(key: Uint8Array): Uint8Array {
   return known as unknown as Uint8Array
 }
 
+/** What comes before the 32 bytes of an X25519 private key in PKCS #8. */
+const PKCS8_HEADER = Buffer.from('302e020100300506032b656e04220420', 'hex')
+const privateKeys = new WeakMap<object, KeyObject>()
+
+/** On Node.js 20, parsing the two keys costs fifteen times as much as using them, and Noise does it for every use. */
+const generateX25519SharedKey: ICryptoInterface['generateX25519SharedKey'] = (ours, theirs) => {
+  let privateKey = privateKeys.get(ours)
+  if (!privateKey) {
+    const key = Buffer.concat([PKCS8_HEADER, ours.subarray()])
+    privateKeys.set(ours, (privateKey = createPrivateKey({ key, type: 'pkcs8', format: 'der' })))
+  }
+  const x = Buffer.from(theirs.subarray()).toString('base64url')
+  const publicKey = createPublicKey({ key: { kty: 'OKP', crv: 'X25519', x }, format: 'jwk' })
+  return diffieHellman({ privateKey, publicKey })
+}
+
 export const crypto: ICryptoInterface = {
   ...defaultCrypto,
+  generateX25519SharedKey,
   chaCha20Poly1305Encrypt: (plain, nonce, ad, key) =>
     plain.byteLength < NATIVE_BYTES
       ? asCrypto.chaCha20Poly1305Encrypt(plain, nonce, ad, key)
