@@ -10,7 +10,7 @@ import { seeded } from '../../test/helpers/random.js'
 import { inProcess } from '../../test/helpers/workers.js'
 import { trial } from './trial.js'
 
-const DEFAULTS = { nodes: 1000, snippets: 100_000, connections: 32, processes: 4, adds: 50, reads: 1000 }
+const DEFAULTS = { nodes: 1000, snippets: 100_000, connections: 32, processes: 4, adds: 40, reads: 1000 }
 const random = seeded('scale')
 const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]
 const sum = (values) => values.reduce((total, each) => total + each, 0)
@@ -22,7 +22,7 @@ class Network {
   #count = 0
 
   constructor({ processes, connections }) {
-    const flags = ['--max-old-space-size=5000', '--max-semi-space-size=64']
+    const flags = ['--max-old-space-size=5000', '--max-semi-space-size=32']
     this.connections = connections
     this.workers = range(processes).map(() =>
       inProcess(new URL('scale/worker.js', import.meta.url), { flags }),
@@ -41,8 +41,9 @@ class Network {
     await mapConcurrently(range(size - this.nodes.length), 2, () => this.addNode())
   }
 
+  /** Waits until the processors have time to spare, as each real node's would. */
   rest() {
-    return Promise.all(this.workers.map((worker) => worker.rest()))
+    return until(async () => (await this.total('load')).load < 1.5, { every: 0, timeout: 600_000 })
   }
 
   /** Adds up the figures that each worker gives. */
@@ -71,14 +72,15 @@ class Network {
   }
 }
 
-/** Returns the requests of one add, with all the background work that it causes. */
+/** Returns the requests of one add, with all the work that it causes. The texts expire, or they would slow the growth. */
 async function countAdds(network, count) {
   await network.settle()
   await network.total('takeCounts')
   const added = []
   for (const index of range(count)) {
     const { worker, number } = random.pick(network.nodes)
-    added.push(await worker.add(number, `text ${index} among ${network.nodes.length} nodes`))
+    added.push(await worker.add(number, `text ${index} among ${network.nodes.length} nodes`, '3m'))
+    await network.rest()
   }
   await network.settle()
   const counts = Object.entries(await network.total('takeCounts')).filter(([name]) => name !== 'ping')

@@ -3,6 +3,7 @@
  * To renew the others, the key space is cut into slices, and one slice after another falls due, so that the work is
  * spread evenly. All are renewed in a little under half a record's validity.
  */
+import { within } from '../common/async.js'
 import { Job } from '../common/job.js'
 import { POSITION_BITS } from '../common/keyspace.js'
 import type { Logger } from '../common/log.js'
@@ -70,7 +71,8 @@ export class Announcer {
     const { store, network, throttle } = this.#options
     if (network.peerTable.isEmpty) return Infinity
     // While the node is joining, records would reach only the peers that it has met so far.
-    await Promise.all([network.explored(), store.writer.flush()])
+    await within(Infinity, Promise.all([network.explored(), store.writer.flush()]), signal)
+    signal.throwIfAborted()
     const queued = store.tables.unannounced.peek(BATCH)
     if (queued.length > 0) {
       const done = await throttle.slice(signal, () => this.#announceQueued(queued, signal))
@@ -94,10 +96,13 @@ export class Announcer {
     )
     const failed = due.filter((_, index) => !results[index])
     if (failed.length === queued.length) return false
-    writer.later(() => {
+    const dequeue = (): void => {
       for (const [number] of queued) tables.unannounced.delete(number)
       for (const [, uid] of failed) tables.unannounced.append(uid)
-    })
+    }
+    // The next batch follows a full one at once, and would be this one again if the write had failed unnoticed.
+    if (queued.length === BATCH) await writer.commit(dequeue)
+    else writer.later(dequeue)
     return failed.length === 0
   }
 

@@ -25,6 +25,8 @@ export class Clock {
   readonly #options: ClockOptions
   /** The start or the last jump, by the clock and by performance.now(). */
   #steady: { since: number; at: number }
+  /** How far this clock was ahead when peers last told the time. It still holds while they are away. */
+  #lead = 0
   #refreshing: Promise<void> = Promise.resolve()
 
   constructor(options: ClockOptions) {
@@ -37,8 +39,9 @@ export class Clock {
     this.#noticeJump()
     const now = this.#options.now()
     const times = [now, ...this.#options.heartbeat.times()].sort((a, b) => a - b)
-    const median = times[Math.floor((times.length - 1) / 2)] ?? now
-    return median < now - TOLERANCE_MS ? median : now
+    const lead = now - (times[Math.floor((times.length - 1) / 2)] ?? now)
+    if (times.length > 1) this.#lead = lead > TOLERANCE_MS ? lead : 0
+    return now - this.#lead
   }
 
   /** The same if enough peers have told the time, or the clock has run for long enough. Until then it is -Infinity. */
@@ -74,6 +77,7 @@ export class Clock {
     const [since, at] = [this.#options.now(), performance.now()]
     if (Math.abs(since - this.#steady.since - (at - this.#steady.at)) <= TOLERANCE_MS) return
     this.#steady = { since, at }
+    this.#lead = 0
     this.#refreshing = this.#options.heartbeat.refresh()
   }
 }

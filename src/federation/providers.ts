@@ -75,10 +75,10 @@ export class Providers {
     return role === 'own' ? network.self : origin ? network.recall(origin) : undefined
   }
 
-  /** The other nodes that say now that they hold the snippet behind a DHT key. None are asked unless it is here too. */
+  /** The other nodes that say now that they hold the snippet behind a DHT key. None are asked unless it is here too, or was. */
   async othersOf(multihash: Uint8Array): Promise<Contact[]> {
     const row = rowOf(this.#options.store, multihash)
-    if (row?.value.state !== 'held') return []
+    if (!row || (row.value.state !== 'held' && row.value.origin === null)) return []
     const confirming = this.#confirmed.get(uidKey(row.key)) ?? this.#confirm(row)
     this.#confirmed.set(uidKey(row.key), confirming, { noUpdateTTL: true })
     return confirming

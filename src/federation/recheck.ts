@@ -1,5 +1,5 @@
 /** Keeps a node from serving a snippet that was withdrawn without its hearing of it. */
-import { within } from '../common/async.js'
+import { ignore, within } from '../common/async.js'
 import type { Tuning } from '../common/tuning.js'
 import { uidKey } from '../snippet/uid.js'
 import type { Store } from '../store/index.js'
@@ -51,7 +51,10 @@ export class Rechecker {
       WITHDRAWAL_WIDTH,
     )
     await within(WAIT_MS, done, this.#signal)
-    if (await applyWithdrawal(snippets, uid, answers.flatMap(tokensIn))) return
+    const apply = (): Promise<boolean> => applyWithdrawal(snippets, uid, answers.flatMap(tokensIn))
+    if (await apply()) return
+    // On a slow line the token may come after the reader has gone on, and then counts for the next read.
+    done.then(apply).catch(ignore)
     if (answers.some((each) => [...each.values()].some((status) => status !== 'silent'))) {
       snippets.note(uid, entry, { checked: Math.floor(snippets.now()) })
       await writer.flush()

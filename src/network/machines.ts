@@ -38,7 +38,7 @@ export class Machines {
     })
   }
 
-  readonly of = ({ addresses }: Contact): string => {
+  readonly of = ({ addresses }: Pick<Contact, 'addresses'>): string => {
     const host = hostOf(addresses)
     return this.#own.hosts.has(host) ? THIS_MACHINE : host
   }

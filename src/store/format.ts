@@ -2,7 +2,6 @@
 import { PassTechError } from '../common/errors.js'
 import { flushPath } from '../okvs/file-tools.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
-import { digestOf, rangeOf, type RangeDigests } from './digests.js'
 import { fromFormat1 } from './lifecycle.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
@@ -37,18 +36,15 @@ export async function checkFormat(meta: Meta, writer: Writer, root: string): Pro
   flushPath(root)
 }
 
-/** Format 2 takes tombstones out of the quotas, and has digests. The store is sound after each page, so this can be broken off and run again. */
+/** Format 2 takes tombstones out of the quotas. The store is sound after each page, so this can be broken off and run again. */
 export async function migrate(
   environment: Environment,
   meta: Meta,
-  { entries, digests }: Tables,
+  { entries }: Tables,
   writer: Writer,
 ): Promise<void> {
   if (!meta.has('migrating-from')) return
-  const sums: RangeDigests = new Map()
   for (let gt: Uint8Array | undefined, page; (page = [...entries.entries({ gt, limit: PAGE })]).length > 0;) {
-    for (const [, entry] of page)
-      sums.set(rangeOf(entry), ((sums.get(rangeOf(entry)) ?? 0) + digestOf(entry)) | 0)
     const changed = page.flatMap(([uid, entry]) =>
       entry.state === 'held' || entry.state === 'damaged' || entry.charge === 0
         ? []
@@ -59,8 +55,5 @@ export async function migrate(
     gt = page.at(-1)?.[0]
   }
   if (environment.databases().includes('usage-by-bytes')) await environment.dropDatabase('usage-by-bytes')
-  await writer.commit(() => {
-    digests.replace(sums)
-    meta.delete('migrating-from')
-  })
+  await writer.commit(() => meta.delete('migrating-from'))
 }

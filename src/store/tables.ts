@@ -1,5 +1,5 @@
 import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
-import { digestOf, Digests, rangeOf } from './digests.js'
+import { Digests } from './digests.js'
 import { entryCodec, type Entry } from './entry.js'
 import { Records } from './records.js'
 import { Usage, type Amounts } from './usage.js'
@@ -27,13 +27,15 @@ export interface Tables {
   digests: Digests
 }
 
+const isReplicated = ({ role, state }: Entry): boolean =>
+  role !== 'cache' && (state === 'held' || state === 'withdrawn')
+
 export function openTables(environment: Environment): Tables {
   const { bytes } = codecs
   const entries = environment.database('entries', { key: bytes, value: entryCodec })
   const usage = new Usage(environment)
   const digests = new Digests(environment)
   const count = (entry: Entry | undefined, sign: 1 | -1): void => {
-    if (entry) digests.add(rangeOf(entry), sign * digestOf(entry))
     if (entry && entry.charge > 0)
       usage.add(entry.role, entry.from, entry.state === 'held' ? sign : 0, sign * entry.charge)
   }
@@ -42,6 +44,8 @@ export function openTables(environment: Environment): Tables {
       return
     count(before, -1)
     count(after, 1)
+    const replicated = [before, after].find((entry) => entry && isReplicated(entry))
+    if (replicated) digests.noteChange(replicated)
   })
   const tombstones = (kind: Entry['state']): Index =>
     environment.index(`entries-${kind}`, entries, ({ state, role, charge, order }) =>
@@ -59,8 +63,8 @@ export function openTables(environment: Environment): Tables {
     byExpiry: environment.index('entries-by-expiry', entries, ({ state, expires }) =>
       state === 'held' && expires !== null ? [expires] : undefined,
     ),
-    byPosition: environment.index('entries-by-position', entries, ({ role, state, position }) =>
-      role !== 'cache' && (state === 'held' || state === 'withdrawn') ? [position] : undefined,
+    byPosition: environment.index('entries-by-position', entries, (entry) =>
+      isReplicated(entry) ? [entry.position] : undefined,
     ),
     owed: environment.index('entries-owed', entries, ({ owed }) => (owed === null ? undefined : [owed])),
     unannounced: environment.queue('unannounced', bytes),

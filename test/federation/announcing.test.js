@@ -110,6 +110,17 @@ describe('announcing', () => {
     assert.deepEqual(stored.map(String), [holder.peerId])
   })
 
+  it('sends records for a new snippet that loses its holders and finds no others', async () => {
+    const network = await startNetwork(2, { copies: 1 }, BRISK)
+    const [author, holder] = network.nodes
+    await author.add('left alone')
+    const full = await network.addNode({ quota: 0 })
+    await until(() => isSettled(network.nodes))
+    assert.equal(await providerRecords(full), 0)
+    await holder.stop()
+    await until(async () => (await providerRecords(full)) === 1)
+  })
+
   it("renews an author's records, by which a snippet is found when all its holders have gone", async () => {
     const tuning = { ...BRISK, recordValidity: 2000 }
     const { nodes } = await startNetwork(5, {}, tuning)

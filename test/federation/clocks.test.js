@@ -41,6 +41,18 @@ describe('a clock that is a month ahead', () => {
     assert.ok(hasRecord(wrong.node, uid))
   })
 
+  it('deletes nothing when the peers that showed it to be wrong are away', async () => {
+    const cluster = await Cluster.start(2, {}, { clockPatience: 1000 })
+    const [wrong, right] = cluster.machines
+    const uid = await wrong.node.add('for a week', { expires: '1w' })
+    wrong.skew = MONTH
+    await sleep(1000)
+    await roundsOfUpkeep()
+    await right.stop()
+    await roundsOfUpkeep()
+    assert.ok(hasRecord(wrong.node, uid))
+  })
+
   it('is believed once the peers agree', async () => {
     const cluster = await Cluster.start(4)
     const uid = await cluster.nodes[0].add('for a week', { expires: '1w' })

@@ -4,10 +4,11 @@ import { failureOf, mapConcurrently, range, until } from '../helpers/checks.js'
 import { Cluster } from '../helpers/cluster.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
-import { copyHolders, problemsOf, startNode } from '../helpers/nodes.js'
+import { copyHolders, knows, makeSnippet, problemsOf, startNode } from '../helpers/nodes.js'
 import { cli, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { temporaryFolder } from '../helpers/scope.js'
+import { scriptedPeer } from '../helpers/strangers.js'
 
 describe('a drain', () => {
   it('leaves all copies on other nodes, so that they need no repair', async () => {
@@ -41,6 +42,47 @@ describe('a drain', () => {
     await author.stop()
     await holder.start({ peers: heir.node.addresses })
     assert.equal(await failureOf(holder.node.ref(uid)), 'GONE')
+  })
+
+  it("does not rely on an author's record that is damaged", async () => {
+    const [author, holder] = (await Cluster.start(2, {}, { replicationDelay: 600_000 })).nodes
+    const uid = await author.add('one sound copy')
+    const { writer, tables, snippets } = author.store
+    await writer.commit(() => tables.records.set(uid, makeSnippet('another').record))
+    await holder.drain()
+    assert.equal(snippets.stored(uid)?.text, 'one sound copy')
+  })
+
+  it('does not rely on this machine alone while the others are away', async () => {
+    const cluster = new Cluster()
+    const [leaver] = [await cluster.add({ host: '127.0.2.1' }), await cluster.add({ host: '127.0.2.1' })]
+    const away = await cluster.add()
+    await cluster.connected()
+    const { peerId } = away.node
+    await away.stop()
+    await cluster.connected()
+    await until(() => !knows(leaver.node, peerId))
+    await leaver.node.add('only on this machine')
+    await assert.rejects(leaver.node.drain(), { message: /No node on another machine/ })
+    await leaver.node.leave(peerId)
+    assert.equal((await leaver.node.drain()).snippets, 1)
+  })
+
+  it('ends when a peer refuses a text only after a long upload', async () => {
+    const slow = await scriptedPeer(({ type, fields, reply }) => {
+      if (type === 'offer') setTimeout(() => reply(['refused', 'failed', []]), 200)
+      else reply(type === 'have' ? ['holdings', fields[0].map(() => 'none'), []] : ['ok'])
+    })
+    const node = await startNode({ copies: 0, peers: [slow.address] }, { copyPatience: 50 })
+    await node.add('x'.repeat(5000))
+    await assert.rejects(node.drain(), { message: /Other nodes refuse it/ })
+  })
+
+  it('does not count a withdrawal that no peer has room for', async () => {
+    const heir = await startNode({}, { maxClaims: 0 })
+    const node = await startNode({ copies: 0, peers: heir.addresses })
+    await node.withdraw(await node.add('regretted'))
+    await assert.rejects(node.drain(), { message: /Other nodes refuse it/ })
   })
 
   it('of two nodes at once does not let each count on the other', async () => {

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
+import { base58btc } from 'multiformats/bases/base58'
+import { identity } from 'multiformats/hashes/identity'
 import { Share } from '../../dist/store/index.js'
 import { range, until } from '../helpers/checks.js'
 import { finishRound, isPlaced, layOut, plant } from '../helpers/durability.js'
-import { BRISK, copyHolders, isSettled, makeSnippet, startNetwork, startNode } from '../helpers/nodes.js'
+import { BRISK, copyHolders, freePort, isSettled, makeSnippet, nearestNodes, startNetwork, startNode } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { plainClient } from '../helpers/strangers.js'
 
@@ -72,7 +74,7 @@ describe('a copy whose author said that it would see to the others', () => {
 })
 
 describe('digests', () => {
-  it("name a snippet's day, and change back when a snippet goes", async () => {
+  it("name a snippet's day, and show that it came and went", async () => {
     const node = await startNode()
     const client = await plainClient(node.addresses[0])
     const snippet = makeSnippet('a copy', { created: 515 * 86_400 })
@@ -80,6 +82,30 @@ describe('digests', () => {
     const [type, [[day, digest], ...others]] = await client.ask(['digests'])
     assert.deepEqual([type, day, digest > 0, others], ['digests', 3, true, []])
     await node.store.snippets.evict([snippet.uid])
-    assert.deepEqual(await client.ask(['digests']), ['digests', [[3, 0]]])
+    const [, [[, later]]] = await client.ask(['digests'])
+    assert.equal(new Set([0, digest, later]).size, 3)
+  })
+})
+
+describe('an offer', () => {
+  it('on condition is taken only by a node that is among the nearest', async () => {
+    const { nodes } = await startNetwork(3)
+    const { uid, record } = makeSnippet('for the nearest')
+    const [near, , far] = nearestNodes(nodes, uid, 3)
+    const offer = async ({ addresses }, condition) =>
+      (await plainClient(addresses[0])).ask(['offer', uid, null, 2, condition], record)
+    const [type, reason, [[named]]] = await offer(far, 'nearest')
+    assert.deepEqual([type, reason, named, await far.has(uid)], ['refused', 'outranked', near.peerId, false])
+    assert.equal((await offer(far, null))[0], 'stored')
+    assert.equal((await offer(near, 'nearest'))[0], 'stored')
+  })
+
+  it('cannot smuggle bytes past the quota in the name of its origin', async () => {
+    const node = await startNode()
+    const { uid, record } = makeSnippet('small')
+    const id = base58btc.baseEncode(identity.digest(Buffer.from(`x:${'a'.repeat(2000)}`)).bytes)
+    const client = await plainClient(node.addresses[0])
+    await client.ask(['offer', uid, [id, `/ip4/127.0.0.1/tcp/${await freePort()}`]], record)
+    assert.equal(node.store.snippets.entryOf(uid).origin, null)
   })
 })

@@ -15,7 +15,7 @@ import {
 } from '../helpers/nodes.js'
 import { cli, startDaemon } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
-import { plainClient } from '../helpers/strangers.js'
+import { plainClient, scriptedPeer } from '../helpers/strangers.js'
 
 /** A text is withdrawn while one of its holders is off. */
 async function withdrawBehindHolder(cluster) {
@@ -72,6 +72,20 @@ describe('a withdrawal', () => {
     await author.withdraw(uid)
     skew = 59_000
     assert.equal(await failureOf(reader.ref(uid)), 'GONE')
+  })
+
+  it('reaches a cache whose peers answer later than a reader waits', async () => {
+    const { uid, record, token } = makeSnippet('cached')
+    const slow = await scriptedPeer(({ type, reply }) => {
+      if (type === 'have') setTimeout(() => reply(['holdings', [token], []]), 1200)
+      else if (type === 'fetch') reply(['record'], record)
+      else reply(['ok'])
+    })
+    const reader = await startNode({ listen: [], peers: [slow.address] }, { recheckAge: 0 })
+    await reader.ref(uid)
+    await until(async () => (await reader.has(uid), await failureOf(reader.ref(uid))) === 'GONE', {
+      timeout: 10_000,
+    })
   })
 
   it('says how many holders were told', async () => {

@@ -9,13 +9,20 @@ import { fetchOf, hopsOf, note, offerOf } from './counts.js'
 
 export { takeCounts } from './counts.js'
 
-/** Renewals are a day's work for each node, which two cores cannot do for a thousand beside all the rest. */
-const NO_RENEWALS = { recordValidity: 5000 * 86_400_000 }
+const DAY = 86_400_000
+/** A node here has a five-hundredth of a processor, so it gets longer deadlines, and its periodic work is put off. */
+const SLOW = {
+  requestTimeout: 30_000,
+  copyWait: 30_000,
+  heartbeat: DAY,
+  explorePeriod: DAY,
+  recordValidity: 2000 * DAY,
+}
 const nodes = new Map()
 
 export async function start(number, peers, maxConnections) {
   if (nodes.size === 0) cleanUp(() => Promise.all(Array.from(nodes.values(), (node) => node.stop())))
-  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections, ...NO_RENEWALS })
+  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections, ...SLOW })
   nodes.set(number, node)
   const { host, peerTable } = node.federation.network
   host.addEventListener('connection:open', ({ detail }) => detail.direction === 'outbound' && note('dial'))
@@ -35,9 +42,9 @@ export async function destroy(number) {
 export const plant = (number, snippets) => plantOn(nodes.get(number), snippets)
 export const roles = (number, uids) => uids.map((uid) => roleOn(nodes.get(number), uid))
 
-export async function add(number, text) {
+export async function add(number, text, expires) {
   let added
-  const hops = await hopsOf(offerOf(text), async () => (added = await nodes.get(number).publish(text)))
+  const hops = await hopsOf(offerOf(text), async () => (added = await nodes.get(number).publish(text, { expires })))
   return { uid: added.uid, hops }
 }
 
@@ -61,11 +68,9 @@ export function census() {
   return totals
 }
 
-/** Resolves when this process has had time to spare. Each real node would have a processor of its own. */
-export async function rest() {
-  for (let load = 1; load > 0.8; ) {
-    const before = performance.eventLoopUtilization()
-    await sleep(100)
-    load = performance.eventLoopUtilization(before).utilization
-  }
+/** The share of a short while for which this process is busy. */
+export async function load() {
+  const before = performance.eventLoopUtilization()
+  await sleep(200)
+  return { load: performance.eventLoopUtilization(before).utilization }
 }

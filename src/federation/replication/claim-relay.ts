@@ -7,7 +7,7 @@ import type { Tuning } from '../../common/tuning.js'
 import { saltOf } from '../../snippet/token.js'
 import { uidOfClaim, type Claim, type Claims } from '../../store/index.js'
 import type { Throttle } from '../throttle.js'
-import { forward } from './forward.js'
+import { forward, type Forwarded } from './forward.js'
 import { takeInventory, type Answers } from './inventory.js'
 import { PAGE, WITHDRAWAL_WIDTH, type Tools } from './page.js'
 import { Sweep } from './sweep.js'
@@ -66,8 +66,7 @@ export class ClaimRelay {
     for (const [token] of claims.on(uid, MAX_SHOWN)) tools.client.withdraw(peer, uid, token).catch(ignore)
   }
 
-  /** Returns, for each claim, whether all the nearest peers answered. */
-  async relay(rows: ClaimRow[], isNews: boolean, signal: AbortSignal): Promise<boolean[]> {
+  async relay(rows: ClaimRow[], isNews: boolean, signal: AbortSignal): Promise<Forwarded[]> {
     const { tools } = this.#options
     const withdrawals = rows.map(({ key, value: [token, position, since] }) => {
       const age = Math.max(0, Math.floor((tools.snippets.now() - since) / 1000))
@@ -81,7 +80,7 @@ export class ClaimRelay {
     )
     const results = await within(Infinity, relaying, signal)
     signal.throwIfAborted()
-    return (results ?? []).map(({ isComplete }) => isComplete)
+    return results ?? []
   }
 
   stop(): Promise<void> {
@@ -96,7 +95,7 @@ export class ClaimRelay {
       if (rows.length > 0) await throttle.slice(signal, () => this.relay(rows, isNews, signal))
     }
     await relay(this.#fresh.splice(0, PAGE), true)
-    if (performance.now() >= this.#sweep.due) await this.#sweep.step((rows) => relay(rows, false))
+    if (performance.now() >= this.#sweep.due) await this.#sweep.step(signal, (rows) => relay(rows, false))
     return this.#fresh.length > 0 ? 0 : this.#sweep.due - performance.now()
   }
 }

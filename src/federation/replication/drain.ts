@@ -5,11 +5,13 @@
 import { within } from '../../common/async.js'
 import { K } from '../../common/keyspace.js'
 import type { Progress } from '../../common/progress.js'
+import { THIS_MACHINE, type Contact } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
 import { uidOfClaim, type Store } from '../../store/index.js'
 import type { Clock } from '../clock.js'
 import type { Shortfall } from '../shortfall.js'
-import type { ClaimRelay } from './claim-relay.js'
+import type { ClaimRelay, ClaimRow } from './claim-relay.js'
+import type { Forwarded } from './forward.js'
 import { PAGE, replicatePage, type Result, type Row, type Tools } from './page.js'
 
 export interface DrainOptions {
@@ -35,14 +37,14 @@ export interface Drained {
 }
 
 const MAX_NAMED = 20
-/** A peer that was silent may only have been busy. */
-const ATTEMPTS = 2
+/** A peer that was silent may only have been busy, and it takes a further round to see that a withdrawal was kept. */
+const ATTEMPTS = 3
 
 export async function drain(options: DrainOptions): Promise<Drained> {
-  const { store, tools, claimRelay, signal, onProgress } = options
+  const { store, tools, signal, onProgress } = options
   const { tables, claims, snippets, writer } = store
   snippets.isDraining = true
-  tools.client.forgetRefusals()
+  tools.uploads.forgetRefusals()
   // What was on its way into the store is there after this.
   await writer.commit(() => undefined)
   await within(Infinity, tools.network.connect(), signal)
@@ -55,10 +57,7 @@ export async function drain(options: DrainOptions): Promise<Drained> {
     seen += rows.length
   }
   for (const rows of pagesOf((gt) => claims.byPosition.entries({ gt, limit: PAGE }))) {
-    const relayed = await claimRelay.relay(rows, false, signal)
-    rows.forEach(({ key }, index) =>
-      relayed[index] ? drained.withdrawals++ : fail(drained, uidOfClaim(key), silence(tools)),
-    )
+    await handOverClaims(rows, drained, options)
     onProgress((seen += rows.length) / total)
   }
   return drained
@@ -115,9 +114,37 @@ async function handOver(
   }
 }
 
+async function handOverClaims(page: ClaimRow[], drained: Drained, options: DrainOptions): Promise<void> {
+  const { tools, claimRelay, signal } = options
+  for (let attempt = 1, rows = page; rows.length > 0; attempt++) {
+    const results = await claimRelay.relay(rows, false, signal)
+    rows = rows.filter(({ key }, index) => {
+      const obstacle = obstacleToWithdrawal(results[index] as Forwarded, tools)
+      if (obstacle === undefined) drained.withdrawals++
+      else if (attempt === ATTEMPTS) fail(drained, uidOfClaim(key), obstacle)
+      return obstacle !== undefined && attempt < ATTEMPTS
+    })
+  }
+}
+
+/** Whether all the nodes that answer would go with this machine, while one on another machine is missing. */
+function isCutOff({ network: { peerTable, machines, dialer } }: Tools): boolean {
+  const isElsewhere = (peer: Pick<Contact, 'addresses'>): boolean => machines.of(peer) !== THIS_MACHINE
+  return (
+    ![...peerTable.peers.values()].some(isElsewhere) &&
+    dialer.targets.some((target) => !dialer.isConnected(target) && isElsewhere(target))
+  )
+}
+
+function obstacleToWithdrawal({ isComplete, isKept }: Forwarded, tools: Tools): Obstacle | undefined {
+  if (isCutOff(tools)) return 'alone'
+  return !isComplete ? silence(tools) : isKept ? undefined : 'refused'
+}
+
 function obstacleTo({ key }: Row, result: Result, wanted: number, tools: Tools): Obstacle | undefined {
-  if (result.kind !== 'held')
-    return result.kind === 'withdrawal' && result.isComplete ? undefined : silence(tools)
+  if (result.kind === 'withdrawal') return obstacleToWithdrawal(result, tools)
+  if (result.kind === 'changed') return silence(tools)
+  if (isCutOff(tools)) return 'alone'
   if (result.copies >= wanted || result.isEverywhere) return undefined
   // It has expired by the peers' clocks too.
   if (result.shortfall === 'expired' && tools.snippets.holding(key).state === 'expired') return undefined

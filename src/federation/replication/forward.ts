@@ -1,9 +1,10 @@
 /** Carries a withdrawal on, from a tombstone or from a claim: to the peers nearest its key, and to those that hold the text. */
+import { equals } from 'uint8arrays/equals'
 import { ignore, within } from '../../common/async.js'
 import type { Network, Peer } from '../../network/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
 import { multihashOf } from '../../snippet/key.js'
-import { isHeld, type Answers } from './inventory.js'
+import { isHeld, tokensIn, type Answers } from './inventory.js'
 
 export interface Withdrawal {
   uid: Uint8Array
@@ -21,6 +22,8 @@ export interface Forwarded {
   isComplete: boolean
   /** Whether a peer has just deleted the text. */
   isTold: boolean
+  /** Whether a peer had the token already. It is also true if none of them is of a version that keeps claims. */
+  isKept: boolean
 }
 
 /** A provider that cannot be reached asks for itself when it is back, so it is not waited for long. */
@@ -51,6 +54,7 @@ export async function forward(
   const allAnswered = answers.size > 0 && ![...answers.values()].includes('silent')
   return {
     isComplete: allAnswered && results.every(({ status }) => status === 'fulfilled'),
+    isKept: keepers.size === 0 || tokensIn(answers).some((shown) => equals(shown, token)),
     isTold: results.some((result) => result.status === 'fulfilled' && result.value),
   }
 }

@@ -3,7 +3,7 @@
  * which neither has changed needs no counting.
  */
 import pLimit from 'p-limit'
-import { ignore } from '../../common/async.js'
+import { ignore, within } from '../../common/async.js'
 import type { Peer } from '../../network/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
 import type { Digests, RangeDigests } from '../../store/index.js'
@@ -37,10 +37,11 @@ export class Ledger {
   }
 
   /** For each peer, the ranges that have changed on either side. It is left out if that is not known. */
-  async compare(peers: Peer[]): Promise<Map<string, Set<number>>> {
+  async compare(peers: Peer[], signal: AbortSignal): Promise<Map<string, Set<number>>> {
     const ours = this.#digests.all()
     const changed = new Map<string, Set<number>>()
     const compareWith = async (peer: Peer): Promise<void> => {
+      if (signal.aborted) return
       const theirs = await this.#client.digests(peer).catch(ignore)
       const before = this.#counted.get(peer.id)
       if (!theirs) return this.forget(peer.id)
@@ -48,7 +49,8 @@ export class Ledger {
       if (before)
         changed.set(peer.id, new Set([...differences(before[0], theirs), ...differences(before[1], ours)]))
     }
-    await pLimit(PEERS_AT_ONCE).map(peers, compareWith)
+    await within(Infinity, pLimit(PEERS_AT_ONCE).map(peers, compareWith), signal)
+    signal.throwIfAborted()
     return changed
   }
 

@@ -6,7 +6,7 @@ import type { IndexEntry } from '../../okvs/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
 import type { Entry, Snippets } from '../../store/index.js'
 import { applyWithdrawal } from '../withdrawal.js'
-import { forward } from './forward.js'
+import { forward, type Forwarded } from './forward.js'
 import { takeInventory, tokensIn, type Answers } from './inventory.js'
 import { reconcile, type Count } from './reconcile.js'
 import type { SpotChecks } from './spot-checks.js'
@@ -42,10 +42,17 @@ export interface Round {
   signal: AbortSignal
 }
 
+export interface Counted extends Count {
+  kind: 'held'
+  /** There are other members that stay, and each of them holds it. */
+  isEverywhere: boolean
+  /** A peer of the first release is near its key. */
+  hasOldPeer: boolean
+}
+
 export type Result =
-  /** `isEverywhere` means that there are other members that stay, and that each of them holds it. */
-  | ({ kind: 'held'; isEverywhere: boolean } & Count)
-  | { kind: 'withdrawal'; isComplete: boolean; isTold: boolean }
+  | Counted
+  | ({ kind: 'withdrawal' } & Forwarded)
   /** It has turned out to be withdrawn, and its tombstone is owed. */
   | { kind: 'changed' }
 
@@ -80,7 +87,8 @@ export async function replicatePage(rows: Row[], round: Round, tools: Tools): Pr
       return { kind: 'withdrawal', ...(await forward(withdrawal, answers, { ...tools, keepers })) }
     }
     if (await applyWithdrawal(tools.snippets, uid, tokensIn(answers))) return { kind: 'changed' }
-    return countCopies(uid, entry, answers, round, tools)
+    const hasOldPeer = [...answers].some(([peer, status]) => status !== 'silent' && !keepers.has(peer))
+    return { kind: 'held', hasOldPeer, ...(await countCopies(uid, entry, answers, round, tools)) }
   }
   // Each offer begins by hashing its record, so pages with large ones go two at a time.
   const slots = pLimit(rows.some(({ value }) => value.size > 1024 * 1024) ? 2 : 32)
@@ -95,7 +103,7 @@ async function countCopies(
   answers: Answers,
   round: Round,
   tools: Tools,
-): Promise<Result> {
+): Promise<Count & Pick<Counted, 'isEverywhere'>> {
   const { network, snippets, uploads, spotChecks } = tools
   const deliver = async (peer: Peer, has: boolean): Promise<Delivery> => {
     const record = !round.signal.aborted && snippets.openRecord(uid)
@@ -114,5 +122,5 @@ async function countCopies(
   })
   const saying = (word: string): number => [...answers.values()].filter((status) => status === word).length
   const members = network.peerTable.peers.size - saying('draining')
-  return { kind: 'held', ...count, isEverywhere: count.copies + saying('own') >= Math.max(1, members) }
+  return { ...count, isEverywhere: count.copies + saying('own') >= Math.max(1, members) }
 }

@@ -15,7 +15,7 @@ import type { Providers } from '../providers.js'
 import type { Shortfall } from '../shortfall.js'
 import type { Throttle } from '../throttle.js'
 import { Ledger } from './ledger.js'
-import { MARGIN, PAGE, replicatePage, WITHDRAWAL_WIDTH, type Result, type Row, type Tools } from './page.js'
+import { MARGIN, PAGE, replicatePage, WITHDRAWAL_WIDTH, type Counted, type Result, type Row, type Tools } from './page.js'
 import { SpotChecks } from './spot-checks.js'
 import { Sweep } from './sweep.js'
 import { Uploads } from './uploads.js'
@@ -154,7 +154,7 @@ export class Replicator {
 
   async #continueSweep(signal: AbortSignal): Promise<void> {
     const { meta, writer } = this.#options.store
-    await this.sweep.step(async (rows, isFull) => {
+    await this.sweep.step(signal, async (rows, isFull) => {
       await this.#replicate(rows, 'sweep', signal)
       if (isFull) writer.later(() => meta.set('swept-to', [this.sweep.position]))
     })
@@ -214,7 +214,7 @@ export class Replicator {
 
   /** Returns whether nothing more is owed. */
   #record({ key: uid, value: entry }: Row, result: Result, source: Source, isHolder: boolean): boolean {
-    const { store, providers, wanted, onCounted } = this.#options
+    const { store, wanted, onCounted } = this.#options
     if (result.kind === 'changed') return false
     if (result.kind === 'withdrawal') {
       const { isComplete: settled, isTold } = result
@@ -229,10 +229,23 @@ export class Replicator {
     const changesRole = needed !== undefined && needed !== (entry.role === 'copy')
     if (copies !== entry.copies || settled !== (entry.owed === null) || changesRole)
       store.snippets.note(uid, entry, { copies, settled, needed })
-    // Newcomers that took no copy may have pushed this one out of the nearest, where a search would find it.
-    if (source === 'sweep' && needed && !changesRole && !result.isUnderWay && !providers.isNearest(entry))
+    if (source !== 'fresh' && !changesRole && this.#mayBeMissed(entry, result, source))
       store.snippets.announceAgain(uid)
     onCounted(uid, shortfall)
     return settled
+  }
+
+  /** Whether a search may no longer find a snippet here that has had no provider records so far. */
+  #mayBeMissed(entry: Entry, count: Counted, source: Source): boolean {
+    const { store, providers, wanted, tuning } = this.#options
+    // Newcomers that took no copy may have pushed this one out of the nearest.
+    if (entry.role === 'copy')
+      return source === 'sweep'
+        ? !count.isUnderWay && !providers.isNearest(entry)
+        : count.copies >= wanted && !providers.isNearest(entry)
+    // An author is named by its holders until its first renewal, but not by those of the first release.
+    const isYoung = store.snippets.now() - entry.created * 1000 < tuning.recordValidity
+    const isUnnamed = (count.copies < wanted && !count.isUnderWay) || count.hasOldPeer
+    return entry.role === 'own' && isYoung && entry.owed === null && isUnnamed
   }
 }

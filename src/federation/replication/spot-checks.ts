@@ -45,9 +45,11 @@ export class SpotChecks {
    */
   async correct(rows: Claimed[], samples: number): Promise<void> {
     const claims = new Map<Peer, Claimed[]>()
+    // A node that is about to give its record up may be left relying on the author's.
+    const isReliedOn = (status: unknown): boolean => status === 'copy' || (status === 'own' && samples === Infinity)
     for (const row of rows) {
       for (const [peer, status] of row.answers)
-        if (status === 'copy' && !claims.get(peer)?.push(row)) claims.set(peer, [row])
+        if (isReliedOn(status) && !claims.get(peer)?.push(row)) claims.set(peer, [row])
     }
     await Promise.all(Array.from(claims, ([peer, claimed]) => this.#correctPeer(peer, claimed, samples)))
   }
@@ -66,8 +68,11 @@ export class SpotChecks {
   }
 
   async #correctPeer(peer: Peer, claimed: Claimed[], samples: number): Promise<void> {
-    const checkAll = (rows: Claimed[]): Promise<unknown> =>
-      Promise.all(rows.map(async ({ uid, answers }) => answers.set(peer, await this.#check(peer, uid))))
+    const checkOne = async ({ uid, answers }: Claimed): Promise<void> => {
+      const verdict = await this.#check(peer, uid)
+      if (verdict !== 'copy') answers.set(peer, verdict)
+    }
+    const checkAll = (rows: Claimed[]): Promise<unknown> => Promise.all(rows.map(checkOne))
     const sample: Claimed[] = []
     const size = Math.min(claimed.length, Math.max(samples, Number(this.#isDue(peer))))
     for (let bytes = 0; samples < Infinity && sample.length < size && bytes < SAMPLE_BYTES;) {

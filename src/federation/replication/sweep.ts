@@ -66,7 +66,12 @@ export class Sweep<Value> {
     this.#options = options
     this.#cursor = [from]
     this.#periodic = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
-    network.peerTable.on('joined', (peer) => this.#note(peer, width))
+    network.peerTable.on('joined', (peer) => {
+      this.#note(peer, width)
+      // When most peers are new, a split has ended, and the other side may have news of any key.
+      const { size } = network.peerTable.peers
+      this.#next.isWhole ||= size >= K && this.#next.changes.size > size / 2
+    })
     network.peerTable.on('left', (peer) => {
       // A node that was cut off may have missed any withdrawal.
       this.#next.isWhole ||= network.peerTable.peers.size === 0
@@ -96,8 +101,8 @@ export class Sweep<Value> {
   }
 
   /** Hands the next page to `handle`, and tells it whether more follow. */
-  async step(handle: Handle<Value>): Promise<void> {
-    const pass = (this.#pass ??= await this.#begin(handle))
+  async step(signal: AbortSignal, handle: Handle<Value>): Promise<void> {
+    const pass = (this.#pass ??= await this.#begin(signal, handle))
     if (pass.changes?.length === 0) return this.#end()
     const lt = pass.wrapped ? [pass.end + 1] : undefined
     const rows = [...this.#options.index.entries({ gt: this.#cursor, lt, limit: PAGE })]
@@ -128,7 +133,7 @@ export class Sweep<Value> {
     this.#options.onDue()
   }
 
-  async #begin(handle: Handle<Value>): Promise<Pass> {
+  async #begin(signal: AbortSignal, handle: Handle<Value>): Promise<Pass> {
     const { network, width, comparing } = this.#options
     const { peers } = network.peerTable
     if (comparing && this.#next.isPeriodic) await this.#sample(handle)
@@ -147,7 +152,7 @@ export class Sweep<Value> {
     const asked = [...changes.keys()].filter(
       (id) => isWhole || isPeriodic || ledger.has(id),
     )
-    const changed = await ledger.compare(asked.flatMap((id) => peers.get(id) ?? []))
+    const changed = await ledger.compare(asked.flatMap((id) => peers.get(id) ?? []), signal)
     const narrowed = Array.from(changes, ([id, change]) => ({ ...change, ranges: changed.get(id) }))
     return isWhole ? pass : { ...pass, changes: narrowed.filter(({ ranges }) => ranges?.size !== 0) }
   }

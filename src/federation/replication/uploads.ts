@@ -2,6 +2,7 @@
  * Replication's offers of records that take a while to send. Few peers are sent to at a time, since on a slow line more
  * transfers would only starve each other. A slow peer's offers go on in the background, and replication goes on without it.
  */
+import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
 import type { ByteSource } from '../../common/byte-source.js'
@@ -31,6 +32,7 @@ const PEERS_AT_ONCE = 4
 const TURN_RECORDS = 32
 const TURN_BYTES = 1024 * 1024
 const MAX_QUEUED = 64
+const REFUSAL_MS = 10 * 60_000
 
 export class Uploads {
   readonly #queues = new Map<Peer, Queue>()
@@ -40,6 +42,8 @@ export class Uploads {
   readonly #patience: number
   readonly #onCaughtUp: () => void
   readonly #draining = new Set<Promise<void>>()
+  /** Uploads that failed when nobody was waiting any more. The next offer is told, so that it turns to another peer. */
+  readonly #lateFailures = new LRUCache<string, Delivery>({ max: 4096, ttl: REFUSAL_MS })
 
   /** `onCaughtUp` is called when a slow peer has been sent all that waited for it. */
   constructor(client: SnippetsClient, originOf: OriginOf, patience: number, onCaughtUp: () => void) {
@@ -54,10 +58,17 @@ export class Uploads {
     await Promise.all(this.#draining)
   }
 
+  forgetRefusals(): void {
+    this.#lateFailures.clear()
+    this.#client.forgetRefusals()
+  }
+
   /** With no record, the offer is of one that the peer has as a spare. */
   async offer(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
     if (!record || record.length <= SMALL_PAYLOAD) return this.#deliver(peer, uid, record)
     const key = uidKey(uid)
+    const failure = this.#lateFailures.get(peer.id + key)
+    if (failure) return failure
     const queue = this.#queues.get(peer) ?? { uploads: new Map<string, Upload>(), isSlow: false }
     const upload = queue.uploads.get(key) ?? { uid, record, done: Promise.withResolvers<Delivery>() }
     if (queue.uploads.size < MAX_QUEUED) queue.uploads.set(key, upload)
@@ -81,6 +92,8 @@ export class Uploads {
         bytes += record.length
         const finish = (delivery: Delivery): void => {
           uploads.delete(key)
+          const ttl = delivery === 'silent' ? 5 * this.#patience : REFUSAL_MS
+          if (queue.isSlow && delivery !== 'stored') this.#lateFailures.set(peer.id + key, delivery, { ttl })
           done.resolve(delivery)
         }
         sending.push(this.#deliver(peer, uid, record).then(finish))

@@ -43,7 +43,11 @@ export function hostKeyOfAddress(address: Multiaddr): string {
   return hostKeyOf(endpointOf(address)?.host ?? '')
 }
 
+/** The id of a key is far shorter. libp2p would also take a URL of any length for one. */
+const MAX_ID_LENGTH = 128
+
 export function isPeerId(text: string): boolean {
+  if (text.length > MAX_ID_LENGTH) return false
   try {
     peerIdFromString(text)
     return true
