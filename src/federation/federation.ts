@@ -203,7 +203,8 @@ export class Federation {
         const isDue = this.replicator.isCatchingUp && this.rechecker.isDue(uid)
         return isDue ? this.rechecker.recheck(uid) : undefined
       },
-      isNearest: (uid, origin, count) => this.providers.isNearest({ position: positionOf(uid), origin }, count),
+      isNearest: (uid, origin, count) =>
+        this.providers.isNearest({ position: positionOf(uid), origin }, count),
       onClaim: (uid, token) => this.#claimRelay.add(uid, token),
       onClaimedHolder: (peer, uid) => this.#claimRelay.show(peer, uid),
     }

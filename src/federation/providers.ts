@@ -53,9 +53,9 @@ export class Providers {
     return nearer < count
   }
 
-  /** An own snippet has records, so that it is found even when all its holders have gone. So has a copy that is far out. */
+  /** An own snippet has records, so that it is found even when all its holders have gone. So has a counted copy that is far out. */
   needsRecords(entry: Entry): boolean {
-    return isProvided(entry) && (entry.role === 'own' || !this.isNearest(entry))
+    return isProvided(entry) && (entry.role === 'own' || (entry.copies > 0 && !this.isNearest(entry)))
   }
 
   /** The holders of this new snippet name this node, so its first records can wait for the next renewal. */

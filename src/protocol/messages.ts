@@ -74,7 +74,13 @@ export function readRequest([type, first, second, third, fourth]: Tuple): Reques
     case 'fetch':
       return [type, bytes(first, UID_BYTES), optional(second, count)]
     case 'offer':
-      return [type, bytes(first, UID_BYTES), lenient(second, hint), lenient(third, count), lenient(fourth, text)]
+      return [
+        type,
+        bytes(first, UID_BYTES),
+        lenient(second, hint),
+        lenient(third, count),
+        lenient(fourth, text),
+      ]
     case 'digests':
       return [type]
     case 'have': {

@@ -4,7 +4,16 @@ import { identity } from 'multiformats/hashes/identity'
 import { Share } from '../../dist/store/index.js'
 import { range, until } from '../helpers/checks.js'
 import { finishRound, isPlaced, layOut, plant } from '../helpers/durability.js'
-import { BRISK, copyHolders, freePort, isSettled, makeSnippet, nearestNodes, startNetwork, startNode } from '../helpers/nodes.js'
+import {
+  BRISK,
+  copyHolders,
+  freePort,
+  isSettled,
+  makeSnippet,
+  nearestNodes,
+  startNetwork,
+  startNode,
+} from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { plainClient } from '../helpers/strangers.js'
 
@@ -45,6 +54,22 @@ describe('a round of replication', () => {
     const asked = await uidsAsked(watcher, () => finishRound(nodes))
     assert.ok(asked > 128 && asked < 300, String(asked))
     await until(() => isPlaced(nodes, lost))
+  })
+})
+
+describe('a snippet that has expired and is not yet deleted', () => {
+  it('is not counted, nor sent to a newcomer', async () => {
+    let skew = 0
+    const tuning = { ...BRISK, now: () => Date.now() + skew }
+    const author = await startNode({}, tuning)
+    await author.add('for an hour', { expires: '1h' })
+    const uid = await author.add('for good')
+    skew = 2 * 3_600_000
+    const asked = await uidsAsked(author, async () => {
+      const newcomer = await startNode({ peers: author.addresses }, tuning)
+      await until(() => newcomer.has(uid))
+    })
+    assert.equal(asked, 1)
   })
 })
 

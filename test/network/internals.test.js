@@ -84,6 +84,19 @@ describe("libp2p's internals", () => {
       assert.deepEqual([near, far].map(internals.wasClosedAsIdle), [asIdle, asIdle])
     }
   })
+
+  it('tell it also to a peer that writes before it reads', async () => {
+    const { near, far } = await connected()
+    const { socket } = near.maConn
+    socket._handle.readStop()
+    internals.closeAsIdle(far)
+    for (const id of [1, 2, 3]) {
+      await new Promise((resolve) => socket.write(Uint8Array.of(id), () => setImmediate(resolve)))
+    }
+    socket._handle?.readStart()
+    await until(() => near.status !== 'open')
+    assert.equal(internals.wasClosedAsIdle(near), true)
+  })
 })
 
 describe("kad-dht's internals", () => {

@@ -22,7 +22,10 @@ const nodes = new Map()
 
 export async function start(number, peers, maxConnections) {
   if (nodes.size === 0) cleanUp(() => Promise.all(Array.from(nodes.values(), (node) => node.stop())))
-  const node = await openNode({ data: temporaryFolder(), listen: [LOOPBACK], peers }, { maxConnections, ...SLOW })
+  const node = await openNode(
+    { data: temporaryFolder(), listen: [LOOPBACK], peers },
+    { maxConnections, ...SLOW },
+  )
   nodes.set(number, node)
   const { host, peerTable } = node.federation.network
   host.addEventListener('connection:open', ({ detail }) => detail.direction === 'outbound' && note('dial'))
@@ -44,7 +47,10 @@ export const roles = (number, uids) => uids.map((uid) => roleOn(nodes.get(number
 
 export async function add(number, text, expires) {
   let added
-  const hops = await hopsOf(offerOf(text), async () => (added = await nodes.get(number).publish(text, { expires })))
+  const hops = await hopsOf(
+    offerOf(text),
+    async () => (added = await nodes.get(number).publish(text, { expires })),
+  )
   return { uid: added.uid, hops }
 }
 

@@ -10,12 +10,22 @@ import type { Tuning } from '../../common/tuning.js'
 import type { Network } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
+import { hasExpired } from '../../snippet/record.js'
 import { rangeOf, Share, type Entry, type Store } from '../../store/index.js'
 import type { Providers } from '../providers.js'
 import type { Shortfall } from '../shortfall.js'
 import type { Throttle } from '../throttle.js'
 import { Ledger } from './ledger.js'
-import { MARGIN, PAGE, replicatePage, WITHDRAWAL_WIDTH, type Counted, type Result, type Row, type Tools } from './page.js'
+import {
+  MARGIN,
+  PAGE,
+  replicatePage,
+  WITHDRAWAL_WIDTH,
+  type Counted,
+  type Result,
+  type Row,
+  type Tools,
+} from './page.js'
 import { SpotChecks } from './spot-checks.js'
 import { Sweep } from './sweep.js'
 import { Uploads } from './uploads.js'
@@ -189,7 +199,11 @@ export class Replicator {
     const mine = page.filter(
       ({ value }) => network.serving || value.role === 'own' || value.from === Share.NOBODY,
     )
-    const rows = mine.filter(({ key }) => !isPlacing(key))
+    // Every peer would be sent an expired record, and refuse it.
+    const now = store.snippets.now()
+    const rows = mine.filter(
+      ({ key, value }) => !isPlacing(key) && !(value.state === 'held' && hasExpired(value, now)),
+    )
     if (rows.length < mine.length) this.#retryLater()
     if (rows.length === 0) return
 
@@ -229,8 +243,7 @@ export class Replicator {
     const changesRole = needed !== undefined && needed !== (entry.role === 'copy')
     if (copies !== entry.copies || settled !== (entry.owed === null) || changesRole)
       store.snippets.note(uid, entry, { copies, settled, needed })
-    if (source !== 'fresh' && !changesRole && this.#mayBeMissed(entry, result, source))
-      store.snippets.announceAgain(uid)
+    if (!changesRole && this.#mayBeMissed(entry, result, source)) store.snippets.announceAgain(uid)
     onCounted(uid, shortfall)
     return settled
   }
@@ -238,11 +251,9 @@ export class Replicator {
   /** Whether a search may no longer find a snippet here that has had no provider records so far. */
   #mayBeMissed(entry: Entry, count: Counted, source: Source): boolean {
     const { store, providers, wanted, tuning } = this.#options
-    // Newcomers that took no copy may have pushed this one out of the nearest.
+    // Only a count shows that the nearer peers will not take this copy, and that they are still there.
     if (entry.role === 'copy')
-      return source === 'sweep'
-        ? !count.isUnderWay && !providers.isNearest(entry)
-        : count.copies >= wanted && !providers.isNearest(entry)
+      return (source === 'retry' ? count.copies >= wanted : !count.isUnderWay) && !providers.isNearest(entry)
     // An author is named by its holders until its first renewal, but not by those of the first release.
     const isYoung = store.snippets.now() - entry.created * 1000 < tuning.recordValidity
     const isUnnamed = (count.copies < wanted && !count.isUnderWay) || count.hasOldPeer

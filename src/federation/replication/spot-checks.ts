@@ -46,7 +46,8 @@ export class SpotChecks {
   async correct(rows: Claimed[], samples: number): Promise<void> {
     const claims = new Map<Peer, Claimed[]>()
     // A node that is about to give its record up may be left relying on the author's.
-    const isReliedOn = (status: unknown): boolean => status === 'copy' || (status === 'own' && samples === Infinity)
+    const isReliedOn = (status: unknown): boolean =>
+      status === 'copy' || (status === 'own' && samples === Infinity)
     for (const row of rows) {
       for (const [peer, status] of row.answers)
         if (isReliedOn(status) && !claims.get(peer)?.push(row)) claims.set(peer, [row])

@@ -3,6 +3,7 @@
  * looks only at the keys near those peers, and with a ledger only at the ranges that have changed. It starts where the last
  * one stopped, and wraps around at the end.
  */
+import { LRUCache } from 'lru-cache'
 import { distance, K } from '../../common/keyspace.js'
 import type { Tuning } from '../../common/tuning.js'
 import type { Network, Peer } from '../../network/index.js'
@@ -50,11 +51,16 @@ interface Pass {
 
 type Handle<Value> = (rows: IndexEntry<Uint8Array, Value>[], isFull: boolean) => Promise<void>
 
+const MANY_RETURNED = K / 2
+
 export class Sweep<Value> {
   /** When the next page is due, by performance.now(). Infinity while there is nothing to do. */
   due = 0
   readonly #options: SweepOptions<Value>
   readonly #periodic: NodeJS.Timeout
+  readonly #departed = new LRUCache<string, true>({ max: 256 })
+  /** How many of those have come back since the last pass began. */
+  #returned = 0
   #cursor: Tuple
   #sampleCursor: Tuple | undefined
   #pass: Pass | undefined
@@ -68,13 +74,13 @@ export class Sweep<Value> {
     this.#periodic = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
     network.peerTable.on('joined', (peer) => {
       this.#note(peer, width)
-      // When most peers are new, a split has ended, and the other side may have news of any key.
-      const { size } = network.peerTable.peers
-      this.#next.isWhole ||= size >= K && this.#next.changes.size > size / 2
+      // When many peers return together, a split has ended, and the other side may have news of any key.
+      if (this.#departed.delete(peer.id) && ++this.#returned >= MANY_RETURNED) this.#next.isWhole = true
     })
     network.peerTable.on('left', (peer) => {
       // A node that was cut off may have missed any withdrawal.
       this.#next.isWhole ||= network.peerTable.peers.size === 0
+      this.#departed.set(peer.id, true)
       this.#note(peer, width + K)
     })
   }
@@ -140,6 +146,7 @@ export class Sweep<Value> {
     const { isWhole, isPeriodic, changes } = this.#next
     const pass = { end: this.position, wrapped: false, changes: undefined }
     this.#next = { isWhole: false, isPeriodic: false, changes: new Map() }
+    this.#returned = 0
     // Until the peers have been compared, this stands for a pass over everything.
     this.#pass = pass
     if (!comparing) return isWhole || isPeriodic ? pass : { ...pass, changes: [...changes.values()] }
@@ -149,10 +156,11 @@ export class Sweep<Value> {
     for (const peer of isWhole || isPeriodic ? peers.values() : []) {
       changes.set(peer.id, { peer, rank: width + K })
     }
-    const asked = [...changes.keys()].filter(
-      (id) => isWhole || isPeriodic || ledger.has(id),
+    const asked = [...changes.keys()].filter((id) => isWhole || isPeriodic || ledger.has(id))
+    const changed = await ledger.compare(
+      asked.flatMap((id) => peers.get(id) ?? []),
+      signal,
     )
-    const changed = await ledger.compare(asked.flatMap((id) => peers.get(id) ?? []), signal)
     const narrowed = Array.from(changes, ([id, change]) => ({ ...change, ranges: changed.get(id) }))
     return isWhole ? pass : { ...pass, changes: narrowed.filter(({ ranges }) => ranges?.size !== 0) }
   }
@@ -192,7 +200,8 @@ export class Sweep<Value> {
     const isEntrusted = reach < Infinity && comparing?.isEntrusted(value)
     const relevant = changes.filter(
       ({ peer, rank, ranges }) =>
-        (ranges?.has(range) ?? true) && (!isEntrusted || (rank > width && distance(peer.position, position) < reach)),
+        (ranges?.has(range) ?? true) &&
+        (!isEntrusted || (rank > width && distance(peer.position, position) < reach)),
     )
     if (relevant.length === 0) return false
     const reliedOn = comparing?.reliesOn(value)

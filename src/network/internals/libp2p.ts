@@ -30,7 +30,7 @@ interface Components {
 }
 
 interface ConnectionParts {
-  maConn: { socket: Socket }
+  maConn: { socket: Socket; sendReset(): void }
   muxer: {
     remoteGoAway?: number
     sendPing(id: number): void
@@ -158,6 +158,7 @@ export function createPinger(connection: Connection): (onAnswer: () => void) => 
 
 /** libp2p's error code for a connection that was closed to make room. */
 const GARBAGE_COLLECTED = 0x1005
+const LINGER_MS = 5000
 const closedHere = new WeakSet<Connection>()
 
 /** Closes a connection, and tells the peer that this node is still running. */
@@ -166,9 +167,12 @@ export function closeAsIdle(connection: Connection): void {
   const { muxer, maConn } = partsOf(connection)
   closedHere.add(connection)
   muxer.sendGoAway(GARBAGE_COLLECTED)
-  // libp2p's `close` would first end each stream, and wait for that. An abort resets the socket, which could discard
-  // the frame, unless the socket is ending already.
-  maConn.socket.end()
+  // libp2p's `close` would first end each stream, and wait for that. An abort destroys the socket, and a peer that is
+  // writing then gets a reset before it has read the frame. So the socket stays until the peer has closed it too.
+  const { socket } = maConn
+  socket.end().removeAllListeners('data').resume().unref()
+  socket.write = () => true
+  maConn.sendReset = () => void setTimeout(() => socket.destroy(), LINGER_MS).unref()
   connection.abort(new Error('The connection was closed to make room'))
 }
 

@@ -2,7 +2,13 @@
  * INTERNALS of @chainsafe/libp2p-noise: Noise, with the same bytes on the wire and less work for each of them. It relies
  * on what Noise does with a key and on its decoder, which test/network/internals.test.js checks, so package.json names the exact version.
  */
-import { createPrivateKey, createPublicKey, createSecretKey, diffieHellman, type KeyObject } from 'node:crypto'
+import {
+  createPrivateKey,
+  createPublicKey,
+  createSecretKey,
+  diffieHellman,
+  type KeyObject,
+} from 'node:crypto'
 import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/libp2p-noise'
 import { asCrypto, defaultCrypto, nodeCrypto } from '@chainsafe/libp2p-noise/crypto'
 import type { ConnectionEncrypter, SecuredConnection } from '@libp2p/interface'
