@@ -104,7 +104,7 @@ async function readWhileReplacing(network, snippets, reads) {
   for (let done = 0; done < replacements; done++) {
     const [leaving] = network.nodes.splice(random.below(network.nodes.length), 1)
     await leaving.worker.destroy(leaving.number)
-    const joining = network.addNode()
+    // These reads come before replication has made up for the loss, and while it does.
     while (hops.length < (reads * (done + 1)) / replacements) {
       const [{ worker, number }, { uid, text }] = [random.pick(network.nodes), random.pick(snippets)]
       if ((await worker.roles(number, [uid]))[0]) continue
@@ -112,7 +112,7 @@ async function readWhileReplacing(network, snippets, reads) {
       hops.push(read.hops)
       if (read.text !== text) misses.push(read.text)
     }
-    await joining
+    await network.addNode()
     await network.rest()
   }
   const { 'provider search': searches = 0 } = await network.total('takeCounts')

@@ -9,12 +9,14 @@ import { closeAsIdle } from './internals/libp2p.js'
 import { Link } from './link.js'
 
 /** A `needed` peer is one that the operator joined, or a near neighbour. Any other that holds copies is a `member`. */
-export type Standing = 'needed' | 'member' | 'client'
+export type Standing = 'needed' | 'member' | 'client' | 'unidentified'
 
 /** Members give way to clients only when they have more than this share of the places. */
 const MEMBER_SHARE = 2 / 3
 /** A host with more than this share gives way first, even if its connections are busy. */
 const HOST_SHARE = 1 / 2
+/** One search dials many peers at once, and they must not displace each other. So this many may be in use beyond the limit. */
+const SLACK = 64
 
 /** How many of the items each host has. */
 function countByHost<T>(items: T[], hostOf: (item: T) => string): (item: T) => number {
@@ -31,22 +33,25 @@ function hostOf(connection: Connection | MultiaddrConnection): string {
   return host
 }
 
-/** Closes one of the `others` if, with the connection that has just opened, there are more than the limit. */
+/** Closes one of the connections if there are more than the limit, but not the `newcomer`. Returns whether it did. */
 export function makeRoom(
-  others: Connection[],
+  open: Connection[],
+  newcomer: Connection | undefined,
   { maxConnections: limit, requestTimeout }: Tuning,
   standings: () => (peer: string) => Standing,
-): void {
-  if (others.length < limit) return
+): boolean {
+  if (open.length <= limit) return false
+  const others = open.filter((connection) => connection !== newcomer)
   const standingOf = standings()
   // Only a peer's newest connection has its standing, or one peer could fill every place.
   const newest = new Map(others.map((connection) => [connection.remotePeer.toString(), connection]))
-  const groups: Record<Standing, Connection[]> = { needed: [], member: [], client: [] }
-  for (const connection of others) {
+  const standing = (connection: Connection): Standing => {
     const peer = connection.remotePeer.toString()
-    groups[newest.get(peer) === connection ? standingOf(peer) : 'client'].push(connection)
+    return newest.get(peer) === connection ? standingOf(peer) : 'client'
   }
-  const { needed, member, client } = groups
+  const [needed, member, client]: [Connection[], Connection[], Connection[]] = [[], [], []]
+  for (const connection of others)
+    ({ needed, member, client, unidentified: client })[standing(connection)].push(connection)
   const membersGiveWay = client.length === 0 || needed.length + member.length > limit * MEMBER_SHARE
   const candidates = membersGiveWay && member.length > 0 ? member : client
 
@@ -63,7 +68,10 @@ export function makeRoom(
       placesOfHost(b) - placesOfHost(a) ||
       Link.of(a).usedAt - Link.of(b).usedAt,
   )
-  if (leastUseful) closeAsIdle(leastUseful)
+  if (!leastUseful) return false
+  if (isBusy(leastUseful) && standing(leastUseful) !== 'client' && open.length <= limit + SLACK) return false
+  closeAsIdle(leastUseful)
+  return true
 }
 
 /** The same for incoming connections that have not finished their handshake: the oldest of the busiest host goes. */

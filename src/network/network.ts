@@ -2,6 +2,7 @@ import type { Connection, PeerId, StreamHandler } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { shortForm } from '../common/net/address.js'
+import { Job } from '../common/job.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
 import { AddressBook } from './addresses/address-book.js'
@@ -61,6 +62,7 @@ export class Network {
   readonly #options: NetworkOptions
   readonly #addressBook: AddressBook
   readonly #explorer: Explorer
+  readonly #trimming: Job
   readonly #stopping = sharedController()
 
   static async create(options: NetworkOptions): Promise<Network> {
@@ -108,8 +110,12 @@ export class Network {
       log,
     })
 
+    this.#trimming = new Job('closing connections', log, () =>
+      Promise.resolve(this.#makeRoom()).then(() => Infinity),
+    )
+
     banList.hangUp = (id) => peerTable.hangUp(id, new Error('this node has banned or left that peer'))
-    host.addEventListener('connection:open', ({ detail }) => this.#makeRoomFor(detail))
+    host.addEventListener('connection:open', ({ detail }) => this.#makeRoom(detail))
     peerTable.on('identified', ({ peerId, addresses, servesDht }) => {
       if (addresses.length === 0) dht.evict(peerId).catch(ignore)
       else if (servesDht) dht.consider(peerId)
@@ -247,20 +253,37 @@ export class Network {
   async stop(): Promise<void> {
     this.#stopping.abort()
     this.peerTable.stop()
-    await Promise.all([this.dialer.stop(), this.#addressBook.stop(), this.#explorer.stop()])
+    await Promise.all([
+      this.dialer.stop(),
+      this.#addressBook.stop(),
+      this.#explorer.stop(),
+      this.#trimming.stop(),
+    ])
     // Nothing is owed on the wire by now, and a graceful close would wait on every slow peer.
     for (const connection of this.host.getConnections()) connection.abort(new Error('The node is stopping'))
     await this.host.stop()
   }
 
-  #makeRoomFor(newcomer: Connection): void {
-    const others = this.host.getConnections().filter((each) => each !== newcomer && each.status === 'open')
-    makeRoom(others, this.#options.tuning, () => {
-      const joined = this.dialer.targets.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
-      const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
-      const needed = new Set([...joined, ...neighbours])
-      return (peer): Standing =>
-        needed.has(peer) ? 'needed' : this.peerTable.peers.has(peer) ? 'member' : 'client'
-    })
+  /** Connections that are spared for being in use are looked at again a little later. */
+  #makeRoom(newcomer?: Connection): void {
+    const { tuning } = this.#options
+    const open = (): Connection[] => this.host.getConnections().filter(({ status }) => status === 'open')
+    while (makeRoom(open(), newcomer, tuning, this.#standings));
+    if (open().length > tuning.maxConnections) this.#trimming.wake(tuning.requestTimeout / 5)
+  }
+
+  readonly #standings = (): ((peer: string) => Standing) => {
+    const { peers, identified } = this.peerTable
+    const joined = this.dialer.targets.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
+    const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
+    const needed = new Set([...joined, ...neighbours])
+    return (peer) =>
+      needed.has(peer)
+        ? 'needed'
+        : peers.has(peer)
+          ? 'member'
+          : identified.has(peer)
+            ? 'client'
+            : 'unidentified'
   }
 }

@@ -30,7 +30,7 @@ export function inProcess(module, { prefix = [], flags = [] } = {}) {
   const call = (name, args) =>
     new Promise((resolve, reject) => {
       waiting.set(next, { resolve, reject })
-      child.send({ id: next++, name, args })
+      child.send({ id: next++, name, args }, (error) => error && reject(error))
     })
   return new Proxy({}, { get: (_, name) => (name === 'then' ? undefined : (...args) => call(name, args)) })
 }

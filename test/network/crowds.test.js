@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { connect } from 'node:net'
+import { multiaddr } from '@multiformats/multiaddr'
 import { Link } from '../../dist/network/link.js'
 import { range, until } from '../helpers/checks.js'
 import { BRISK, hostPortOf, knows, startNetwork, startNode } from '../helpers/nodes.js'
 import { cleanUp } from '../helpers/scope.js'
-import { plainClient } from '../helpers/strangers.js'
+import { plainClient, scriptedPeer } from '../helpers/strangers.js'
 
 const hostOf = (node) => node.federation.network.host
 const isOpen = ({ host }) => host.getConnections().some(({ status }) => status === 'open')
@@ -74,12 +75,25 @@ describe('at the connection limit', () => {
       await until(() => knows(hub, member.peerId))
       members.push(member)
     }
-    assert.ok(hostOf(hub).getConnections().length <= 23)
+    await until(() => hostOf(hub).getConnections().length <= 23)
     assert.equal(peerTable.peers.size, 26)
     assert.deepEqual(left, [])
     assert.ok(members.every((member) => knows(member, hub.peerId)))
     for (const peer of peerTable.peers.values()) await hub.federation.client.ping(peer)
     assert.deepEqual(left, [])
+  })
+
+  it('peers that one search dials do not displace each other, and are closed once they are idle', async () => {
+    const node = await startNode({ listen: [] }, { maxConnections: 2, requestTimeout: 2000 })
+    const peers = await Promise.all(range(6).map(() => scriptedPeer(({ reply }) => reply(['missing', []]))))
+    const { network, client } = node.federation
+    const fetchFrom = async ({ peerId, address }) => {
+      const addresses = network.policy.accept([multiaddr(address)], 'loopback')
+      const peer = await network.peerTable.reach(network.peerTable.contact(peerId, addresses))
+      return (await client.fetch(peer, new Uint8Array(16))).type
+    }
+    assert.deepEqual(await Promise.all(peers.map(fetchFrom)), Array(6).fill('missing'))
+    await until(() => hostOf(node).getConnections().length === 2)
   })
 
   it("one host's crowd does not displace another host's client, nor its handshake", async () => {
