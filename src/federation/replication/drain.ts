@@ -3,7 +3,6 @@
  * already, so a second run sends only what the first could not.
  */
 import { within } from '../../common/async.js'
-import { K } from '../../common/keyspace.js'
 import type { Progress } from '../../common/progress.js'
 import { THIS_MACHINE, type Contact } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
@@ -12,7 +11,7 @@ import type { Clock } from '../clock.js'
 import type { Shortfall } from '../shortfall.js'
 import type { ClaimRelay, ClaimRow } from './claim-relay.js'
 import type { Forwarded } from './forward.js'
-import { PAGE, replicatePage, type Result, type Row, type Tools } from './page.js'
+import { PAGE, partingRound, replicatePage, type Result, type Row, type Tools } from './page.js'
 
 export interface DrainOptions {
   store: Store
@@ -83,14 +82,7 @@ async function handOver(
   onProgress: Progress,
 ): Promise<void> {
   const { store, tools, clock, wanted, signal } = options
-  const round = {
-    wanted: Math.max(1, wanted),
-    width: wanted + K,
-    self: undefined,
-    leaveToNearer: false,
-    samples: Infinity,
-    signal,
-  }
+  const round = partingRound(wanted, signal)
   let rows = page.filter(
     ({ value }) => value.state !== 'held' || (value.expires ?? Infinity) * 1000 > clock.certain,
   )

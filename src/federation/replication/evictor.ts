@@ -5,13 +5,12 @@
  */
 import { within } from '../../common/async.js'
 import { Job } from '../../common/job.js'
-import { K } from '../../common/keyspace.js'
 import type { Logger } from '../../common/log.js'
 import type { Tuning } from '../../common/tuning.js'
 import type { Tuple } from '../../okvs/index.js'
 import { uidKey } from '../../snippet/uid.js'
 import { batchOf, bytesByRole, Share, type Store } from '../../store/index.js'
-import { replicatePage, type Result, type Row, type Tools } from './page.js'
+import { partingRound, replicatePage, type Result, type Row, type Tools } from './page.js'
 
 export interface EvictorOptions {
   store: Store
@@ -103,14 +102,7 @@ export class Evictor {
   async #release(rows: Row[], signal: AbortSignal): Promise<boolean> {
     const { store, tools, wanted } = this.#options
     const { leaving } = store.snippets
-    const round = {
-      wanted: Math.max(1, wanted),
-      width: wanted + K,
-      self: undefined,
-      leaveToNearer: false,
-      samples: Infinity,
-      signal,
-    }
+    const round = partingRound(wanted, signal)
     // The operator has let an unpinned snippet go, so it needs no more copies than the federation can give.
     const isSafe = ({ value }: Row, result: Result | undefined): boolean =>
       (result?.kind === 'held' && result.copies >= round.wanted) ||

@@ -1,6 +1,7 @@
 /** One round of replication for a page of snippets: ask the peers near each, check a sample, and fill what is missing. */
 import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
+import { K } from '../../common/keyspace.js'
 import type { Network, Peer } from '../../network/index.js'
 import type { IndexEntry } from '../../okvs/index.js'
 import type { SnippetsClient } from '../../protocol/index.js'
@@ -40,6 +41,18 @@ export interface Round {
   /** How many of each peer's claims are checked. */
   samples: number
   signal: AbortSignal
+}
+
+/** For records that this node is about to give up. It does not count itself, and checks every copy. */
+export function partingRound(wanted: number, signal: AbortSignal): Round {
+  return {
+    wanted: Math.max(1, wanted),
+    width: wanted + K,
+    self: undefined,
+    leaveToNearer: false,
+    samples: Infinity,
+    signal,
+  }
 }
 
 export interface Counted extends Count {
