@@ -21,6 +21,8 @@ export interface AskOptions {
 type Kind = 'small' | 'offer' | 'largeOffer' | 'mediumFetch' | 'largeFetch'
 
 const MEDIUM_BYTES = 256 * 1024
+/** A large record's stream waits this long for the next one. Kept for good, they would pile up with each burst. */
+const BULK_IDLE_MS = 2000
 
 /** Sends requests to one peer, on streams that stay open between them. */
 export class Requester {
@@ -35,7 +37,7 @@ export class Requester {
     largeFetch: pLimit(5),
   }
   #shared: Promise<Channel> | undefined
-  readonly #idleBulk: Channel[] = []
+  readonly #idleBulk: { channel: Channel; timer: NodeJS.Timeout }[] = []
   #connection: Connection | undefined
 
   constructor(peer: Peer, timeout: number) {
@@ -102,7 +104,8 @@ export class Requester {
 
   async #askBulk(request: Request, options: RequestOptions, signal?: AbortSignal): Promise<Answer> {
     const idle = this.#idleBulk.pop()
-    const channel = idle && !idle.closed ? idle : await this.#open()
+    clearTimeout(idle?.timer)
+    const channel = idle && !idle.channel.closed ? idle.channel : await this.#open()
     const cancel = (): void => channel.abort(new Error('The transfer is no longer needed'))
     signal?.addEventListener('abort', cancel)
     try {
@@ -112,7 +115,7 @@ export class Requester {
       signal?.removeEventListener('abort', cancel)
       // A peer that answers before it has the whole record does not want the rest.
       if (channel.isSending) cancel()
-      this.#idleBulk.push(channel)
+      this.#idleBulk.push({ channel, timer: setTimeout(cancel, BULK_IDLE_MS).unref() })
     }
   }
 

@@ -87,6 +87,17 @@ describe('reading', () => {
     )
   })
 
+  it('closes the streams of large records once they are idle', async () => {
+    const holder = await startNode({ copies: 0 })
+    const uids = await Promise.all(range(4).map((index) => holder.add(String(index).repeat(400_000))))
+    const reader = await startNode({ listen: [], peers: holder.addresses })
+    await Promise.all(uids.map((uid) => reader.ref(uid)))
+    const [connection] = reader.federation.network.host.getConnections()
+    const open = () => connection.streams.filter(({ protocol }) => protocol.includes('snippets')).length
+    assert.ok(open() > 2)
+    await until(() => open() <= 2)
+  })
+
   it('says that it could not ask when it has peers and reaches none', async () => {
     const node = await startNode({ peers: [`/ip4/127.0.0.1/tcp/${await freePort()}`] })
     await assert.rejects(node.ref(UNKNOWN_UID), { code: 'UNREACHABLE' })
