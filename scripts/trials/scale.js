@@ -114,13 +114,14 @@ async function readWhileReplacing(network, snippets, reads) {
     }
     await network.addNode()
     await network.rest()
+    if ((done + 1) % 10 === 0) say(`${done + 1} of ${replacements} replaced, ${misses.length} reads missed`)
   }
-  const { 'provider search': searches = 0 } = await network.total('takeCounts')
+  const { 'provider search': searches = 0, dial = 0 } = await network.total('takeCounts')
   const [median, p99] = [quantile(hops, 0.5), quantile(hops, 0.99)]
   say(
     `${hops.length} reads while ${replacements} nodes were replaced: ${misses.length} missed; ` +
       `${median} hops at the median, ${(sum(hops) / hops.length).toFixed(2)} on average, ${p99} at p99; ` +
-      `${searches} also began a provider search`,
+      `${searches} also began a provider search. A replacement, with its reads, took ${Math.round(dial / replacements)} dials`,
   )
   assert.deepEqual(misses, [])
   assert.ok(median <= 3 && p99 <= 5, 'Reads took too many hops')

@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util'
 import { openScope } from '../../test/helpers/scope.js'
 
 /** No script runs longer than this, whatever goes wrong. */
-const LIMIT_MS = 60 * 60_000
+const LIMIT_MS = 90 * 60_000
 
 /** Runs a script's body with its numeric flags, then cleans up all that it started, also on a signal. */
 export async function trial(defaults, body) {
