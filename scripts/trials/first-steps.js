@@ -3,16 +3,15 @@
 import assert from 'node:assert/strict'
 import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { CLI, printed, ROOT, run, start } from '../../test/helpers/processes.js'
+import { printed, ROOT, start } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { cleanUp, temporaryFolder } from '../../test/helpers/scope.js'
-import { createInternet, daemonOn, publicV4 } from './internet.js'
+import { commandOn, createInternet, daemonOn, publicV4 } from './internet.js'
 import { trial } from './trial.js'
 
 await trial({}, async () => {
   const { conditions, addHost, addHostBehindNat } = createInternet(1)
   conditions.delay = 20
-  const command = ({ prefix }, args, options) => run([...prefix, process.execPath, CLI, ...args], options)
   const text = seeded('first steps').text(100_000)
   const file = join(temporaryFolder(), 'notes.txt')
   writeFileSync(file, text)
@@ -20,12 +19,12 @@ await trial({}, async () => {
 
   async function shareThrough(peer) {
     conditions.blocks = () => false
-    const added = await command(laptop, ['add', file, '--peer', peer])
+    const added = await commandOn(laptop, ['add', file, '--peer', peer])
     assert.match(added.stderr, /1 copy on peers[^]*reads it on any machine/)
     conditions.blocks = (...ends) => ends.includes(laptop.router)
     const [, ticket] = /^Ticket: (\S+)$/m.exec(added.stderr)
     const HOME = temporaryFolder()
-    const read = await command(reader, ['ref', ticket], { env: { HOME } })
+    const read = await commandOn(reader, ['ref', ticket], { env: { HOME } })
     assert.ok(read.stdout === text, read.stderr)
     assert.deepEqual(readdirSync(HOME), [])
     console.log(`With --peer ${peer} and the laptop off, the ticket ${ticket} gave the file.`)
@@ -47,7 +46,7 @@ await trial({}, async () => {
     http: '0.0.0.0:4748',
   })
   const [link] = /^http\S+/m.exec(await shareThrough(`http://${publicV4(4)}:4748`))
-  assert.ok((await command(reader, ['ref', link, '--follow'])).stdout === text)
+  assert.ok((await commandOn(reader, ['ref', link, '--follow'])).stdout === text)
   assert.match((await cloud.json(['add'], { input: 'from the cloud' })).ticket, /@44\.128\.0\.4:4747$/)
   console.log('The server in the cloud learnt its outside address from that one client.')
 })

@@ -5,7 +5,7 @@ import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import ipaddr from 'ipaddr.js'
 import { until } from '../../test/helpers/checks.js'
-import { start, startDaemon } from '../../test/helpers/processes.js'
+import { CLI, run, start, startDaemon } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { cleanUp } from '../../test/helpers/scope.js'
 
@@ -18,7 +18,7 @@ export const publicV6 = (number) => `3000::${number}`
 const QUEUE_MS = 1000
 
 const ip = (line) => execFileSync('ip', line.split(' '), { stdio: 'pipe' })
-const shell = ({ name }, script) => execFileSync('ip', ['netns', 'exec', name, 'bash', '-c', script])
+export const shell = ({ name }, script) => execFileSync('ip', ['netns', 'exec', name, 'bash', '-c', script])
 let made = 0
 
 function namespace() {
@@ -48,6 +48,31 @@ export async function daemonOn(host, flags = [], options = {}) {
     ...(await startDaemon(flags, { prefix: host.prefix, listen: null, http: 'off', ...options })),
   }
 }
+
+/** A local network with no router. `plug` adds a host to it, whose `moveTo` gives it another address. */
+export function createLan() {
+  const { name: hub } = namespace()
+  ip(`-n ${hub} link add hub type bridge mcast_snooping 0`)
+  ip(`-n ${hub} link set hub up`)
+  function plug(address) {
+    const host = namespace()
+    const { name } = host
+    ip(`-n ${hub} link add ${name} type veth peer name lan netns ${name}`)
+    ip(`-n ${hub} link set ${name} master hub up`)
+    ip(`-n ${name} link set lan up`)
+    host.moveTo = (next) => {
+      ip(`-n ${name} addr flush dev lan`)
+      ip(`-n ${name} addr add ${next}/24 dev lan`)
+    }
+    host.moveTo(address)
+    return host
+  }
+  return { plug }
+}
+
+/** Runs the command on a host. */
+export const commandOn = ({ prefix }, args, options) =>
+  run([...prefix, process.execPath, CLI, ...args], options)
 
 export function createInternet(seed) {
   const random = seeded(seed)

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict'
 import { parseArgs } from 'node:util'
 import { openScope } from '../../test/helpers/scope.js'
 
@@ -23,4 +24,13 @@ export async function trial(defaults, body) {
   }
   await close()
   process.exit()
+}
+
+/** Resolves to the seconds that a task took, as text. It fails if they were more than `limit`. */
+export async function secondsFor(limit, task) {
+  const start = performance.now()
+  await task()
+  const seconds = (performance.now() - start) / 1000
+  assert.ok(seconds <= limit, `It took ${seconds.toFixed(1)} s, and the limit is ${limit} s`)
+  return `${seconds.toFixed(1)} s`
 }

@@ -11,6 +11,7 @@ export function withFederation<T>(options: Options, use: (session: Session) => P
         if (codeOf(error) !== 'UNREACHABLE') throw error
         note(printable(messageOf(error)))
       })
+    if (session.daemon && options.lan) note('--lan has no effect while a daemon runs. Give it to the daemon.')
     if (session.daemon) await Promise.all((options.peer ?? []).map(join))
     return use(session)
   })

@@ -29,3 +29,6 @@ export function report({ json }: { json?: boolean }, result: object, sentence: s
   if (json) printJson(result)
   else note(sentence)
 }
+
+/** How a node is reached, in a word. */
+export const describeVia = (via: string): string => (via === 'websocket' ? 'WebSocket' : via)

@@ -46,6 +46,7 @@ export function createProgram(): Command {
     "join this HOST[:PORT] or gateway's URL, and remember it (repeatable)",
     collect,
   ] as const
+  const lan = ['--lan', 'find and join other --lan nodes on the local network'] as const
 
   command(
     'daemon',
@@ -63,6 +64,8 @@ export function createProgram(): Command {
       "tell peers this address in place of the node's own (repeatable)",
       collect,
     )
+    .option('--relay <size>', 'bytes a second to lend to peers behind NAT, or "off" (default: 1MiB)')
+    .option(...lan)
     .option('--http <[host:]port>', 'serve HTTP here, or "off" (default: 127.0.0.1:4748)')
     .option('--public-url <url>', "the gateway's link as people use it, with any sub-path")
     .option('--read-only', 'publish and withdraw nothing over HTTP')
@@ -86,6 +89,7 @@ export function createProgram(): Command {
     .option('--expires <when>', 'a duration such as 10m, 1h or 7d, or a date (default: never)')
     .option('--encoding <label>', 'the encoding of the input, if it is not UTF-8')
     .option(...peer)
+    .option(...lan)
   command(
     'ref <uid>',
     'print the text of a uid, link or ticket',
@@ -93,6 +97,7 @@ export function createProgram(): Command {
   )
     .option('--follow', 'get it from the gateway in the link, and verify it')
     .option(...peer)
+    .option(...lan)
   command(
     'share <uid>',
     "print a snippet's link and ticket",

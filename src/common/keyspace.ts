@@ -12,6 +12,9 @@ export function positionOfKey(multihash: Uint8Array): number {
   return bytesOf(sha256(multihash), POSITION_BITS / 8).reduce((position, byte) => position * 256 + byte, 0)
 }
 
+/** Added to a position, this puts it farther from every key than all plain positions, and keeps the order among its like. */
+export const OUTER_RING = 2 ** POSITION_BITS
+
 /** Kademlia's XOR distance, in two halves because `^` works on 32 bits. */
 export function distance(a: number, b: number): number {
   const HALF = 0x1000000

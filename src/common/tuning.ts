@@ -52,6 +52,9 @@ export const DEFAULT_TUNING = {
   maxConnections: 300,
   /** Incoming connections that have not finished their handshake. */
   maxHandshakes: 256,
+  /** On this node as a relay. */
+  maxPlaces: 128,
+  maxCircuits: 4096,
   maxProviderRecords: 2_000_000,
   maxProviderRecordsPerPeer: 250_000,
   maxPeerEntries: 4096,

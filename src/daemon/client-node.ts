@@ -10,10 +10,10 @@ export type Reach = 'network' | 'store'
 /** A short-lived node for one command. It listens nowhere, so no peer counts on it. */
 export async function openClient(flags: Flags, reach: Reach): Promise<Node> {
   const settings = loadSettings(flags)
-  const { data, peer, copies, quota } = settings
+  const { data, peer, lan, copies, quota } = settings
   // No background work follows the command, so an add waits for its copies as long as they keep moving.
   const node = await openNode(
-    { data, peers: peer, copies, quota },
+    { data, peers: peer, lan, copies, quota },
     { offline: reach === 'store', borrowed: true, copyWait: Infinity },
   )
   if (settings.http !== 'off' && !settings['read-only']) node.httpQuota = settings['http-quota']

@@ -89,13 +89,13 @@ function logProblems(node: Node, log: Logger): NodeJS.Timeout {
 }
 
 async function openWhenFree(
-  { data, listen, peer, announce, copies, quota }: Settings,
+  { data, listen, peer, announce, relay, lan, copies, quota }: Settings,
   logger: Logger,
 ): Promise<Node> {
   for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(100)) {
     try {
       return await openNode(
-        { data, listen, peers: peer, announce, copies, quota, logger },
+        { data, listen, peers: peer, announce, relay, lan, copies, quota, logger },
         { metrics: libp2pMetrics },
       )
     } catch (error) {

@@ -30,6 +30,8 @@ export function measure(node: Node): () => Promise<string> {
     name: 'pass_tech_copies_placed_total',
     help: 'Copies that peers acknowledged during adds',
   })
+  const relayed = new Counter({ name: 'pass_tech_relayed_bytes_total', help: 'Bytes passed on as a relay' })
+  const places = new Gauge({ name: 'pass_tech_relay_places', help: 'Peers that hold a place on this relay' })
   // A labelled counter costs a good part of a local read, so those are tallied here.
   const tally = { local: 0, peer: 0, none: 0 }
   node.observer = {
@@ -57,7 +59,7 @@ export function measure(node: Node): () => Promise<string> {
   }
 
   return async () => {
-    const { peers, snippets, quota, httpQuota, backlog, problems } = await node.status()
+    const { peers, relay, snippets, quota, httpQuota, backlog, problems } = await node.status()
     show.peers(peers)
     show.snippets(snippets)
     show.quota(quota)
@@ -68,6 +70,9 @@ export function measure(node: Node): () => Promise<string> {
         PROBLEM_CODES.map((code) => [code, Number(problems.some((each) => each.code === code))]),
       ),
     )
+    places.set(relay?.places ?? 0)
+    relayed.reset()
+    relayed.inc(relay?.bytes ?? 0)
     reads.reset()
     for (const [source, count] of Object.entries(tally)) reads.inc({ source }, count)
     return register.metrics()

@@ -12,7 +12,7 @@ import {
   readOrExplain,
   type HostPort,
 } from '../common/net/address.js'
-import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from '../node/defaults.js'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, DEFAULT_RELAY, MAX_COPIES } from '../node/defaults.js'
 import { codeOf, messageOf, PassTechError, quote } from '../common/errors.js'
 import { decoderFor } from '../snippet/decode.js'
 import { configFile, DEFAULT_DATA, variable, type Flags } from './sources.js'
@@ -26,6 +26,7 @@ const addresses = list.describe('a list of addresses')
 /** In the config file a port alone may be a number. */
 const textOrPort = z.union([z.string(), z.int().transform(String)])
 
+const flag = z.union([z.boolean(), z.stringbool()]).describe('true or false')
 const whole = z.union([z.int().nonnegative(), z.string().regex(/^\d+$/).transform(Number)])
 
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i
@@ -72,9 +73,13 @@ const SCHEMA = z.object({
     .describe('a list of addresses, or "off"'),
   peer: addresses,
   announce: addresses,
+  relay: z
+    .union([z.literal('off'), size])
+    .describe('bytes a second, as a size such as 500kB or 2MiB, or "off"'),
+  lan: flag,
   http: textOrPort.transform(parseHttpAddress).describe('HOST:PORT, PORT or "off"'),
   'public-url': publicUrl.nullable().describe('a link such as https://example.org/paste'),
-  'read-only': z.union([z.boolean(), z.stringbool()]).describe('true or false'),
+  'read-only': flag,
   'rate-limit': z
     .union([z.literal('off'), whole.refine((count) => count > 0)])
     .describe('a number of writes a minute, or "off"'),
@@ -97,6 +102,8 @@ const DEFAULTS: Settings = {
   listen: [String(DEFAULT_PEER_PORT)],
   peer: [],
   announce: [],
+  relay: DEFAULT_RELAY,
+  lan: false,
   http: DEFAULT_HTTP,
   'public-url': null,
   'read-only': false,

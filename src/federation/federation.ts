@@ -1,5 +1,5 @@
 import { ignore, sharedController, withDeadline, within } from '../common/async.js'
-import { shortForm } from '../common/net/address.js'
+import { shortForm } from '../common/net/multiaddr.js'
 import { IS_TWIN } from '../common/net/failure.js'
 import type { Scope } from '../common/net/scope.js'
 import type { SpoolSpace } from '../common/net/spool.js'
@@ -27,7 +27,7 @@ import { spreadWithdrawal, type Spread } from './withdrawal.js'
 
 export interface FederationOptions extends Pick<
   NetworkOptions,
-  'listen' | 'announce' | 'tuning' | 'metrics' | 'log'
+  'listen' | 'announce' | 'relay' | 'lan' | 'tuning' | 'metrics' | 'log'
 > {
   store: Store
   spools: SpoolSpace

@@ -18,6 +18,7 @@ import { assetRoutes } from './routes/assets.js'
 import { peerRoute } from './routes/peer.js'
 import { readRoutes } from './routes/reads.js'
 import { writeRoutes } from './routes/writes.js'
+import { routeUpgrades } from './upgrades.js'
 
 export interface Gateway {
   /** Where it listens, as a link. */
@@ -69,6 +70,7 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
 
   const renderer = new Renderer(site.log)
   mount(app, allRoutes(site, renderer))
+  routeUpgrades(app)
   try {
     await app.listen({ host, port })
   } catch (cause) {
@@ -80,6 +82,7 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
     )
   }
   bound = (app.server.address() as AddressInfo).port
+  if (publicUrl !== null) site.node.webPort?.announceGateway(publicUrl)
   const shown = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host
   return {
     url: `http://${formatHostPort({ host: shown, port: bound })}`,

@@ -12,6 +12,18 @@ export function scopeOfClient({ ip, ips = [], headers }: FastifyRequest): Scope 
   return ipaddr.isValid(ip) ? scopeOfIp(ip) : 'public'
 }
 
+/**
+ * Where a peer on a WebSocket really is, if that is certain. A proxy that sends no headers looks like a client on this
+ * machine or its network, so only a trusted proxy's word or a public address counts.
+ */
+export function ipOfPeer(request: FastifyRequest): string | undefined {
+  const { ip, ips = [] } = request
+  if (!ipaddr.isValid(ip) || scopeOfIp(ip) === 'loopback') return undefined
+  return ips.length > 1 || scopeOfIp(ip) === 'public'
+    ? ipaddr.process(ip).toString().replace(/%.*/, '')
+    : undefined
+}
+
 /** The link for other machines. A gateway that listens on every interface is named by the farthest-reaching one. */
 export function outsideLink({ host, port }: HostPort): string {
   const usable = Object.values(networkInterfaces())

@@ -2,13 +2,18 @@
  * Keeps the number of connections bounded by closing the least useful, so that a newcomer always gets in. libp2p
  * refuses newcomers instead, and its pruner passes over every connection that has an open stream.
  */
-import type { Connection, MultiaddrConnection } from '@libp2p/interface'
+import type { Connection, Libp2p, MultiaddrConnection } from '@libp2p/interface'
+import { Job } from '../common/job.js'
+import type { Logger } from '../common/log.js'
 import type { Tuning } from '../common/tuning.js'
 import { hostKeyOfAddress } from './addresses/parse.js'
 import { closeAsIdle } from './internals/libp2p.js'
 import { Link } from './link.js'
 
-/** A `needed` peer is one that the operator joined, or a near neighbour. Any other that holds copies is a `member`. */
+/**
+ * A `needed` peer is one that the operator joined, a near neighbour, or one at either end of a relay's place. Any
+ * other that holds copies is a `member`.
+ */
 export type Standing = 'needed' | 'member' | 'client' | 'unidentified'
 
 /** Members give way to clients only when they have more than this share of the places. */
@@ -33,8 +38,25 @@ function hostOf(connection: Connection | MultiaddrConnection): string {
   return host
 }
 
+/** Makes room whenever a connection opens. Returns the job that looks again at those that were spared for being in use. */
+export function limitConnections(
+  host: Libp2p,
+  standings: () => (peer: string) => Standing,
+  tuning: Tuning,
+  log: Logger,
+): Job {
+  const open = (): Connection[] => host.getConnections().filter(({ status }) => status === 'open')
+  const trim = (newcomer?: Connection): number => {
+    while (makeRoom(open(), newcomer, tuning, standings));
+    return open().length > tuning.maxConnections ? tuning.requestTimeout / 5 : Infinity
+  }
+  const job = new Job('closing connections', log, () => Promise.resolve(trim()))
+  host.addEventListener('connection:open', ({ detail }) => job.wake(trim(detail)))
+  return job
+}
+
 /** Closes one of the connections if there are more than the limit, but not the `newcomer`. Returns whether it did. */
-export function makeRoom(
+function makeRoom(
   open: Connection[],
   newcomer: Connection | undefined,
   { maxConnections: limit, requestTimeout }: Tuning,

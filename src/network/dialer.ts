@@ -1,7 +1,8 @@
 import type { PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
-import { endpointOf, isUrl, shortForm } from '../common/net/address.js'
+import { isUrl, type GatewayUrl } from '../common/net/address.js'
+import { addressParts, shortForm, viaOf } from '../common/net/multiaddr.js'
 import { describeFailure, IS_SELF, IS_TWIN } from '../common/net/failure.js'
 import { messageOf, PassTechError, quote } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
@@ -9,13 +10,13 @@ import type { PeerMemory } from '../store/index.js'
 import { isPeerId, parsePeerAddress, withId, withoutId, type PeerAddress } from './addresses/parse.js'
 import { ignore, sharedController } from '../common/async.js'
 import type { Dht } from './dht/dht.js'
-import { askGateway } from './gateway-peer.js'
+import { askGateway, explainFailure } from './gateway-peer.js'
 import { Job } from '../common/job.js'
 import type { Peer } from './peer.js'
 import type { PeerTable } from './peer-table.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
-import type { OwnAddresses } from './addresses/own-addresses.js'
+import type { Reachability } from './addresses/reachability.js'
 import type { Tuning } from '../common/tuning.js'
 
 /** A peer to stay connected to. */
@@ -36,7 +37,7 @@ export interface Target {
 
 export interface DialerOptions {
   self: PeerId
-  ownAddresses: OwnAddresses
+  reachability: Reachability
   known: PeerMemory
   peerTable: PeerTable
   dht: Dht
@@ -86,7 +87,7 @@ export class Dialer {
   async add(address: PeerAddress): Promise<Target> {
     const known = this.#targets.get(address.toString())
     if (known) return known
-    const id = endpointOf(address)?.id ?? null
+    const id = addressParts(address)?.id ?? null
     if (this.#hasOwnId(address)) return this.#addJoined(address, null)
     await this.#options.known.join(address.toString(), id)
     if (id !== null) this.#options.banList.readmit(id)
@@ -118,7 +119,7 @@ export class Dialer {
     const byAddress = this.targets.filter(({ joinedAs, addresses }) => isAt(joinedAs) || addresses.some(isAt))
     const there =
       byAddress.find((target) => this.isConnected(target)) ?? byAddress.find(({ id }) => id !== null)
-    const id = (address ? (endpointOf(address)?.id ?? there?.id) : peer.trim()) ?? null
+    const id = (address ? (addressParts(address)?.id ?? there?.id) : peer.trim()) ?? null
     const leaving = [...this.#targets].filter(([, target]) =>
       target.id === null ? byAddress.includes(target) : target.id === id,
     )
@@ -136,6 +137,16 @@ export class Dialer {
     return id !== null && this.#options.peerTable.has(id)
   }
 
+  /** A gateway that was joined by its URL, and whose node is reached only by WebSocket. */
+  gatewayByWebSocket(): GatewayUrl | undefined {
+    for (const { id, joinedAs } of this.#targets.values()) {
+      const [working] =
+        (typeof joinedAs === 'string' && this.#options.peerTable.peers.get(id ?? '')?.addresses) || []
+      if (working && viaOf(working) === 'websocket') return String(joinedAs)
+    }
+    return undefined
+  }
+
   /** Dials every missing peer without waiting for its turn. Each promise resolves, whatever the outcome. */
   dialAll(): Promise<void>[] {
     return this.targets.filter((target) => !this.isConnected(target)).map((target) => this.#dial(target))
@@ -147,7 +158,7 @@ export class Dialer {
   }
 
   #hasOwnId(address: PeerAddress): boolean {
-    return endpointOf(address)?.id === this.#options.self.toString()
+    return addressParts(address)?.id === this.#options.self.toString()
   }
 
   #addJoined(joinedAs: PeerAddress, id: string | null): Target {
@@ -212,7 +223,7 @@ export class Dialer {
   }
 
   async #connect(target: Target): Promise<void> {
-    const { peerTable, known, policy, banList, ownAddresses, tuning } = this.#options
+    const { peerTable, known, policy, banList, reachability, tuning } = this.#options
     const { joinedAs } = target
     const isWanted = (): boolean => this.#targets.get(String(joinedAs)) === target
     if (typeof joinedAs === 'string') {
@@ -225,15 +236,14 @@ export class Dialer {
       target.addresses = addresses
       if (isWanted()) banList.readmit(id)
     }
-    const { incoming } = ownAddresses
-    const connection = await peerTable.dial(target.addresses).catch((error: unknown) => {
-      const [port] = typeof joinedAs === 'string' ? target.addresses : []
-      const reason = describeFailure(error)
+    const { incoming } = reachability
+    const connection = await peerTable.dial(target.addresses).catch(async (error: unknown) => {
+      const [reason, isByUrl] = [describeFailure(error), typeof joinedAs === 'string']
       // Had this node dialled itself, the connection would also have come in.
-      if (reason === IS_SELF && !port && ownAddresses.incoming === incoming) throw new Error(IS_TWIN)
-      throw port && reason !== IS_SELF
-        ? new Error(`its peer port ${shortForm(port)} failed: ${reason}`)
-        : error
+      if (reason === IS_SELF && !isByUrl && reachability.incoming === incoming) throw new Error(IS_TWIN)
+      if (reason === IS_SELF || !isByUrl) throw error
+      const probing = { policy, timeout: tuning.requestTimeout, signal: this.#stopping.signal }
+      throw new Error(await explainFailure(target.addresses, reason, probing))
     })
     if (joinedAs && this.#hasOwnId(joinedAs)) throw new Error('the node there has another peer id')
     const id = connection.remotePeer.toString()

@@ -1,9 +1,15 @@
-/** Joining by URL: a gateway's `GET /peer` says which node runs it, and where that can be dialled. */
-import type { Multiaddr } from '@multiformats/multiaddr'
+/**
+ * Joining by URL: a gateway's `GET /peer` says which node runs it, and where that can be dialled. The last
+ * of the addresses is the WebSocket on that same route.
+ */
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { DEFAULT_PEER_PORT, readHostPort, type GatewayUrl } from '../common/net/address.js'
 import { httpGetSmall } from '../common/net/http-get.js'
+import { describeFailure } from '../common/net/failure.js'
+import { shortForm, viaOf, webAddressOf } from '../common/net/multiaddr.js'
 import { isPeerId, readAddress, toMultiaddr, withId } from './addresses/parse.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
+import { probeWebSocket } from './transports/lazy.js'
 
 export async function askGateway(
   url: GatewayUrl,
@@ -11,7 +17,7 @@ export async function askGateway(
   timeout: number,
   signal: AbortSignal,
 ): Promise<{ id: string; addresses: Multiaddr[] }> {
-  const { status, body, scope } = await httpGetSmall(`${url}/peer`, timeout, signal)
+  const { status, body, scope, url: answered } = await httpGetSmall(`${url}/peer`, timeout, signal)
   if (status !== 200) {
     const lacksRoute = status === 400 || status === 404
     const meaning = lacksRoute ? ', so it is no gateway, or one from before joining by URL' : ''
@@ -26,7 +32,29 @@ export async function askGateway(
   const { host } = readHostPort(new URL(url).host)
   if (named.length === 0 && scope !== 'loopback' && host)
     given.push(toMultiaddr({ host, port: DEFAULT_PEER_PORT }))
-  return { id, addresses: policy.accept(given, scope).map((address) => withId(address, id)) }
+  // A WebSocket follows no redirect, so it goes where those led.
+  const [, moved] = /^(.*)\/peer$/.exec(answered.origin + answered.pathname) ?? []
+  const web = multiaddr(webAddressOf(moved ?? url))
+  const isAsGiven = new URL(moved ?? url).hostname === new URL(url).hostname
+  const addresses = [...policy.accept(given, scope), ...policy.accept([web], isAsGiven ? 'loopback' : scope)]
+  return { id, addresses: addresses.map((address) => withId(address, id)) }
+}
+
+/** Why none of a gateway's addresses worked. A dial that runs out of time does not say, so the WebSocket is tried once more. */
+export async function explainFailure(
+  addresses: Multiaddr[],
+  reason: string,
+  options: Parameters<typeof probeWebSocket>[1],
+): Promise<string> {
+  const [port, web] = (['direct', 'websocket'] as const).map((via) =>
+    addresses.find((each) => viaOf(each) === via),
+  )
+  const webFailure = web && (await probeWebSocket(web, options).catch(describeFailure))
+  const failures = [
+    port && `its peer port ${shortForm(port)} failed: ${reason}`,
+    webFailure && `its WebSocket failed: ${webFailure}`,
+  ]
+  return failures.filter(Boolean).join(', and ') || reason
 }
 
 function readJson(body: Buffer): Record<string, unknown> {

@@ -8,9 +8,10 @@ import { ping, type Ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
-import { endpointOf, shortForm } from '../common/net/address.js'
+import { endpointOf } from '../common/net/address.js'
+import { addressParts, shortForm } from '../common/net/multiaddr.js'
 import { messageOf, PassTechError } from '../common/errors.js'
-import { withId } from './addresses/parse.js'
+import { isRelayed, withId } from './addresses/parse.js'
 import { ignore } from '../common/async.js'
 import { Handshakes } from './connection-limit.js'
 import { kadService } from './dht/service.js'
@@ -19,7 +20,10 @@ import { createEncrypter } from './internals/noise.js'
 import { listenAddressesOf, replaceDialling } from './internals/libp2p.js'
 import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
-import { mayDial, type DialPolicy } from './addresses/dial-policy.js'
+import type { DialPolicy } from './addresses/dial-policy.js'
+import { Reachability } from './addresses/reachability.js'
+import { Circuits } from './relay/circuits.js'
+import { relayTransport, webSocketTransport } from './transports/lazy.js'
 import type { Tuning } from '../common/tuning.js'
 
 export type Host = Libp2p<{ identify: Identify; identifyPush: IdentifyPush; ping: Ping; dht: KadDHT }>
@@ -32,6 +36,15 @@ export interface HostOptions {
   announce: Multiaddr[]
   tuning: Tuning
   metrics?: Libp2pOptions['metrics']
+}
+
+export interface HostParts {
+  host: Host
+  ownAddresses: OwnAddresses
+  reachability: Reachability
+  circuits: Circuits
+  /** Whether a socket that this node opened to a peer is open, even if the handshake is not over. */
+  hasAccepted: (peer: string) => boolean
 }
 
 /** libp2p's own logger sets itself up anew, with system calls, for every stream, even when it is switched off. */
@@ -49,9 +62,11 @@ export async function createHost(
   { privateKey, datastore, listen, announce, tuning, metrics }: HostOptions,
   policy: DialPolicy,
   banList: BanList,
-): Promise<{ host: Host; ownAddresses: OwnAddresses; hasAccepted: (peer: string) => boolean }> {
+): Promise<HostParts> {
   const denied = (id: PeerId): boolean => banList.has(id.toString())
   const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
+  const reachability = new Reachability(tuning.requestTimeout)
+  const circuits: Circuits = new Circuits(() => host)
   const handshakes = new Handshakes(tuning.maxHandshakes)
   const outbound = new Map<MultiaddrConnection, string>()
   const host: Host = await createLibp2p({
@@ -66,7 +81,7 @@ export async function createHost(
       // libp2p's own list leaves out every public address until AutoNAT has confirmed it, which takes four networks.
       announceFilter: () => ownAddresses.list().map((address) => withId(address, host.peerId.toString())),
     },
-    transports: [tcp()],
+    transports: [tcp(), webSocketTransport(() => host, policy), relayTransport(circuits.client)],
     connectionEncrypters: [createEncrypter],
     // A paused stream may still receive a whole window, which by default is more than it can buffer.
     streamMuxers: [yamux({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
@@ -86,7 +101,7 @@ export async function createHost(
     connectionMonitor: { enabled: false },
     connectionGater: {
       denyInboundConnection(connection) {
-        ownAddresses.sawIncoming(connection.remoteAddr)
+        reachability.sawIncoming(connection.remoteAddr)
         handshakes.begin(connection)
         return false
       },
@@ -103,14 +118,14 @@ export async function createHost(
       denyInboundEncryptedConnection: denied,
       // Only an address that the operator joined is dialled without an id, and joining undoes a `leave`.
       denyOutboundEncryptedConnection: (id, { remoteAddr }) =>
-        endpointOf(remoteAddr)?.id === undefined ? banList.isBanned(id.toString()) : denied(id),
+        addressParts(remoteAddr)?.id === undefined ? banList.isBanned(id.toString()) : denied(id),
     },
     peerStore: {
       maxAddressAge: tuning.peerAge,
       maxPeerAge: tuning.peerAge,
       // Identify writes what a peer says of itself straight to the peer store. What peers say of each
       // other is filtered where it arrives.
-      addressFilter: (id, address) => mayDial(address, policy.scopeOf(id.toString()) ?? 'loopback'),
+      addressFilter: (id, address) => policy.allows(address, policy.scopeOf(id.toString()) ?? 'loopback'),
     },
     services: {
       // The peer table identifies each connection itself, to retry when that fails.
@@ -121,14 +136,18 @@ export async function createHost(
       dht: kadService(listen.length > 0),
     },
   })
-  replaceDialling(host, (dial) => raceAddresses(dial, policy))
+  replaceDialling(host, (dial) => raceAddresses(dial, policy, circuits.reachRelay))
   host.addEventListener('connection:open', ({ detail }) => {
-    policy.sawPeer(detail.remotePeer.toString(), detail.remoteAddr)
+    // A relay hides where a peer is, which another connection may show.
+    const direct = host.getConnections(detail.remotePeer).findLast(({ remoteAddr }) => !isRelayed(remoteAddr))
+    const { remoteAddr } = (isRelayed(detail.remoteAddr) && direct) || detail
+    policy.sawPeer(detail.remotePeer.toString(), remoteAddr)
   })
   host.addEventListener('peer:identify', ({ detail }) =>
     ownAddresses.observe(detail.connection, detail.observedAddr),
   )
-  return { host, ownAddresses, hasAccepted: (peer) => [...outbound.values()].includes(peer) }
+  const hasAccepted = (peer: string): boolean => [...outbound.values()].includes(peer)
+  return { host, ownAddresses, reachability, circuits, hasAccepted }
 }
 
 export async function startHost(host: Host, listen: Multiaddr[]): Promise<void> {

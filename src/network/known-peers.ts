@@ -1,5 +1,5 @@
 /** What the layers above are told of the peers that this node knows, connected or not. */
-import { shortForm } from '../common/net/address.js'
+import { shortForm, viaOf, type Via } from '../common/net/multiaddr.js'
 import type { Network } from './network.js'
 import { positionOfPeer } from './peer-table.js'
 import type { Contact } from './peer.js'
@@ -10,6 +10,7 @@ export interface KnownPeer {
   connected: boolean
   joined: boolean
   error: string | null
+  via: Via | null
   url?: string
 }
 
@@ -25,9 +26,17 @@ export interface DepartedPeer extends Contact {
 export function knownPeers({ peerTable, dialer }: Network): KnownPeer[] {
   const peers = new Map<string, KnownPeer>()
   for (const [peerId, { addresses }] of [...peerTable.identified, ...peerTable.peers]) {
-    if (addresses.length === 0) continue
+    const [working] = addresses
+    if (!working) continue
     const full = addresses.map((address) => `${address.toString()}/p2p/${peerId}`)
-    peers.set(peerId, { peerId, addresses: full, connected: true, joined: false, error: null })
+    peers.set(peerId, {
+      peerId,
+      addresses: full,
+      connected: true,
+      joined: false,
+      error: null,
+      via: viaOf(working),
+    })
   }
   for (const { id, addresses, joinedAs, error } of dialer.targets) {
     const key = id ?? String(joinedAs)
@@ -37,6 +46,7 @@ export function knownPeers({ peerTable, dialer }: Network): KnownPeer[] {
       connected: false,
       joined: false,
       error: error ?? null,
+      via: null,
     }
     const url = typeof joinedAs === 'string' && { url: joinedAs }
     peers.set(key, { ...peer, joined: peer.joined || joinedAs !== undefined, ...url })
@@ -49,7 +59,7 @@ export function departedPeers({ dialer }: Network, since: number): DepartedPeer[
   return dialer.targets.flatMap((target) => {
     const { id, addresses, seen: leftAt, error: reason = 'it has just left' } = target
     if (id === null || dialer.isConnected(target) || leftAt < since) return []
-    return [{ id, position: positionOfPeer(id), addresses, reason, leftAt }]
+    return [{ id, position: positionOfPeer(id, addresses), addresses, reason, leftAt }]
   })
 }
 

@@ -6,7 +6,7 @@
 import type { Connection } from '@libp2p/interface'
 import { within } from '../common/async.js'
 import { watchForStall } from '../common/net/stall.js'
-import { bytesReadOn, createPinger } from './internals/libp2p.js'
+import { countBytesRead, createPinger } from './internals/libp2p.js'
 
 /** Writes up to `maxBytes` to its stream. Says how many it wrote, and what to call when they have arrived. */
 export type ChunkWriter = (maxBytes: number) => { bytes: number; onArrival?: () => void }
@@ -32,7 +32,7 @@ const REMEASURE_MS = 15_000
 const links = new WeakMap<Connection, Link>()
 
 export class Link {
-  readonly #connection: Connection
+  readonly #bytesRead: () => number
   /** When a request last used it, by performance.now(). */
   usedAt: number
   readonly #ping: (onAnswer: () => void) => void
@@ -53,7 +53,7 @@ export class Link {
   }
 
   private constructor(connection: Connection) {
-    this.#connection = connection
+    this.#bytesRead = countBytesRead(connection)
     this.usedAt = performance.now() - (Date.now() - connection.timeline.open)
     this.#ping = createPinger(connection)
   }
@@ -99,7 +99,7 @@ export class Link {
     return (await within(ms, new Promise<true>((resolve) => this.#ping(() => resolve(true))))) ?? false
   }
 
-  readonly #moved = (): number => bytesReadOn(this.#connection) + this.#arrived
+  readonly #moved = (): number => this.#bytesRead() + this.#arrived
 
   #pump(): void {
     if (this.#pumping || this.#writers.length === 0) return

@@ -1,24 +1,30 @@
-import type { Connection, PeerId, StreamHandler } from '@libp2p/interface'
+import type { PeerId, StreamHandler } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
-import type { Multiaddr } from '@multiformats/multiaddr'
-import { shortForm } from '../common/net/address.js'
-import { Job } from '../common/job.js'
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { addressParts, shortForm, webAddressOf } from '../common/net/multiaddr.js'
+import type { Job } from '../common/job.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
 import { AddressBook } from './addresses/address-book.js'
 import { withoutId, type PeerAddress } from './addresses/parse.js'
 import { ignore, sharedController, withDeadline, within } from '../common/async.js'
-import { makeRoom, type Standing } from './connection-limit.js'
+import { limitConnections, type Standing } from './connection-limit.js'
 import { Dht } from './dht/dht.js'
 import { Explorer } from './dht/explorer.js'
 import { ProviderSender } from './dht/provider-sender.js'
 import { Dialer } from './dialer.js'
-import { createHost, startHost, type Host, type HostOptions } from './host.js'
+import { createHost, startHost, type Host, type HostOptions, type HostParts } from './host.js'
 import { Machines } from './machines.js'
 import type { OwnAddresses } from './addresses/own-addresses.js'
 import { PeerTable, positionOfPeer } from './peer-table.js'
 import type { Contact } from './peer.js'
 import { BanList } from './ban-list.js'
+import type { GatewayUrl } from '../common/net/address.js'
+import type { Reachability } from './addresses/reachability.js'
+import type { Lan } from './lan.js'
+import { Places } from './relay/places.js'
+import { RelayService } from './relay/service.js'
+import type { Upgrade } from './transports/websocket.js'
 import { DialPolicy } from './addresses/dial-policy.js'
 
 export interface NetworkOptions extends HostOptions {
@@ -27,13 +33,14 @@ export interface NetworkOptions extends HostOptions {
   protocol: string
   /** Whether this node is itself a provider of this DHT key. */
   provides: (multihash: Uint8Array) => boolean
+  /** Bytes a second that this node relays for others. */
+  relay: number
+  /** Whether to look for nodes on the local network. */
+  lan: boolean
   log: Logger
 }
 
-interface Parts {
-  host: Host
-  ownAddresses: OwnAddresses
-  hasAccepted: (peer: string) => boolean
+interface Parts extends HostParts {
   policy: DialPolicy
   banList: BanList
 }
@@ -45,8 +52,8 @@ const STRAGGLER_MS = 250
 export class Network {
   readonly host: Host
   readonly ownAddresses: OwnAddresses
-  /** Whether a socket that this node opened to a peer is open, even if the handshake is not over. */
-  readonly hasAccepted: (peer: string) => boolean
+  readonly reachability: Reachability
+  readonly hasAccepted: HostParts['hasAccepted']
   readonly policy: DialPolicy
   readonly peerTable: PeerTable
   readonly machines: Machines
@@ -54,7 +61,10 @@ export class Network {
   readonly providerSender: ProviderSender
   readonly dialer: Dialer
   readonly banList: BanList
-  readonly position: number
+  /** These two are there if the node serves, and the second only if it relays. */
+  readonly places: Places | undefined
+  readonly relayService: RelayService | undefined
+  position: number
   /** Whether peers can dial this node. One that listens nowhere is a client: it holds no copies. */
   readonly serving: boolean
   /** This node as a contact, if it serves. Its peers know its addresses. */
@@ -64,6 +74,7 @@ export class Network {
   readonly #explorer: Explorer
   readonly #trimming: Job
   readonly #stopping = sharedController()
+  #lan: Lan | undefined
 
   static async create(options: NetworkOptions): Promise<Network> {
     const policy = new DialPolicy()
@@ -71,11 +82,13 @@ export class Network {
     return new Network({ ...(await createHost(options, policy, banList)), policy, banList }, options)
   }
 
-  private constructor({ host, ownAddresses, hasAccepted, policy, banList }: Parts, options: NetworkOptions) {
-    const { known, protocol, provides, tuning, log } = options
+  private constructor(parts: Parts, options: NetworkOptions) {
+    const { host, ownAddresses, reachability, hasAccepted, policy, banList } = parts
+    const { known, protocol, provides, relay: rate, tuning, log } = options
     this.#options = options
     this.host = host
     this.ownAddresses = ownAddresses
+    this.reachability = reachability
     this.hasAccepted = hasAccepted
     this.policy = policy
     this.banList = banList
@@ -90,7 +103,7 @@ export class Network {
     this.providerSender = new ProviderSender(host, dht, peerTable, 2 * tuning.requestTimeout)
     this.dialer = new Dialer({
       self: host.peerId,
-      ownAddresses,
+      reachability,
       known,
       peerTable,
       dht,
@@ -109,24 +122,21 @@ export class Network {
       tuning,
       log,
     })
+    this.#trimming = limitConnections(host, this.#standings, tuning, log)
+    if (this.serving) this.places = new Places({ ...parts, peerTable, tuning, log })
+    if (this.serving && rate > 0) this.relayService = new RelayService({ host, reachability, rate, tuning })
 
-    this.#trimming = new Job('closing connections', log, () =>
-      Promise.resolve(this.#makeRoom()).then(() => Infinity),
-    )
-
+    policy.addressesOf = (id) =>
+      id === this.peerId ? ownAddresses.list() : (peerTable.peers.get(id)?.addresses ?? [])
     banList.hangUp = (id) => peerTable.hangUp(id, new Error('this node has banned or left that peer'))
-    host.addEventListener('connection:open', ({ detail }) => this.#makeRoom(detail))
+    peerTable.on('dialled', ({ connection, observedAddr }) => reachability.sawDial(connection, observedAddr))
     peerTable.on('identified', ({ peerId, addresses, servesDht }) => {
       if (addresses.length === 0) dht.evict(peerId).catch(ignore)
       else if (servesDht) dht.consider(peerId)
     })
     peerTable.on('joined', ({ id }) => log.debug({ peer: id }, 'a peer joined'))
     peerTable.on('left', ({ id }) => log.debug({ peer: id }, 'a peer left'))
-    ownAddresses.onChange = (learnt) => {
-      log.info({ addresses: learnt.map(shortForm) }, 'the outside addresses that peers reach have changed')
-      this.#addressBook.noteOwnAddresses().catch(ignore)
-      host.services.identifyPush.push().catch(ignore)
-    }
+    ownAddresses.onChange = () => this.#tellAddresses()
     // A known peer that comes up late, or after a split, may bring a whole federation with it.
     this.dialer.onConnect = () => this.#explorer.wake(STRAGGLER_MS)
   }
@@ -135,7 +145,7 @@ export class Network {
     return this.host.peerId.toString()
   }
 
-  /** Where peers can dial this node, as multiaddrs with its id, the farthest-reaching first. */
+  /** Where peers can dial this node, as multiaddrs with its id. Those for TCP come first, and the farthest-reaching of them. */
   get addresses(): string[] {
     return this.host.getMultiaddrs().map(String)
   }
@@ -153,19 +163,15 @@ export class Network {
     )
   }
 
-  /** A peer that this node dials tests its addresses at once. So one that has had the time and never came, failed. */
-  get isUnreachable(): boolean {
-    const due = Date.now() - this.#options.tuning.requestTimeout
-    const peers = this.host
-      .getConnections()
-      .filter(
-        ({ timeline, remotePeer }) => timeline.open < due && this.peerTable.peers.has(remotePeer.toString()),
-      )
-    return this.serving && peers.some(({ remotePeer }) => !this.wasReachedFromAsFarAs(remotePeer.toString()))
+  /** Tells peers that this node's gateway takes them at this URL. */
+  announceGateway(url: GatewayUrl): void {
+    const address = webAddressOf(url)
+    if (this.serving && addressParts(address)) this.ownAddresses.set('websocket', [multiaddr(address)])
   }
 
-  wasReachedFromAsFarAs(peer: string): boolean {
-    return this.ownAddresses.wasReachedFrom(this.policy.scopeOf(peer) ?? 'loopback')
+  async acceptWebSocket(upgrade: Upgrade): Promise<void> {
+    const { acceptWebSocket } = await import('./transports/websocket.js')
+    acceptWebSocket(this.host, upgrade, this.#stopping.signal)
   }
 
   /** Answers the streams that peers open for the members' protocol. */
@@ -207,13 +213,17 @@ export class Network {
 
   /** Listens, and waits until the known peers are joined or the time for that is up. */
   async start(peers: PeerAddress[], signal?: AbortSignal): Promise<void> {
+    await this.relayService?.start()
     await startHost(this.host, this.#options.listen)
     await this.#addressBook.start()
     this.#explorer.wake(this.#options.tuning.explorePeriod)
     for (const address of peers) await this.dialer.add(address)
+    if (this.#options.lan) await this.#startLan()
+    // A client is about to do its one job, so it waits for the local network to answer.
+    const joining = Promise.all([this.connect(), !this.serving && this.#lan?.firstRound()])
     await within(
       this.#options.tuning.joinWait,
-      this.connect().then(() => this.#explorer.explore()),
+      joining.then(() => this.#explorer.explore()),
       signal,
     )
   }
@@ -253,30 +263,46 @@ export class Network {
   async stop(): Promise<void> {
     this.#stopping.abort()
     this.peerTable.stop()
+    this.relayService?.stop()
     await Promise.all([
       this.dialer.stop(),
       this.#addressBook.stop(),
       this.#explorer.stop(),
       this.#trimming.stop(),
+      this.places?.stop(),
+      this.#lan?.stop(),
     ])
     // Nothing is owed on the wire by now, and a graceful close would wait on every slow peer.
     for (const connection of this.host.getConnections()) connection.abort(new Error('The node is stopping'))
     await this.host.stop()
   }
 
-  /** Connections that are spared for being in use are looked at again a little later. */
-  #makeRoom(newcomer?: Connection): void {
-    const { tuning } = this.#options
-    const open = (): Connection[] => this.host.getConnections().filter(({ status }) => status === 'open')
-    while (makeRoom(open(), newcomer, tuning, this.#standings));
-    if (open().length > tuning.maxConnections) this.#trimming.wake(tuning.requestTimeout / 5)
+  async #startLan(): Promise<void> {
+    const { Lan } = await import('./lan.js')
+    const onConnect = (): void => this.#explorer.wake(STRAGGLER_MS)
+    this.#lan = new Lan({ host: this.host, peerTable: this.peerTable, onConnect, log: this.#options.log })
+  }
+
+  #tellAddresses(): void {
+    const addresses = this.ownAddresses.list()
+    this.#options.log.info(
+      { addresses: addresses.map(shortForm) },
+      'the addresses that peers reach have changed',
+    )
+    this.position = positionOfPeer(this.host.peerId, addresses)
+    const push = (): Promise<void> => this.host.services.identifyPush.push()
+    this.#addressBook.noteOwnAddresses().then(push).catch(ignore)
+    // Peers that found their own relays at the same moment were not there to be met before.
+    if (this.ownAddresses.isRelayed) this.#explorer.wake(2 * STRAGGLER_MS)
   }
 
   readonly #standings = (): ((peer: string) => Standing) => {
     const { peers, identified } = this.peerTable
     const joined = this.dialer.targets.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
     const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
-    const needed = new Set([...joined, ...neighbours])
+    const carrying = this.host.getConnections().map(({ remoteAddr }) => addressParts(remoteAddr)?.relay?.id)
+    const places = [...(this.places?.held.keys() ?? []), ...(this.relayService?.places.keys() ?? [])]
+    const needed = new Set([...joined, ...neighbours, ...carrying, ...places])
     return (peer) =>
       needed.has(peer)
         ? 'needed'

@@ -3,15 +3,17 @@ import type { Connection, IdentifyResult, PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore, sharedController, withDeadline } from '../common/async.js'
-import { K, nearest, positionOfKey } from '../common/keyspace.js'
+import { K, nearest, OUTER_RING, positionOfKey } from '../common/keyspace.js'
 import type { Tuning } from '../common/tuning.js'
 import { dialableAddresses, withFirst } from './addresses/dial-back.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
-import { isPeerId, readAddress, withId, withoutId } from './addresses/parse.js'
+import { isPeerId, isRelayed, readAddress, withId, withoutId } from './addresses/parse.js'
 import { KAD_PROTOCOL } from './dht/service.js'
 import type { Host } from './host.js'
-import { wasClosedAsIdle } from './internals/libp2p.js'
+import { closeAsIdle, wasClosedAsIdle } from './internals/libp2p.js'
+import { Link } from './link.js'
 import { Peer, type Contact } from './peer.js'
+import { HOP_PROTOCOL } from './relay/protocol.js'
 
 /** A connected peer that has said what it is. It may be a client, or speak only the DHT. */
 export interface Identified {
@@ -19,6 +21,8 @@ export interface Identified {
   /** Empty if nobody can dial it. */
   addresses: Multiaddr[]
   servesDht: boolean
+  /** Whether it offers to be a relay. */
+  relays: boolean
 }
 
 export interface PeerTableOptions {
@@ -33,6 +37,8 @@ interface Events {
   identified: [Identified]
   joined: [Peer]
   left: [Peer]
+  /** A connection that this node made has turned out to lead to a member. */
+  dialled: [IdentifyResult]
   /** The last connection to a peer has closed, be it a member or not. */
   disconnected: []
 }
@@ -42,8 +48,10 @@ const MAX_IDLE = 1024
 /** A near neighbour with no connection is pinged after this many heartbeats, so that its end does not go unnoticed. */
 const IDLE_HEARTBEATS = 20
 
-export function positionOfPeer(id: PeerId | string): number {
-  return positionOfKey((typeof id === 'string' ? peerIdFromString(id) : id).toMultihash().bytes)
+/** A peer that depends on a relay ranks after all that do not, so it is sent copies only to make up their number. */
+export function positionOfPeer(id: PeerId | string, addresses: Multiaddr[] = []): number {
+  const position = positionOfKey((typeof id === 'string' ? peerIdFromString(id) : id).toMultihash().bytes)
+  return addresses.some(isRelayed) ? OUTER_RING + position : position
 }
 
 /**
@@ -102,9 +110,9 @@ export class PeerTable extends EventEmitter<Events> {
   }
 
   /** Dials, and waits until it is known what the peer is. It is then in `peers` if it is a member. */
-  async dial(addresses: Multiaddr[]): Promise<Connection> {
+  async dial(addresses: Multiaddr[], { force = false } = {}): Promise<Connection> {
     if (addresses.length === 0) throw new Error('it has no address that can be dialled from here')
-    const connection = await this.#withTimeout((signal) => this.#host.dial(addresses, { signal }))
+    const connection = await this.#withTimeout((signal) => this.#host.dial(addresses, { signal, force }))
     await this.#identifyOnce(connection)
     return connection
   }
@@ -125,7 +133,7 @@ export class PeerTable extends EventEmitter<Events> {
   }
 
   contact(id: string, addresses: Multiaddr[]): Contact {
-    return this.peers.get(id) ?? { id, addresses, position: positionOfPeer(id) }
+    return this.peers.get(id) ?? { id, addresses, position: positionOfPeer(id, addresses) }
   }
 
   /** The peers that `from` has named, each as an id and addresses. This node, and what `from` may not name, is left out. */
@@ -177,26 +185,34 @@ export class PeerTable extends EventEmitter<Events> {
     }
   }
 
-  async #admit(identity: IdentifyResult): Promise<void> {
+  async #admit(identity: IdentifyResult, isUpdate = false): Promise<void> {
     const { host, policy, protocol, tuning } = this.#options
-    const { peerId, protocols } = identity
+    const { peerId, protocols, connection } = identity
     const id = peerId.toString()
     const { signal } = this.#stopping
     const timeout = tuning.requestTimeout
     const addresses = await dialableAddresses(identity, { host, policy, timeout, signal })
     if (!this.#openConnection(peerId) || signal.aborted) return
     // A second connection that cannot be dialled back takes nothing from a first that could.
-    if (addresses.length === 0 && this.identified.get(id)?.addresses.length) return
+    if (addresses.length === 0 && !isUpdate && this.identified.get(id)?.addresses.length) return
 
     const isMember = addresses.length > 0 && protocols.includes(protocol)
-    if (this.#idle.delete(id) && !isMember) this.#remove(id)
-    this.#record({ peerId, addresses, servesDht: protocols.includes(KAD_PROTOCOL) })
-    if (!isMember || this.peers.has(id)) return
+    this.#idle.delete(id)
+    if (!isMember && this.peers.has(id)) this.#remove(id)
+    const [servesDht, relays] = [protocols.includes(KAD_PROTOCOL), protocols.includes(HOP_PROTOCOL)]
+    this.#record({ peerId, addresses, servesDht, relays })
+    if (!isRelayed(connection.remoteAddr)) this.#closeRelayed(peerId)
+    if (isMember && !this.peers.has(id)) this.#add(peerId, addresses)
+    if (isMember && !isUpdate && connection.direction === 'outbound') this.emit('dialled', identity)
+  }
+
+  #add(peerId: PeerId, addresses: Multiaddr[]): void {
+    const id = peerId.toString()
     const peer: Peer = new Peer({
       id,
-      position: positionOfPeer(peerId),
+      position: positionOfPeer(peerId, addresses),
       addresses,
-      timeout,
+      timeout: this.#options.tuning.requestTimeout,
       connect: () => this.#connectionTo(peerId, peer),
       hangUp: (error) => this.peers.get(id) === peer && this.hangUp(id, error),
     })
@@ -204,12 +220,20 @@ export class PeerTable extends EventEmitter<Events> {
     this.emit('joined', peer)
   }
 
-  /** A peer pushes its addresses when it learns a new one. The one that is known to work stays first. */
-  #updateAddresses({ peerId, listenAddrs, observedAddr }: IdentifyResult): void {
+  /** Requests stay on the connection that they began on, so a relayed one must go for a better one to be used. */
+  #closeRelayed(peerId: PeerId): void {
+    for (const connection of this.#host.getConnections(peerId))
+      if (isRelayed(connection.remoteAddr) && !Link.of(connection).isBusy) closeAsIdle(connection)
+  }
+
+  /** A peer pushes its addresses when they change. One that is known to work stays first, and otherwise they are tested. */
+  #updateAddresses(identity: IdentifyResult): void {
+    const { peerId, listenAddrs, observedAddr } = identity
     const isPush = observedAddr === undefined
+    if (!isPush) return
     const known = this.identified.get(peerId.toString())
     const [working] = known?.addresses ?? []
-    if (!isPush || !known || !working) return
+    if (!known || !working || isRelayed(working)) return void this.#admit(identity, true).catch(ignore)
     const claimed = this.#options.policy.learn(listenAddrs, peerId.toString()).map(withoutId)
     this.#record({ ...known, addresses: withFirst(working, claimed) })
   }
@@ -217,7 +241,10 @@ export class PeerTable extends EventEmitter<Events> {
   #record(identified: Identified): void {
     const id = identified.peerId.toString()
     const peer = this.peers.get(id)
-    if (peer) peer.addresses = identified.addresses
+    if (peer) {
+      peer.addresses = identified.addresses
+      peer.position = positionOfPeer(identified.peerId, identified.addresses)
+    }
     this.identified.set(id, identified)
     this.emit('identified', identified)
   }

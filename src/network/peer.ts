@@ -22,7 +22,7 @@ const MAX_FAILURES = 3
 /** A member of the federation that this node is connected to, and how well it has been answering. */
 export class Peer implements Contact {
   readonly id: string
-  readonly position: number
+  position: number
   addresses: Multiaddr[]
   readonly connect: () => Promise<Connection>
   /** When it last answered or moved a record, by performance.now(). */

@@ -17,6 +17,10 @@ export interface NodeOptions {
   copies?: number | undefined
   /** Bytes that copies and cache may take. 1 GiB by default. */
   quota?: number | undefined
+  /** Bytes a second that this node, if peers can dial it, lends to peers that they cannot dial. 1 MiB by default. */
+  relay?: number | 'off' | undefined
+  /** Whether to find and join the other nodes on the local network that have this option. Off by default. */
+  lan?: boolean | undefined
   /** A pino logger, or anything with its four methods. By default nothing is logged. */
   logger?: Logger | undefined
 }
@@ -67,6 +71,9 @@ export interface Drained {
   withdrawals: number
 }
 
+/** By TCP, by a WebSocket on a gateway, or through a relay. Later versions may add ways. */
+export type Via = 'direct' | 'websocket' | 'relay'
+
 export interface PeerStatus {
   /** Null for an address that was given without an id and has not answered yet. */
   peerId: string | null
@@ -76,6 +83,10 @@ export interface PeerStatus {
   joined: boolean
   /** Why the last dial failed, if it is not connected. */
   error: string | null
+  /** How this node reaches it. Null if it is not connected. */
+  via: Via | null
+  /** What would give a better way, if there is one. */
+  advice: string | null
   /** The gateway's URL, if it was joined by one. */
   url?: string
 }
@@ -90,6 +101,10 @@ export interface Problem {
 export interface NodeStatus {
   peerId: string
   addresses: string[]
+  /** How peers reach this node, and what would give a better way. `via` is null while none is known to work. */
+  reach: { via: Via | null; advice: string | null }
+  /** What this node lends as a relay: the limit in bytes a second, and the bytes since its start. Null if it lends nothing. */
+  relay: { limit: number; places: number; bytes: number } | null
   peers: { connected: number; known: number }
   snippets: { own: number; copies: number; cache: number }
   quota: { used: number; limit: number }

@@ -6,7 +6,7 @@ import type { Scope } from '../common/net/scope.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
 import type { Federation } from '../federation/index.js'
-import { knownPeers, parsePeerAddress } from '../network/index.js'
+import { parsePeerAddress, type Network } from '../network/index.js'
 import { parseExpiry } from '../snippet/expiry.js'
 import { createSnippet, hasExpired, type Snippet } from '../snippet/record.js'
 import { formatTicket } from '../snippet/ticket.js'
@@ -30,6 +30,7 @@ import type {
 import { DataTools } from './data-tools/data-tools.js'
 import { incompleteDrain, reportOf, type DrainReport } from './drain-report.js'
 import { NO_HOLDER_TOLD, problemOfAdd } from './problems.js'
+import { peersOf } from './reach.js'
 import { RemoteReads, type ReadOptions } from './remote-reads.js'
 import { statusOf } from './status.js'
 
@@ -84,6 +85,12 @@ export class Node implements PassTechNode {
   /** Where uploads wait while they arrive. The gateway shares it with the peers. */
   get spools(): SpoolSpace {
     return this.federation.options.spools
+  }
+
+  /** What a gateway needs to take peers on its own port. A node that listens nowhere takes none. */
+  get webPort(): Pick<Network, 'announceGateway' | 'acceptWebSocket'> | undefined {
+    const { network } = this.federation
+    return network.serving ? network : undefined
   }
 
   /** Whether the node knows of peers and has none of them to ask. */
@@ -253,7 +260,7 @@ export class Node implements PassTechNode {
 
   async peers(): Promise<PeerStatus[]> {
     this.#begin()
-    return Promise.resolve(knownPeers(this.federation.network))
+    return Promise.resolve(peersOf(this.federation.network))
   }
 
   /** Resolves once the node knows what each peer is that is connected now. */

@@ -1,5 +1,5 @@
 import type { NodeOptions } from './api.js'
-import { DEFAULT_COPIES, DEFAULT_QUOTA, MAX_COPIES } from './defaults.js'
+import { DEFAULT_COPIES, DEFAULT_QUOTA, DEFAULT_RELAY, MAX_COPIES } from './defaults.js'
 import { PassTechError } from '../common/errors.js'
 import {
   parseAnnounceAddress,
@@ -39,6 +39,8 @@ export async function openNode(
     announce,
     copies = DEFAULT_COPIES,
     quota = DEFAULT_QUOTA,
+    relay = DEFAULT_RELAY,
+    lan = false,
     logger: log = silent,
     ...unknown
   } = { ...options }
@@ -50,6 +52,11 @@ export async function openNode(
     `"copies" must be a whole number from 0 to ${MAX_COPIES}.`,
   )
   demand(Number.isSafeInteger(quota) && quota >= 0, '"quota" must be a whole number of bytes.')
+  demand(
+    relay === 'off' || (Number.isSafeInteger(relay) && relay >= 0),
+    '"relay" must be a whole number of bytes a second, or "off".',
+  )
+  demand(typeof lan === 'boolean', '"lan" must be true or false.')
   const listening = (await Promise.all(listOf(listen, 'listen').map(parseListenAddress))).flat()
   const port = listening.map((address) => endpointOf(address)?.port).find(Boolean)
   const addresses = {
@@ -75,6 +82,8 @@ export async function openNode(
         store,
         spools,
         copies,
+        relay: relay === 'off' ? 0 : relay,
+        lan,
         offline,
         borrowed,
         metrics,

@@ -4,6 +4,7 @@ import { formatDuration, formatSize } from '../common/format.js'
 import type { Federation, Shortfall } from '../federation/index.js'
 import { bytesByRole, type Store } from '../store/index.js'
 import type { NodeStatus, Problem } from './api.js'
+import { OPEN_THE_PORT } from './reach.js'
 
 export const PROBLEM_CODES = [
   'NO_PEERS',
@@ -59,8 +60,8 @@ export function problemsOf(
       !isFull &&
       `There are too few peers for ${copies} copies of each snippet. Have more nodes join, or lower --copies.`,
     NOT_REACHABLE:
-      network.isUnreachable &&
-      'No peer has been able to dial this node, so it holds no copies. Open or forward its port. If the outside port is another, give it with --announce.',
+      network.places?.isStranded === true &&
+      `No peer has been able to dial this node, and none relays for it, so it holds no copies. ${OPEN_THE_PORT}`,
     DUPLICATE_KEY:
       twin !== undefined &&
       `Another running node, at ${twin}, has this node's key, so peers take the two for one. Stop one of them, or delete the file "key" in its data folder and restart it.`,

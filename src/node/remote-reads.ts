@@ -7,6 +7,7 @@ import { opens } from '../snippet/token.js'
 import { uidKey } from '../snippet/uid.js'
 import { Share, type Claims, type Snippets, type Store } from '../store/index.js'
 import { absent, unreachable } from './absence.js'
+import { findWithDetour } from './detour.js'
 
 export interface ReadOptions {
   signal?: AbortSignal | undefined
@@ -100,7 +101,7 @@ export class RemoteReads {
 
   async #fetch(uid: Uint8Array, cancelled: Promise<void>, onProgress: Progress): Promise<Snippet> {
     if (this.#federation.network.isAlone) throw absent(uid, 'missing')
-    const outcome = await this.#federation.finder.find(uid, cancelled, onProgress)
+    const outcome = await findWithDetour(this.#federation, uid, cancelled, onProgress)
     const arrived = this.#changedMeanwhile(uid)
     if (arrived) return arrived
     if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)

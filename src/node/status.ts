@@ -4,6 +4,7 @@ import { knownPeers } from '../network/index.js'
 import { bytesByRole, Share, type Store } from '../store/index.js'
 import type { NodeStatus } from './api.js'
 import { problemsOf } from './problems.js'
+import { reachOf } from './reach.js'
 
 /** `skew` is the clock's against its peers', and `httpLimit` the gateway's quota, if there is one. */
 export function statusOf(
@@ -14,6 +15,7 @@ export function statusOf(
 ): NodeStatus {
   const { tables, snippets } = store
   const { network } = federation
+  const { relayService: relay } = network
   const { usage } = tables
   const known = knownPeers(network)
   const peers = { connected: known.filter(({ connected }) => connected).length, known: known.length }
@@ -22,6 +24,8 @@ export function statusOf(
   return {
     peerId: network.peerId,
     addresses: network.addresses,
+    reach: reachOf(network),
+    relay: relay ? { limit: relay.rate, places: relay.places.size, bytes: relay.relayedBytes } : null,
     peers,
     snippets: {
       own: usage.of('own').count,

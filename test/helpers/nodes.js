@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { shortForm } from '../../dist/common/net/address.js'
+import { shortForm } from '../../dist/common/net/multiaddr.js'
 import { LocalNetwork } from '../../dist/node/local-network.js'
 import { openNode } from '../../dist/node/open.js'
 import { nearest } from '../../dist/common/keyspace.js'
@@ -25,6 +25,13 @@ export async function startNetwork(size, options, tuning) {
   cleanUp(() => network.stop())
   return network
 }
+
+/** A node that peers cannot dial, as behind NAT: it names a port on which nothing listens. */
+export function startHiddenNode(options = {}, tuning = {}) {
+  return startNode({ announce: ['127.0.0.1:1'], ...options }, { ...BRISK, requestTimeout: 1500, ...tuning })
+}
+
+export const viaOf = async (node) => (await node.status()).reach.via
 
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1')

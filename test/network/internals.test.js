@@ -40,9 +40,10 @@ describe("libp2p's internals", () => {
 
   it('answer several pings at once, and count the bytes of the answers', async () => {
     const { near } = await connected()
-    const [ping, before] = [internals.createPinger(near), internals.bytesReadOn(near)]
+    const [ping, bytesRead] = [internals.createPinger(near), internals.countBytesRead(near)]
+    const before = bytesRead()
     await Promise.all([1, 2, 3].map(() => new Promise(ping)))
-    assert.ok(internals.bytesReadOn(near) > before)
+    assert.ok(bytesRead() > before)
     assert.equal(near.status, 'open')
   })
 

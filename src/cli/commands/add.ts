@@ -1,5 +1,5 @@
 import { basename } from 'node:path'
-import { shortForm } from '../../common/net/address.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import type { Session } from '../../daemon/session.js'
 import { PassTechError, printable } from '../../common/errors.js'
 import { plural } from '../../common/format.js'

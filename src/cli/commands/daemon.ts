@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 import { shellQuoteFor } from '../../common/format.js'
-import { endpointOf, shortForm } from '../../common/net/address.js'
+import { endpointOf } from '../../common/net/address.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import { scopeOfHost, scopeOfUrl } from '../../common/net/scope.js'
 import type { Daemon } from '../../daemon/daemon.js'
 import { note, print, printJson } from '../output.js'
@@ -44,7 +45,8 @@ async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
   const link = outsideLink?.()
   const scope = link && scopeOfUrl(link)
   print(`pass-tech is running${http ? ` at ${http}` : ''}`)
-  const hasTickets = known > 0 || node.addresses.some((address) => scopeOf(address) !== 'loopback')
+  const direct = node.addresses.filter((address) => endpointOf(address))
+  const hasTickets = known > 0 || direct.some((address) => scopeOf(address) !== 'loopback')
   if (scope === 'loopback')
     print(
       `That link works only on this machine.${hasTickets ? ' Tickets from "pass-tech add" are for others.' : ''}`,
@@ -56,9 +58,9 @@ async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
   print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
 
   // An IPv4 address or a name serves more machines than IPv6 does.
-  const [farthest] = node.addresses
+  const [farthest] = direct
   if (!farthest) return
-  const best = node.addresses.find((each) => scopeOf(each) === scopeOf(farthest) && !each.startsWith('/ip6/'))
+  const best = direct.find((each) => scopeOf(each) === scopeOf(farthest) && !each.startsWith('/ip6/'))
   const address = shortForm(best ?? farthest)
   const peer = `--peer ${shellQuoteFor(address)}${address}${shellQuoteFor(address)}`
   print(`\n${JOIN_FROM[scopeOf(farthest)]}, publish here or join this node with:\n`)

@@ -1,7 +1,7 @@
-import { shortForm } from '../../common/net/address.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import { withSession } from '../../daemon/session.js'
 import { formatSize, plural } from '../../common/format.js'
-import { printJson, printTable } from '../output.js'
+import { describeVia, printJson, printTable } from '../output.js'
 import type { Options } from '../options.js'
 
 export async function status(options: Options): Promise<void> {
@@ -9,13 +9,24 @@ export async function status(options: Options): Promise<void> {
   if (options.json) return printJson(report)
   const { daemon, data, http, peerId, addresses, peers, snippets, quota, httpQuota, backlog, problems } =
     report
+  // A daemon of an older release gives neither of these.
+  const { reach, relay } = report as Partial<typeof report>
   printTable([
     ['Daemon', daemon ? 'running' : 'not running'],
     ['Data', data],
     ['Peer id', peerId],
     ...addresses.map((address) => ['Address', shortForm(address)]),
+    ...(reach?.via ? [['Reached', describeVia(reach.via)]] : []),
     ...(http ? [['Link', http]] : []),
     ['Peers', `${peers.connected} connected, ${peers.known} known`],
+    ...(relay
+      ? [
+          [
+            'Relay',
+            `${plural(relay.places, 'place', 'places')} taken, ${formatSize(relay.bytes)} passed on, at up to ${formatSize(relay.limit)}/s`,
+          ],
+        ]
+      : []),
     [
       'Snippets',
       `${snippets.own} own, ${plural(snippets.copies, 'copy', 'copies')}, ${snippets.cache} cached`,
@@ -23,6 +34,7 @@ export async function status(options: Options): Promise<void> {
     ['Quota', `${formatSize(quota.used)} of ${formatSize(quota.limit)}`],
     ...(httpQuota ? [['HTTP quota', `${formatSize(httpQuota.used)} of ${formatSize(httpQuota.limit)}`]] : []),
     ['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`],
+    ...(reach?.advice ? [['Advice', reach.advice]] : []),
     ...problems.map(({ message }) => ['Problem', message]),
   ])
 }

@@ -121,15 +121,9 @@ export interface Endpoint extends HostPort {
 
 const TCP_MULTIADDR = /^\/(ip|dns)([46]?)\/([^/]+)\/tcp\/(\d+)(?:\/p2p\/([^/]+))?$/
 
-/** The parts of a TCP multiaddr, the only kind that a node listens on or dials. */
+/** The parts of a plain TCP multiaddr, the only kind that a node listens on. */
 export function endpointOf(multiaddr: { toString(): string }): Endpoint | undefined {
   const [, kind, family, host, port, id] = TCP_MULTIADDR.exec(multiaddr.toString()) ?? []
   if (host === undefined) return undefined
   return { named: kind === 'dns', family: Number(family) as Endpoint['family'], host, port: Number(port), id }
-}
-
-/** A multiaddr as `HOST:PORT`, which is how messages show it. Anything else stays as it is. */
-export function shortForm(address: { toString(): string }): string {
-  const endpoint = endpointOf(address)
-  return endpoint ? formatHostPort(endpoint) : address.toString()
 }

@@ -3,12 +3,13 @@
  * answered, nor keep a redirect from leading into this machine's own network.
  */
 import { once } from 'node:events'
-import { get as getPlain, type IncomingMessage } from 'node:http'
-import { isIP, type LookupFunction } from 'node:net'
+import { get, type IncomingMessage } from 'node:http'
+import { isIP, type Socket } from 'node:net'
 import { withDeadline } from '../async.js'
 import { quote } from '../errors.js'
 import type { Progress } from '../progress.js'
-import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from './scope.js'
+import { connectTo } from './connect.js'
+import { isAsFarAs, scopeOfIp, type Scope } from './scope.js'
 import { watchForStall } from './stall.js'
 
 export interface GetOptions {
@@ -26,32 +27,34 @@ export interface Fetched {
   body: Buffer
   /** How far away the server that answered is. */
   scope: Scope
+  /** Where the redirects led. */
+  url: URL
 }
 
 const MAX_REDIRECTS = 5
 const REDIRECTS = [301, 302, 303, 307, 308]
-/** Node.js gives up on each of a name's addresses after 250 ms, which is less than a slow link's round trip. */
-const ADDRESS_TIMEOUT_MS = 2000
 
 /** A failure's message is a clause about the server, such as "it redirects too often". */
 export async function httpGet(link: string, options: GetOptions): Promise<Fetched> {
   let url = new URL(link)
   let scope: Scope = 'loopback'
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-    const response = await request(url, scope, options.signal)
+    const connected = await connectTo(url, scope, options.signal)
+    scope = connected.scope
     try {
-      const { statusCode: status = 0, headers, socket } = response
-      scope = scopeOfIp(socket.remoteAddress ?? '')
+      const response = await request(url, connected.socket, options.signal)
+      const { statusCode: status = 0, headers } = response
       if (!REDIRECTS.includes(status) || headers.location === undefined) {
         options.onResponse?.()
-        return { status, scope, body: status === 200 ? await readBody(response, options) : Buffer.alloc(0) }
+        const body = status === 200 ? await readBody(response, options) : Buffer.alloc(0)
+        return { status, scope, url, body }
       }
       url = redirectTarget(url, headers.location, scope)
     } catch (error) {
       // An abort in the middle of the body is reported as a reset.
       throw options.signal.aborted ? options.signal.reason : error
     } finally {
-      response.destroy()
+      connected.socket.destroy()
     }
   }
   throw new Error(`it redirects more than ${MAX_REDIRECTS} times`)
@@ -72,17 +75,14 @@ function redirectTarget(from: URL, location: string, scope: Scope): URL {
   return to
 }
 
-async function request(url: URL, source: Scope, signal: AbortSignal): Promise<IncomingMessage> {
-  const lookup: LookupFunction = (name, { all }, callback) =>
-    void resolveHost(name, 0, source).then(
-      (answers) =>
-        all ? callback(null, answers) : callback(null, answers[0]?.address ?? '', answers[0]?.family),
-      (error: Error) => callback(error, []),
-    )
-  const get = url.protocol === 'https:' ? (await import('node:https')).get : getPlain
-  const options = { agent: false, signal, lookup, autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS }
+async function request(
+  { host, pathname, search }: URL,
+  socket: Socket,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
+  const options = { path: pathname + search, headers: { host }, createConnection: () => socket, signal }
   // An error after the response has begun reaches its reader, and must not be left unhandled here.
-  const outgoing = get(url, options).on('error', () => undefined)
+  const outgoing = get(options).on('error', () => undefined)
   const [response] = (await once(outgoing, 'response', { signal })) as [IncomingMessage]
   return response
 }

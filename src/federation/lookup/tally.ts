@@ -1,6 +1,6 @@
 /** Who was asked for a snippet and what came of it. From that follows whether "not found" would be true. */
 import { nearest } from '../../common/keyspace.js'
-import { shortForm } from '../../common/net/address.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import type { Contact, DepartedPeer } from '../../network/index.js'
 
 interface Row extends Contact {

@@ -1,7 +1,7 @@
 /** Finds a record as a passing client: with a new identity and no store, so that it joins and remembers nothing. */
 import { ignore } from '../../common/async.js'
 import { silent } from '../../common/log.js'
-import { shortForm } from '../../common/net/address.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import { NO_ROUTE } from '../../common/net/failure.js'
 import type { Progress } from '../../common/progress.js'
 import { DEFAULT_TUNING } from '../../common/tuning.js'
@@ -29,7 +29,15 @@ export async function findAsVisitor(
   onProgress: Progress = ignore,
 ): Promise<Outcome> {
   const tuning = DEFAULT_TUNING
-  const nothing = { listen: [], announce: [], known: NO_MEMORY, provides: () => false, log: silent }
+  const nothing = {
+    listen: [],
+    announce: [],
+    relay: 0,
+    lan: false,
+    known: NO_MEMORY,
+    provides: () => false,
+    log: silent,
+  }
   const network = await Network.create({ ...nothing, protocol: SNIPPETS_PROTOCOL, tuning })
   const client = new SnippetsClient(network, tuning)
   const { promise: cancelled, resolve: cancel } = Promise.withResolvers<unknown>()

@@ -121,7 +121,7 @@ async function handOverClaims(page: ClaimRow[], drained: Drained, options: Drain
 
 /** Whether all the nodes that answer would go with this machine, while one on another machine is missing. */
 function isCutOff({ network: { peerTable, machines, dialer } }: Tools): boolean {
-  const isElsewhere = (peer: Pick<Contact, 'addresses'>): boolean => machines.of(peer) !== THIS_MACHINE
+  const isElsewhere = (peer: Parameters<typeof machines.of>[0]): boolean => machines.of(peer) !== THIS_MACHINE
   return (
     ![...peerTable.peers.values()].some(isElsewhere) &&
     dialer.targets.some((target) => !dialer.isConnected(target) && isElsewhere(target))

@@ -3,10 +3,13 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import type { Connection, IdentifyResult } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { ignore, withDeadline } from '../../common/async.js'
+import { ignore, withDeadline, within } from '../../common/async.js'
 import { endpointOf, type Endpoint } from '../../common/net/address.js'
+import { addressParts, viaOf, type Via } from '../../common/net/multiaddr.js'
 import { scopeOfHost } from '../../common/net/scope.js'
-import { toMultiaddr, withId, withoutId } from './parse.js'
+import { DETOUR_DELAY_MS } from '../dial-race.js'
+import { probeWebSocket } from '../transports/lazy.js'
+import { isRelayed, toMultiaddr, withId, withoutId } from './parse.js'
 import type { Host } from '../host.js'
 import type { DialPolicy } from './dial-policy.js'
 
@@ -24,11 +27,26 @@ export async function dialableAddresses(
 ): Promise<Multiaddr[]> {
   const { connection, peerId, listenAddrs } = identity
   const claimed = options.policy.learn(listenAddrs, peerId.toString()).map(withoutId)
-  if (connection.direction === 'outbound') return withFirst(withoutId(connection.remoteAddr), claimed)
+  const claimedVia = (via: Via): Multiaddr[] => claimed.filter((address) => viaOf(address) === via)
+  const [relayed] = claimedVia('relay')
+  const isOutbound = connection.direction === 'outbound'
+  const dialled = withoutId(connection.remoteAddr)
+  // A peer names a relay only while it holds a place there. Whether that works is not tested, since it would cost the relay.
+  if (isRelayed(dialled)) {
+    const first = relayed ?? (isOutbound && listenAddrs.some(isRelayed) ? dialled : undefined)
+    return first ? withFirst(first, claimed) : claimed
+  }
+  if (isOutbound) return withFirst(dialled, claimed)
 
-  const probes = claimed.map((address) => ({ address, answered: probe(address, options) }))
+  const probes = claimedVia('direct').map((address) => ({ address, answered: probe(address, options) }))
   tryOutsideAddress(identity, probes, options).catch(ignore)
-  const working = await Promise.any(probes.map(({ answered }) => answered)).catch(ignore)
+  const direct = Promise.any(probes.map(({ answered }) => answered))
+  const early = within(DETOUR_DELAY_MS, direct).catch(ignore)
+  const web = claimedVia('websocket').map(
+    async (address) => (await early) ?? probeWebSocket(address, options).then(() => address),
+  )
+  const byRelay = relayed ? [early.then((address) => address ?? relayed)] : []
+  const working = await Promise.any([direct, ...web, ...byRelay]).catch(ignore)
   return working ? withFirst(working, claimed) : []
 }
 
@@ -61,8 +79,8 @@ async function tryOutsideAddress(
   probes: { address: Multiaddr; answered: Promise<Multiaddr> }[],
   options: DialBackOptions,
 ): Promise<void> {
-  const remote = endpointOf(connection.remoteAddr)
-  if (!remote || scopeOfHost(remote.host) === 'loopback') return
+  const remote = addressParts(connection.remoteAddr)?.endpoint
+  if (!remote || remote.named || scopeOfHost(remote.host) === 'loopback') return
   const isOfFamily = (endpoint: Endpoint | undefined): endpoint is Endpoint =>
     endpoint?.family === remote.family || endpoint?.family === 0
   const named = listenAddrs.map(endpointOf).filter(isOfFamily)

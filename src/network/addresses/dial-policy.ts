@@ -3,29 +3,35 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import ipaddr from 'ipaddr.js'
 import { LRUCache } from 'lru-cache'
 import { endpointOf } from '../../common/net/address.js'
+import { addressParts } from '../../common/net/multiaddr.js'
 import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from '../../common/net/scope.js'
-import { scopeOfAddress, toMultiaddr, withId } from './parse.js'
+import { scopeOfRemote, toMultiaddr, withId } from './parse.js'
 
 const MAX_ADDRESSES = 16
+/** So that a reply's hints stay within its size. */
+const MAX_ADDRESS_LENGTH = 400
 const MAX_REMEMBERED = 4096
 
 /** A peer may name addresses as far away as itself, or farther. A DNS name is judged when it is resolved. */
 export function mayDial(address: Multiaddr, source: Scope): boolean {
-  const endpoint = endpointOf(address)
-  if (!endpoint || endpoint.port === 0) return false
+  const { endpoint, via, url } = addressParts(address) ?? {}
+  if (!endpoint || endpoint.port === 0 || address.toString().length > MAX_ADDRESS_LENGTH) return false
+  if (via === 'websocket' && !url) return false
   // The resolver passes over a "name" that is an IP address, so it must be judged here.
   return ipaddr.isValid(endpoint.host) ? isAsFarAs(scopeOfIp(endpoint.host), source) : endpoint.named
 }
 
 /** Applies the rule, remembering how far away each peer is and who vouched for each DNS name. */
 export class DialPolicy {
+  /** Where a member, or this node, is known to be. */
+  addressesOf: (id: string) => Multiaddr[] = () => []
   readonly #peers = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
   /** The nearest source that gave each DNS name. */
   readonly #names = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
 
-  /** Notes the address that a connection to a peer really has. Names are resolved before a dial, so it is never one. */
+  /** Notes the address that a connection to a peer really has. */
   sawPeer(id: string, remote: Multiaddr): void {
-    this.#peers.set(id, scopeOfAddress(remote))
+    this.#peers.set(id, scopeOfRemote(remote))
   }
 
   /** Undefined for a peer that this node has not been connected to. */
@@ -40,12 +46,22 @@ export class DialPolicy {
 
   /** The same for a source of known scope. The operator's is `loopback`. */
   accept(addresses: Multiaddr[], source: Scope): Multiaddr[] {
-    const accepted = addresses.filter((address) => mayDial(address, source)).slice(0, MAX_ADDRESSES)
-    for (const endpoint of accepted.map(endpointOf)) {
-      if (endpoint?.named && !isAsFarAs(source, this.#vouched(endpoint.host)))
+    const accepted = addresses.filter((address) => this.allows(address, source)).slice(0, MAX_ADDRESSES)
+    for (const endpoint of accepted.map((address) => addressParts(address)?.endpoint)) {
+      if (endpoint?.named && !isAsFarAs(source, this.sourceOf(endpoint.host)))
         this.#names.set(endpoint.host, source)
     }
     return accepted
+  }
+
+  /** Anyone may name a relay at an address where this node knows it anyway, since that leads to no other dial. */
+  allows(address: Multiaddr, source: Scope): boolean {
+    if (mayDial(address, source)) return true
+    const { relay } = addressParts(address) ?? {}
+    return (
+      !!relay &&
+      this.addressesOf(relay.id).some((known) => `${String(known)}/p2p/${relay.id}` === relay.address)
+    )
   }
 
   /** The IP addresses that an address stands for, less those that the name's source could not have named itself. */
@@ -53,14 +69,15 @@ export class DialPolicy {
     const endpoint = endpointOf(address)
     if (!endpoint?.named) return [address]
     const { host, family, port, id } = endpoint
-    const answers = await resolveHost(host, family, this.#vouched(host))
+    const answers = await resolveHost(host, family, this.sourceOf(host))
     return answers.slice(0, MAX_ADDRESSES).map((answer) => {
       const resolved = toMultiaddr({ host: answer.address, port })
       return id === undefined ? resolved : withId(resolved, id)
     })
   }
 
-  #vouched(name: string): Scope {
+  /** The nearest source that gave a DNS name. */
+  sourceOf(name: string): Scope {
     return this.#names.get(name) ?? 'public'
   }
 }

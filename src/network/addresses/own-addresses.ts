@@ -7,6 +7,7 @@ import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { endpointOf } from '../../common/net/address.js'
+import { viaOf, type Via } from '../../common/net/multiaddr.js'
 import { farthestFirst, isAsFarAs, type Scope } from '../../common/net/scope.js'
 import { hostKeyOfAddress, scopeOfAddress, withoutId } from './parse.js'
 
@@ -28,45 +29,45 @@ const MAX_DIALLED = 16
 const MAX_WITNESSES = 16
 
 export class OwnAddresses {
-  /** Called when what has been learnt changes. */
-  onChange: (learnt: Multiaddr[]) => void = ignore
-  /** How many connections have come in. */
-  incoming = 0
+  /** Called when the list changes, other than with the machine's interfaces. */
+  onChange: () => void = ignore
   readonly #announce: Multiaddr[]
   readonly #listening: () => Multiaddr[]
   readonly #sightings = new Map<Connection, Sighting>()
   readonly #dialled = new Map<string, Dialled>()
   #learnt: Multiaddr[] = []
-  /** The farthest that any incoming connection has come from. */
-  #reachedFrom: Scope | undefined
+  readonly #indirect: Record<Exclude<Via, 'direct'>, Multiaddr[]> = { websocket: [], relay: [] }
 
   constructor(announce: Multiaddr[], listening: () => Multiaddr[]) {
     this.#announce = announce
     this.#listening = listening
   }
 
-  /** The farthest-reaching first. */
+  get isRelayed(): boolean {
+    return this.#indirect.relay.length > 0
+  }
+
   list(): Multiaddr[] {
+    return [...this.direct(), ...this.#indirect.websocket, ...this.#indirect.relay]
+  }
+
+  /** Those for plain TCP, the farthest-reaching first. */
+  direct(): Multiaddr[] {
     const all = this.#announce.length > 0 ? this.#announce : [...this.#learnt, ...this.#listening()]
     return farthestFirst([...new Map(all.map((each) => [each.toString(), each])).values()], scopeOfAddress)
   }
 
-  /** Notes any incoming connection, also a bare one by which a peer tests this node's addresses. */
-  sawIncoming(remote: Multiaddr): void {
-    this.incoming++
-    const scope = scopeOfAddress(remote)
-    if (!this.wasReachedFrom(scope)) this.#reachedFrom = scope
-  }
-
-  /** Whether something this far away has ever connected to this node. */
-  wasReachedFrom(scope: Scope): boolean {
-    return this.#reachedFrom !== undefined && isAsFarAs(this.#reachedFrom, scope)
+  set(via: Exclude<Via, 'direct'>, addresses: Multiaddr[]): void {
+    if (addresses.join() === this.#indirect[via].join()) return
+    this.#indirect[via] = addresses
+    this.onChange()
   }
 
   observe(connection: Connection, observed: Multiaddr | undefined): void {
     const endpoint = observed && endpointOf(observed)
     if (!endpoint || endpoint.named || endpoint.port === 0) return
     if (this.#announce.length > 0 || connection.status !== 'open') return
+    if (viaOf(connection.remoteAddr) !== 'direct') return
     const scope = scopeOfAddress(observed)
     // A loopback address is the near end of a tunnel, which is of no use to anyone else.
     if (scope === 'loopback' || !isAsFarAs(scope, scopeOfAddress(connection.remoteAddr))) return
@@ -117,6 +118,6 @@ export class OwnAddresses {
     const learnt = [...chosen.values()].filter((address) => !listening.some((own) => own.equals(address)))
     if (learnt.join() === this.#learnt.join()) return
     this.#learnt = learnt
-    this.onChange(learnt)
+    this.onChange()
   }
 }

@@ -16,6 +16,7 @@ import {
   type GatewayUrl,
   type HostPort,
 } from '../../common/net/address.js'
+import { addressParts, viaOf } from '../../common/net/multiaddr.js'
 import { hostKeyOf, scopeOfHost, type Scope } from '../../common/net/scope.js'
 import { PassTechError, quote } from '../../common/errors.js'
 
@@ -28,19 +29,31 @@ export function toMultiaddr({ host, port }: HostPort): Multiaddr {
 
 export function withoutId(address: Multiaddr): Multiaddr {
   const P2P = 421
-  return address.decapsulateCode(P2P)
+  // The id in the middle of a relayed address is the relay's.
+  return address.toString().endsWith('/p2p-circuit') ? address : address.decapsulateCode(P2P)
 }
 
 export function withId(address: Multiaddr, id: string): Multiaddr {
   return withoutId(address).encapsulate(`/p2p/${id}`)
 }
 
+export const isRelayed = (address: Multiaddr): boolean => viaOf(address) === 'relay'
+
+/** How far away the machine is that an address leads to first. */
 export function scopeOfAddress(address: Multiaddr): Scope {
-  return scopeOfHost(endpointOf(address)?.host ?? '')
+  return scopeOfHost(addressParts(address)?.endpoint.host ?? '')
 }
 
+/** How far away the peer at the other end of a connection counts as. A relay hides that, and so may a proxy on loopback. */
+export function scopeOfRemote(remote: Multiaddr): Scope {
+  const [via, scope] = [viaOf(remote), scopeOfAddress(remote)]
+  return via === 'relay' || (via === 'websocket' && scope === 'loopback') ? 'public' : scope
+}
+
+/** All who come through one relay count as one host, which is not the relay itself. */
 export function hostKeyOfAddress(address: Multiaddr): string {
-  return hostKeyOf(endpointOf(address)?.host ?? '')
+  const parts = addressParts(address)
+  return `${parts?.relay ? 'via ' : ''}${hostKeyOf(parts?.endpoint.host ?? '')}`
 }
 
 /** The id of a key is far shorter. libp2p would also take a URL of any length for one. */
@@ -78,10 +91,21 @@ function readMultiaddr(text: string): Multiaddr {
   }
 }
 
-/** An address that a peer named, or undefined if it is not a well-formed TCP multiaddr. */
+/** A multiaddr of any kind that can be dialled. */
+function readPeerMultiaddr(text: string): Multiaddr {
+  const parts = viaOf(text) === 'direct' ? undefined : addressParts(text)
+  if (!parts) return readMultiaddr(text)
+  readMultiaddr(text.split('/', 5).join('/'))
+  for (const id of [parts.relay?.id, parts.id])
+    if (id !== undefined && !isPeerId(id)) throw new AddressFault(`${quote(id)} is not a peer id`)
+  if (!parts.url && /\/ws(\/|$)/.test(text)) throw new AddressFault('it has "/ws" and no "/http-path"')
+  return multiaddr(text)
+}
+
+/** An address that a peer named, or undefined if it is not a well-formed multiaddr that can be dialled. */
 export function readAddress(text: unknown): Multiaddr | undefined {
   try {
-    return typeof text === 'string' && text.length <= 512 ? readMultiaddr(text.trim()) : undefined
+    return typeof text === 'string' && text.length <= 512 ? readPeerMultiaddr(text.trim()) : undefined
   } catch {
     return undefined
   }
@@ -105,7 +129,7 @@ export function parsePeerAddress(input: string): PeerAddress {
     if (/^[^/]*@/.test(text))
       throw new AddressFault('it has an "@", as a ticket does, and only what follows that is an address')
     if (isPeerId(text)) throw new AddressFault('it is a peer id, which does not say where the peer is')
-    return readTarget(text)
+    return text.startsWith('/') && viaOf(text) !== 'direct' ? readPeerMultiaddr(text) : readTarget(text)
   })
 }
 

@@ -3,8 +3,9 @@
  * why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
  */
 import { Socket } from 'node:net'
-import type { Connection, Libp2p, PeerId, Stream } from '@libp2p/interface'
+import type { Connection, Libp2p, PeerId, Stream, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
+import { ignore } from '../../common/async.js'
 
 interface DialJob {
   peerId?: PeerId
@@ -13,6 +14,7 @@ interface DialJob {
 }
 
 interface Components {
+  upgrader: Upgrader
   transportManager: {
     getAddrs(): Multiaddr[]
     dial(address: Multiaddr, options: { signal: AbortSignal }): Promise<Connection>
@@ -30,7 +32,14 @@ interface Components {
 }
 
 interface ConnectionParts {
-  maConn: { socket: Socket; sendReset(): void }
+  maConn: {
+    /** A relayed connection has none. */
+    socket?: Socket
+    onData(data: { byteLength: number }): void
+    sendData(data: { byteLength: number }): { sentBytes: number; canSendMore: boolean }
+    sendClose(): Promise<void>
+    sendReset(): void
+  }
   muxer: {
     remoteGoAway?: number
     sendPing(id: number): void
@@ -45,6 +54,15 @@ const partsOf = (connection: Connection): ConnectionParts => connection as unkno
 /** Where the host listens, with each interface spelt out. libp2p itself holds the public ones back for AutoNAT. */
 export function listenAddressesOf(host: Libp2p): Multiaddr[] {
   return componentsOf(host).transportManager.getAddrs()
+}
+
+export function upgraderOf(host: Libp2p): Upgrader {
+  return componentsOf(host).upgrader
+}
+
+/** This machine's end of a connection, unless that is relayed. */
+export function localHostOf(connection: Connection): string | undefined {
+  return partsOf(connection).maConn.socket?.localAddress
 }
 
 export interface Dial {
@@ -126,9 +144,21 @@ export function gatherWindowUpdates(stream: Stream): void {
   }
 }
 
-/** Counted at the socket, because Noise and Yamux each deliver nothing of a frame until all of it has come. */
-export function bytesReadOn(connection: Connection): number {
-  return partsOf(connection).maConn.socket.bytesRead
+/**
+ * Returns the function that tells how many bytes a connection has read. They are counted below Noise and Yamux, which each
+ * deliver nothing of a frame until all of it has come.
+ */
+export function countBytesRead(connection: Connection): () => number {
+  const { maConn } = partsOf(connection)
+  const { socket } = maConn
+  if (socket) return () => socket.bytesRead
+  const onData = maConn.onData.bind(maConn)
+  let bytes = 0
+  maConn.onData = (data) => {
+    bytes += data.byteLength
+    onData(data)
+  }
+  return () => bytes
 }
 
 /** Yamux's own pings count up from 0, and never get this far. */
@@ -170,9 +200,11 @@ export function closeAsIdle(connection: Connection): void {
   // libp2p's `close` would first end each stream, and wait for that. An abort destroys the socket, and a peer that is
   // writing then gets a reset before it has read the frame. So the socket stays until the peer has closed it too.
   const { socket } = maConn
-  socket.end().removeAllListeners('data').resume().unref()
-  socket.write = () => true
-  maConn.sendReset = () => void setTimeout(() => socket.destroy(), LINGER_MS).unref()
+  const reset = socket ? () => socket.destroy() : maConn.sendReset.bind(maConn)
+  if (socket) socket.end().removeAllListeners('data').resume().unref()
+  else maConn.sendClose().catch(ignore)
+  maConn.sendData = ({ byteLength }) => ({ sentBytes: byteLength, canSendMore: true })
+  maConn.sendReset = () => void setTimeout(reset, LINGER_MS).unref()
   connection.abort(new Error('The connection was closed to make room'))
 }
 

@@ -1,0 +1,41 @@
+/**
+ * A node that reaches its gateway only by WebSocket may be unable to dial most members. So when a search is slow or finds nothing, it also
+ * asks that gateway for the record, as a reader with a link would.
+ */
+import { once } from 'node:events'
+import { ignore, within } from '../common/async.js'
+import type { Progress } from '../common/progress.js'
+import type { Federation, Outcome } from '../federation/index.js'
+import { readFromGateway } from './follow.js'
+
+const HEAD_START_MS = 1000
+
+const isFinal = ({ result }: Outcome): boolean => result === 'found' || result === 'gone'
+
+export function findWithDetour(
+  { finder, network }: Federation,
+  uid: Uint8Array,
+  cancelled: Promise<unknown>,
+  onProgress: Progress,
+): Promise<Outcome> {
+  const gateway = network.dialer.gatewayByWebSocket()
+  if (gateway === undefined) return finder.find(uid, cancelled, onProgress)
+
+  const over = new AbortController()
+  const end = (): void => over.abort()
+  let isMoving = false
+  const search = finder.find(uid, once(over.signal, 'abort'), (fraction) => {
+    isMoving = true
+    onProgress(fraction)
+  })
+  const askGateway = async (): Promise<Outcome> => {
+    const early = (await within(HEAD_START_MS, search)) ?? (isMoving ? await search : undefined)
+    if (early && isFinal(early)) return early
+    const snippet = await readFromGateway(gateway, uid, { signal: over.signal, onProgress }).catch(ignore)
+    return snippet ? { result: 'found', snippet, tokens: [] } : search
+  }
+  void cancelled.then(end)
+  const detour = askGateway()
+  const decided = search.then((outcome) => (isFinal(outcome) ? outcome : detour))
+  return Promise.race([decided, detour]).finally(end)
+}
