@@ -93,7 +93,8 @@ async function countAdds(network, count) {
       `${counts.map(([name, amount]) => `${each(amount, count)} ${name}`).join(', ')}; ` +
       `${Math.round(100 * (await network.placedShare(added)))}% on the truly nearest`,
   )
-  return sum(counts.map(([, amount]) => amount)) / count
+  // A dial is no request, and each request needs one at most.
+  return sum(counts.map(([name, amount]) => (name === 'dial' ? 0 : amount))) / count
 }
 
 async function readWhileReplacing(network, snippets, reads) {

@@ -66,6 +66,8 @@ export class PeerTable extends EventEmitter<Events> {
   readonly #options: PeerTableOptions
   readonly #host: Host
   readonly #identifications = new WeakMap<Connection, Promise<void>>()
+  /** What a peer said last. Testing its addresses takes time, so an earlier word may be ready later. */
+  readonly #latest = new WeakMap<Connection, IdentifyResult>()
   readonly #stopping = sharedController()
 
   constructor(options: PeerTableOptions) {
@@ -127,9 +129,10 @@ export class PeerTable extends EventEmitter<Events> {
     return peer
   }
 
-  /** Resolves once the connections that are open now have been identified. */
-  async settled(): Promise<void> {
-    await Promise.all(this.#host.getConnections().map((connection) => this.#identifyOnce(connection)))
+  /** Resolves once the connections that are open now, to one peer or to all, have been identified. */
+  async settled(id?: string): Promise<void> {
+    const connections = this.#host.getConnections(id === undefined ? undefined : peerIdFromString(id))
+    await Promise.all(connections.map((connection) => this.#identifyOnce(connection)))
   }
 
   contact(id: string, addresses: Multiaddr[]): Contact {
@@ -191,8 +194,9 @@ export class PeerTable extends EventEmitter<Events> {
     const id = peerId.toString()
     const { signal } = this.#stopping
     const timeout = tuning.requestTimeout
+    this.#latest.set(connection, identity)
     const addresses = await dialableAddresses(identity, { host, policy, timeout, signal })
-    if (!this.#openConnection(peerId) || signal.aborted) return
+    if (!this.#openConnection(peerId) || signal.aborted || this.#latest.get(connection) !== identity) return
     // A second connection that cannot be dialled back takes nothing from a first that could.
     if (addresses.length === 0 && !isUpdate && this.identified.get(id)?.addresses.length) return
 

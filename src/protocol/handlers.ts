@@ -1,5 +1,6 @@
 /** The answering side of the snippets protocol: what this node says to each request. */
 import type { Connection } from '@libp2p/interface'
+import { ignore } from '../common/async.js'
 import type { ByteSource } from '../common/byte-source.js'
 import { hashesTo } from '../common/hash.js'
 import { distance } from '../common/keyspace.js'
@@ -133,23 +134,29 @@ export class Handlers {
     const copies = promised ?? 0
     if (condition === 'nearest' && !snippets.entryOf(uid) && !isNearest(uid, peer, copies))
       return ['refused', 'outranked', this.#hints(peer, [uid])]
-    const [origin] = named ? network.peerTable.contactsNamedBy({ id: peer }, [named]) : []
+    const [contact] = named ? network.peerTable.contactsNamedBy({ id: peer }, [named]) : []
+    // An author's first offer on a new connection often comes before its addresses have been tested.
+    const origin = named?.[0] === peer ? peer : contact?.id
     // An author that is a member sees to the other copies, and this node will notice if it leaves.
-    const isSettled = origin?.id === peer && copies >= wanted && isNearest(uid, peer, wanted)
-    const kept = await snippets.keep(snippet, {
-      role: 'copy',
-      from: Share.PEER,
-      origin: origin?.id,
-      isSettled,
-    })
+    const isPromised = origin === peer && copies >= wanted && isNearest(uid, peer, wanted)
+    const isSettled = isPromised && network.peerTable.peers.has(peer)
+    const kept = await snippets.keep(snippet, { role: 'copy', from: Share.PEER, origin, isSettled })
     if (kept === 'withdrawn') return this.#explainAbsence(peer, uid, snippets.holding(uid))
     if (kept === 'expired') return ['gone', null]
     if (kept !== 'kept') return ['refused', kept, this.#hints(peer, [uid])]
-    if (origin) network.remember(origin)
+    if (contact) network.remember(contact)
+    if (isPromised && !isSettled) this.#settleIfMember(peer, uid).catch(ignore)
     const hints = this.#hints(peer, [uid])
-    return origin && snippets.entryOf(uid)?.origin === origin.id
+    return origin && snippets.entryOf(uid)?.origin === origin
       ? ['stored', hints, 'origin']
       : ['stored', hints]
+  }
+
+  async #settleIfMember(author: string, uid: Uint8Array): Promise<void> {
+    const { snippets, network } = this.#options
+    await network.peerTable.settled(author)
+    if (network.peerTable.peers.has(author))
+      snippets.note(uid, { role: 'copy', state: 'held' }, { settled: true })
   }
 
   /** An asker that gives no `salts` is of the first release, and gets that release's reply. */

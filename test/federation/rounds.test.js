@@ -87,6 +87,23 @@ describe('a copy whose author said that it would see to the others', () => {
     await until(() => copyHolders(nodes, uid).length === 3)
   })
 
+  it('takes that word, and names the author, also if the offer comes before the author has been tested', async () => {
+    const holder = await startNode({}, { replicationDelay: 60_000 })
+    const { peerTable, host } = holder.federation.network
+    const { promise: released, resolve: release } = Promise.withResolvers()
+    const { identify } = host.services
+    const ask = identify.identify.bind(identify)
+    identify.identify = (...args) => released.then(() => ask(...args))
+    const { network, client } = (await startNode({ peers: holder.addresses }, { joinWait: 0 })).federation
+    const { uid, record } = makeSnippet('early')
+    const peer = await until(() => network.peerTable.peers.get(holder.peerId))
+    const { namesOrigin } = await client.offer(peer, uid, record, { origin: network.self, copies: 3 })
+    assert.deepEqual([namesOrigin, peerTable.peers.size], [true, 0])
+    assert.notEqual(holder.store.snippets.entryOf(uid).owed, null)
+    release()
+    await until(() => holder.store.snippets.entryOf(uid).owed === null)
+  })
+
   it('gets them at once if that was said by a client, or for another peer', async () => {
     const { nodes } = await startNetwork(4, {}, BRISK)
     const client = await plainClient(nodes[0].addresses[0])
