@@ -15,6 +15,8 @@ interface Format {
   bodyOf: (snippet: Snippet) => unknown
   /** Where the body stands in the record, if it does. A large one is then sent straight from the store. */
   spanOf?: (snippet: Snippet) => Span | undefined
+  /** Whether this is what another node's read asks for. */
+  searchOnly?: boolean
 }
 
 export const AS_TEXT: Format = { type: TEXT, bodyOf: ({ text }) => text, spanOf: textInRecord }
@@ -22,6 +24,7 @@ export const AS_RECORD: Format = {
   type: 'application/octet-stream',
   bodyOf: ({ record }) => record,
   spanOf: wholeRecord,
+  searchOnly: true,
 }
 export const AS_HASTE: Format = {
   type: 'application/json',
@@ -79,7 +82,11 @@ export function createSender(node: Node): Sender {
   }
 
   /** A text never changes, but it can go. So a cache may keep it, and must ask each time whether it still stands. */
-  function send(exchange: Exchange<unknown>, { type, bodyOf, spanOf }: Format, download = false): unknown {
+  function send(
+    exchange: Exchange<unknown>,
+    { type, bodyOf, spanOf, searchOnly }: Format,
+    download = false,
+  ): unknown {
     const { request, reply } = exchange
     const answer = (snippet: Snippet, body: () => unknown = () => bodyOf(snippet)): undefined => {
       const etag = `"${formatUid(snippet.uid)}"`
@@ -107,7 +114,7 @@ export function createSender(node: Node): Sender {
     const size = node.sizeOf(uid)
     if (size > SMALL_BYTES)
       return (spanOf ? answerLater(find(exchange, uid, size)) : read(exchange).then(answer)).then(() => reply)
-    const found = node.find(uid)
+    const found = node.find(uid, { searchOnly })
     return found instanceof Promise
       ? answerLater(whileClientWaits(reply.raw, found)).then(() => reply)
       : answer(found)

@@ -13,6 +13,8 @@ export function routeUpgrades(app: FastifyInstance): void {
   app.server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
     const { method, url = '', headers } = request
     socket.on('error', ignore)
+    // A request before this one on the connection is still being answered, and Node.js has let go of both.
+    if ('_httpMessage' in socket && socket._httpMessage) return void socket.destroy()
     if (method === 'GET' && /\/peer(\?|$)/.test(url) && headers.upgrade?.toLowerCase() === 'websocket') {
       heads.set(request, head)
       const response = new ServerResponse(request).on('finish', () => socket.destroySoon())

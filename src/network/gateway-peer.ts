@@ -35,7 +35,7 @@ export async function askGateway(
   // A WebSocket follows no redirect, so it goes where those led.
   const [, moved] = /^(.*)\/peer$/.exec(answered.origin + answered.pathname) ?? []
   const web = multiaddr(webAddressOf(moved ?? url))
-  const isAsGiven = new URL(moved ?? url).hostname === new URL(url).hostname
+  const isAsGiven = new URL(moved ?? url).origin === new URL(url).origin
   const addresses = [...policy.accept(given, scope), ...policy.accept([web], isAsGiven ? 'loopback' : scope)]
   return { id, addresses: addresses.map((address) => withId(address, id)) }
 }

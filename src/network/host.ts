@@ -65,7 +65,7 @@ export async function createHost(
 ): Promise<HostParts> {
   const denied = (id: PeerId): boolean => banList.has(id.toString())
   const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
-  const reachability = new Reachability(tuning.requestTimeout)
+  const reachability = new Reachability(tuning.requestTimeout, () => ownAddresses.gateway)
   const circuits: Circuits = new Circuits(() => host)
   const handshakes = new Handshakes(tuning.maxHandshakes)
   const outbound = new Map<MultiaddrConnection, string>()

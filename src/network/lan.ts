@@ -1,13 +1,12 @@
 /** Finds the other nodes on the local network that look for peers there, and dials them. */
-import { networkInterfaces } from 'node:os'
 import type { Connection, PeerInfo } from '@libp2p/interface'
-import ipaddr from 'ipaddr.js'
 import { LRUCache } from 'lru-cache'
 import { ignore, pause } from '../common/async.js'
 import { Job } from '../common/job.js'
 import type { Logger } from '../common/log.js'
 import { endpointOf } from '../common/net/address.js'
 import { scopeOfIp } from '../common/net/scope.js'
+import { isWithin, ownAddressOn, ownNetworks } from './addresses/interfaces.js'
 import { withId } from './addresses/parse.js'
 import type { Host } from './host.js'
 import { localHostOf } from './internals/libp2p.js'
@@ -30,16 +29,8 @@ const WATCH_MS = 2000
 const MAX_DIALS = 64
 const REDIAL_MS = 3000
 
-/** The private IPv4 networks that the machine is on, each as its own address with the prefix length. */
-function localNetworks(): string[] {
-  return Object.values(networkInterfaces())
-    .flatMap((addresses = []) => addresses)
-    .flatMap(
-      ({ family, address, cidr }) => (family === 'IPv4' && scopeOfIp(address) === 'private' && cidr) || [],
-    )
-}
-
-const ownAddressOn = (network: string): string => network.replace(/\/.*/, '')
+const localNetworks = (): string[] =>
+  ownNetworks().filter((network) => !network.includes(':') && scopeOfIp(ownAddressOn(network)) === 'private')
 
 export class Lan {
   readonly #options: LanOptions
@@ -54,7 +45,9 @@ export class Lan {
 
   constructor(options: LanOptions) {
     this.#options = options
-    this.#job = new Job('looking for local peers', options.log, () => Promise.resolve(this.#step()))
+    this.#job = new Job('looking for local peers', options.log, () =>
+      Promise.resolve().then(() => this.#step()),
+    )
     this.#job.wake()
   }
 
@@ -102,9 +95,7 @@ export class Lan {
     })
   }
 
-  readonly #isOnLink = (ip = ''): boolean =>
-    ipaddr.IPv4.isValidFourPartDecimal(ip) &&
-    this.#networks.some((network) => ipaddr.IPv4.parse(ip).match(ipaddr.IPv4.parseCIDR(network)))
+  readonly #isOnLink = (ip = ''): boolean => isWithin(ip, this.#networks)
 
   /** A peer that is connected in another way, or at an address that it no longer names, is dialled too. */
   #meet({ id, multiaddrs }: PeerInfo): void {

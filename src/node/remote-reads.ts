@@ -12,6 +12,8 @@ import { findWithDetour } from './detour.js'
 export interface ReadOptions {
   signal?: AbortSignal | undefined
   onProgress?: Progress | undefined
+  /** No other gateway is asked. Two gateways that ask each other would otherwise wait for each other. */
+  searchOnly?: boolean | undefined
 }
 
 /** It is cancelled when the last of its readers gives up. */
@@ -45,10 +47,10 @@ export class RemoteReads {
   async read(
     uid: Uint8Array,
     held: Snippet | undefined,
-    { signal, onProgress }: ReadOptions,
+    { signal, onProgress, searchOnly = false }: ReadOptions,
   ): Promise<Snippet> {
-    const key = uidKey(uid)
-    const read = this.#reads.get(key) ?? this.#start(key, new Uint8Array(uid), held)
+    const key = `${uidKey(uid)}${searchOnly ? ' search' : ''}`
+    const read = this.#reads.get(key) ?? this.#start(key, new Uint8Array(uid), held, searchOnly)
     read.readers++
     if (onProgress) read.watchers.add(onProgress)
     const snippet = await (signal ? within(Infinity, read.result, signal) : read.result)
@@ -73,18 +75,18 @@ export class RemoteReads {
     for (const read of this.#reads.values()) read.cancel()
   }
 
-  #start(key: string, uid: Uint8Array, held: Snippet | undefined): SharedRead {
+  #start(key: string, uid: Uint8Array, held: Snippet | undefined, searchOnly: boolean): SharedRead {
     const { promise: cancelled, resolve: cancel } = Promise.withResolvers<void>()
     const watchers = new Set<Progress>()
     const onProgress: Progress = (fraction) => watchers.forEach((watcher) => watcher(fraction))
-    const result = held ? this.#recheck(held) : this.#fetch(uid, cancelled, onProgress)
+    const result = held ? this.#recheck(held) : this.#fetch(uid, cancelled, onProgress, searchOnly)
     const read = { result, readers: 0, watchers, cancel }
     this.#reads.set(key, read)
     // A reader does not wait for the cache, so until that has the snippet, later readers get it from here.
     void result
-      .then(() => this.#caching.get(key), ignore)
+      .then(() => this.#caching.get(uidKey(uid)), ignore)
       .then(() => {
-        this.#caching.delete(key)
+        this.#caching.delete(uidKey(uid))
         this.#forget(key, read)
       })
     return read
@@ -99,9 +101,16 @@ export class RemoteReads {
     return this.#changedMeanwhile(held.uid) ?? held
   }
 
-  async #fetch(uid: Uint8Array, cancelled: Promise<void>, onProgress: Progress): Promise<Snippet> {
+  async #fetch(
+    uid: Uint8Array,
+    cancelled: Promise<void>,
+    onProgress: Progress,
+    searchOnly: boolean,
+  ): Promise<Snippet> {
     if (this.#federation.network.isAlone) throw absent(uid, 'missing')
-    const outcome = await findWithDetour(this.#federation, uid, cancelled, onProgress)
+    const outcome = await (searchOnly
+      ? this.#federation.finder.find(uid, cancelled, onProgress)
+      : findWithDetour(this.#federation, uid, cancelled, onProgress))
     const arrived = this.#changedMeanwhile(uid)
     if (arrived) return arrived
     if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)

@@ -1,7 +1,7 @@
 /** Notices two running nodes that have one key. Each start of a node has a random instance, which its pings carry. */
 import type { Connection } from '@libp2p/interface'
 import { equals } from 'uint8arrays/equals'
-import { endpointOf } from '../common/net/address.js'
+import { addressParts } from '../common/net/multiaddr.js'
 import { Link, type Network } from '../network/index.js'
 
 /** A connection from before a restart may still look open, so the other instance must show in this time that it runs. */
@@ -20,5 +20,7 @@ export async function findTwin(
     .getConnections(connection.remotePeer)
     .findLast((each) => !equals(instances.get(each) ?? instance, instance))
   const isAlive = other !== undefined && (await Link.of(other).flush(ALIVE_MS))
-  return isAlive ? (endpointOf(other.remoteAddr)?.host ?? null) : null
+  const parts = isAlive ? addressParts(other.remoteAddr) : undefined
+  // A relay hides the address, but it sees both twins itself.
+  return parts && !parts.relay ? parts.endpoint.host : null
 }

@@ -46,7 +46,7 @@ describe('an operator', () => {
     assert.deepEqual(await problemsOf(first), ['NO_PEERS'])
     const open = await startNode({ copies: 1, peers: first.addresses }, tuning)
     await until(async () => (await problemsOf(first)).length === 0)
-    const far = await startNode()
+    const far = await startNode({ relay: 'off' })
     const hidden = await startNode(
       { copies: 1, peers: far.addresses, announce: [`/ip4/127.0.0.1/tcp/${await freePort()}`] },
       tuning,

@@ -123,6 +123,8 @@ describe('a node that cannot be dialled', () => {
       const hidden = await startHiddenNode({ peers: member.addresses })
       await until(async () => (await problemsOf(hidden)).includes('NOT_REACHABLE'))
       assert.deepEqual([await viaOf(hidden), knows(member, hidden.peerId)], [null, false])
+      const streams = () => hidden.federation.network.host.getConnections().flatMap((each) => each.streams)
+      await until(() => !streams().some(({ protocol }) => protocol.endsWith('/hop')))
     }
   })
 

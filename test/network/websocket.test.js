@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
+import { connect } from 'node:net'
 import { multiaddr } from '@multiformats/multiaddr'
 import { WebSocket } from 'ws'
 import { addressParts, shortForm, webAddressOf } from '../../dist/common/net/multiaddr.js'
@@ -9,7 +10,16 @@ import { closeAsIdle } from '../../dist/network/internals/libp2p.js'
 import { until } from '../helpers/checks.js'
 import { scriptedServer, send, serve } from '../helpers/http.js'
 import { deadAddress } from '../helpers/lines.js'
-import { BRISK, freePort, hostPortOf, knows, startHiddenNode, startNode, viaOf } from '../helpers/nodes.js'
+import {
+  BRISK,
+  freePort,
+  hostPortOf,
+  knows,
+  startHiddenNode,
+  startNode,
+  UNKNOWN_UID,
+  viaOf,
+} from '../helpers/nodes.js'
 import { run } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { cleanUp } from '../helpers/scope.js'
@@ -80,6 +90,33 @@ describe('the web port', () => {
     const client = await startClient(url)
     assert.equal(await client.ref(await holder.add('far away')), 'far away')
     assert.equal(knows(client, holder.peerId), false)
+  })
+
+  it('says "not found" when two gateways that joined each other both lack a snippet', async () => {
+    const [one, other] = [await webOnly(), await webOnly()]
+    await one.node.join(other.url)
+    await other.node.join(one.url)
+    await until(async () => (await other.node.peers())[0].via === 'websocket')
+    await assert.rejects(one.node.ref(UNKNOWN_UID), { code: 'NOT_FOUND' })
+  })
+
+  it('survives a request for a WebSocket that follows another at once', async () => {
+    const { url } = await serve()
+    const upgrade = 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
+    const socket = connect(new URL(url).port, '127.0.0.1').on('error', () => undefined)
+    socket
+      .resume()
+      .write(
+        `GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\nGET /peer HTTP/1.1\r\nHost: localhost\r\n${upgrade}\r\n`,
+      )
+    await new Promise((resolve) => socket.on('close', resolve))
+    assert.equal((await send(`${url}/healthz`)).text, 'ok\n')
+  })
+
+  it("does not let a stranger dial other ports of a joined URL's name", async () => {
+    const { url } = await webOnly()
+    const { policy } = (await startClient(url.replace('127.0.0.1', 'localhost'))).federation.network
+    await assert.rejects(policy.resolve(multiaddr('/dns/localhost/tcp/22')), /private address/)
   })
 
   it('keeps a peer whose connection was closed as idle', async () => {

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import { request, type IncomingMessage } from 'node:http'
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net'
-import { ignore } from '../async.js'
+import { ignore, within } from '../async.js'
 import { codeOf } from '../errors.js'
 import { formatHostPort, type HostPort } from './address.js'
 import { describeFailure } from './failure.js'
@@ -16,6 +16,8 @@ export interface Connected {
 
 /** Node.js gives up on each of a name's addresses after 250 ms, which is less than a slow link's round trip. */
 const ADDRESS_TIMEOUT_MS = 2000
+/** An office that has a proxy may drop questions to the DNS in silence. */
+const LOOKUP_WAIT_MS = 1000
 
 /** A name may not lead nearer to this machine than the `source` that gave it. The signal ends only the connecting. */
 export async function connectTo(url: URL, source: Scope, signal: AbortSignal): Promise<Connected> {
@@ -42,17 +44,16 @@ async function proxyFor(url: URL): Promise<URL | undefined> {
   if (!given || url.protocol !== 'https:' || scopeOfHost(url.hostname) === 'loopback') return undefined
   const { getProxyForUrl } = await import('proxy-from-env')
   if (!getProxyForUrl(url.href)) return undefined
-  // As for curl, a proxy with no scheme speaks plain HTTP.
+  // As for curl, a proxy with no scheme speaks plain HTTP. One of another kind, such as SOCKS, is not used.
   const text = given.includes('://') ? given : `http://${given}`
-  if (/^https?:/i.test(text) && URL.canParse(text)) return new URL(text)
-  throw new Error('it cannot be dialled, because HTTPS_PROXY is not an http:// or https:// URL')
+  return /^https?:/i.test(text) && URL.canParse(text) ? new URL(text) : undefined
 }
 
 /** The proxy resolves the name. Where this machine has no DNS of its own, only the name's form can be judged. */
 async function checkName(host: string, source: Scope): Promise<void> {
   if (source === 'loopback' || isIP(host)) return
   if (!isAsFarAs(scopeOfHost(host), source)) throw new Error(`${host} is the name of a private address`)
-  await resolveHost(host, 0, source).catch((error: unknown) => {
+  await within(LOOKUP_WAIT_MS, resolveHost(host, 0, source)).catch((error: unknown) => {
     if (!/^(ENOTFOUND|EAI_)/.test(String(codeOf(error)))) throw error
   })
 }

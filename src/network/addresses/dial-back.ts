@@ -32,14 +32,12 @@ export async function dialableAddresses(
   const isOutbound = connection.direction === 'outbound'
   const dialled = withoutId(connection.remoteAddr)
   // A peer names a relay only while it holds a place there. Whether that works is not tested, since it would cost the relay.
-  if (isRelayed(dialled)) {
-    const first = relayed ?? (isOutbound && listenAddrs.some(isRelayed) ? dialled : undefined)
-    return first ? withFirst(first, claimed) : claimed
-  }
-  if (isOutbound) return withFirst(dialled, claimed)
+  const circuit = relayed ?? (isOutbound && listenAddrs.some(isRelayed) ? dialled : undefined)
+  if (isRelayed(dialled) && circuit) return withFirst(circuit, claimed)
+  if (isOutbound && !isRelayed(dialled)) return withFirst(dialled, claimed)
 
   const probes = claimedVia('direct').map((address) => ({ address, answered: probe(address, options) }))
-  tryOutsideAddress(identity, probes, options).catch(ignore)
+  if (!isRelayed(dialled)) tryOutsideAddress(identity, probes, options).catch(ignore)
   const direct = Promise.any(probes.map(({ answered }) => answered))
   const early = within(DETOUR_DELAY_MS, direct).catch(ignore)
   const web = claimedVia('websocket').map(

@@ -2,7 +2,7 @@
 import type { Multiaddr } from '@multiformats/multiaddr'
 import ipaddr from 'ipaddr.js'
 import { LRUCache } from 'lru-cache'
-import { endpointOf } from '../../common/net/address.js'
+import { endpointOf, formatHostPort, type HostPort } from '../../common/net/address.js'
 import { addressParts } from '../../common/net/multiaddr.js'
 import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from '../../common/net/scope.js'
 import { scopeOfRemote, toMultiaddr, withId } from './parse.js'
@@ -26,7 +26,7 @@ export class DialPolicy {
   /** Where a member, or this node, is known to be. */
   addressesOf: (id: string) => Multiaddr[] = () => []
   readonly #peers = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
-  /** The nearest source that gave each DNS name. */
+  /** The nearest source that gave each DNS name, with its port. */
   readonly #names = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
 
   /** Notes the address that a connection to a peer really has. */
@@ -48,8 +48,8 @@ export class DialPolicy {
   accept(addresses: Multiaddr[], source: Scope): Multiaddr[] {
     const accepted = addresses.filter((address) => this.allows(address, source)).slice(0, MAX_ADDRESSES)
     for (const endpoint of accepted.map((address) => addressParts(address)?.endpoint)) {
-      if (endpoint?.named && !isAsFarAs(source, this.sourceOf(endpoint.host)))
-        this.#names.set(endpoint.host, source)
+      if (endpoint?.named && !isAsFarAs(source, this.sourceOf(endpoint)))
+        this.#names.set(formatHostPort(endpoint), source)
     }
     return accepted
   }
@@ -69,15 +69,15 @@ export class DialPolicy {
     const endpoint = endpointOf(address)
     if (!endpoint?.named) return [address]
     const { host, family, port, id } = endpoint
-    const answers = await resolveHost(host, family, this.sourceOf(host))
+    const answers = await resolveHost(host, family, this.sourceOf(endpoint))
     return answers.slice(0, MAX_ADDRESSES).map((answer) => {
       const resolved = toMultiaddr({ host: answer.address, port })
       return id === undefined ? resolved : withId(resolved, id)
     })
   }
 
-  /** The nearest source that gave a DNS name. */
-  sourceOf(name: string): Scope {
-    return this.#names.get(name) ?? 'public'
+  /** The nearest source that gave a DNS name with this port. It has not vouched for that machine's other ports. */
+  sourceOf(endpoint: HostPort): Scope {
+    return this.#names.get(formatHostPort(endpoint)) ?? 'public'
   }
 }

@@ -47,6 +47,10 @@ export class OwnAddresses {
     return this.#indirect.relay.length > 0
   }
 
+  get gateway(): Multiaddr | undefined {
+    return this.#indirect.websocket[0]
+  }
+
   list(): Multiaddr[] {
     return [...this.direct(), ...this.#indirect.websocket, ...this.#indirect.relay]
   }

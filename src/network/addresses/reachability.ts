@@ -7,6 +7,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { addressParts, viaOf, type Via } from '../../common/net/multiaddr.js'
 import { farthestFirst, isAsFarAs, scopeOfHost, type Scope } from '../../common/net/scope.js'
+import { isWithin, ownNetworks } from './interfaces.js'
 import { isRelayed, scopeOfAddress } from './parse.js'
 
 interface Arrival {
@@ -16,12 +17,21 @@ interface Arrival {
   at: number
 }
 
+/** A neighbour on the same link is inside the router's firewall, although with IPv6 its address is a public one. */
+function distanceOf(address: Multiaddr): Scope {
+  const scope = scopeOfAddress(address)
+  return scope === 'public' && isWithin(addressParts(address)?.endpoint.host ?? '', ownNetworks())
+    ? 'private'
+    : scope
+}
+
 export class Reachability {
   /** Called when the answers may have changed, other than by the passing of time. */
   onChange: () => void = ignore
   /** How many connections have come in. */
   incoming = 0
   readonly #timeout: number
+  readonly #gatewayAddress: () => Multiaddr | undefined
   /** The latest of each kind. */
   readonly #arrivals = new Map<string, Arrival>()
   /** The open connections that this node made to members, with how far away each is. */
@@ -31,8 +41,9 @@ export class Reachability {
   /** The host that members last saw this node come from, for each family and scope. */
   readonly #origins = new Map<string, string>()
 
-  /** A member's test takes `timeout` at most. */
-  constructor(timeout: number) {
+  /** A member's test takes `timeout` at most. `gatewayAddress` gives the WebSocket's address that peers are told. */
+  constructor(timeout: number, gatewayAddress: () => Multiaddr | undefined) {
+    this.#gatewayAddress = gatewayAddress
     this.#timeout = timeout
   }
 
@@ -63,7 +74,11 @@ export class Reachability {
   sawIncoming(remote: Multiaddr): void {
     this.incoming++
     if (isRelayed(remote)) return
-    const [via, scope] = [viaOf(remote), scopeOfAddress(remote)]
+    // A peer whose proxy hides where it is shows no more than that the gateway's own address works.
+    const isHidden = addressParts(remote)?.endpoint.named
+    const gateway = isHidden ? this.#gatewayAddress() : undefined
+    const scope = gateway ? scopeOfAddress(gateway) : isHidden ? 'private' : distanceOf(remote)
+    const via = viaOf(remote)
     const isNews = !this.#cameFrom(scope)
     this.#arrivals.set(`${via} ${scope}`, { via, scope, at: Date.now() })
     if (isNews) this.onChange()
@@ -72,7 +87,7 @@ export class Reachability {
   /** Notes a connection that this node made to a member, which saw it come from `observed`. */
   sawDial(connection: Connection, observed: Multiaddr | undefined): void {
     if (isRelayed(connection.remoteAddr) || connection.status !== 'open') return
-    const scope = scopeOfAddress(connection.remoteAddr)
+    const scope = distanceOf(connection.remoteAddr)
     this.#tests.set(connection, scope)
     const onClose = (): void => {
       if (this.#hasFailed(connection, scope)) this.#failedBefore.add(scope)

@@ -5,7 +5,7 @@
 import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
 import type { Connection, Libp2p, PeerId, Stream, Transport } from '@libp2p/interface'
 import { ignore } from '../../common/async.js'
-import { MAX_CIRCUITS_ON_CONNECTION } from '../relay/protocol.js'
+import { STREAM_LIMITS } from '../relay/protocol.js'
 
 type ConnectionTo = (id: PeerId) => Connection | undefined
 
@@ -57,9 +57,8 @@ export function createRelayClient(
   store.addEventListener('relay:removed', (event) =>
     onLost((event as CustomEvent<{ relay: PeerId }>).detail.relay.toString()),
   )
-  const limits = { maxOutboundStreams: MAX_CIRCUITS_ON_CONNECTION }
   return {
-    dial: (address, options) => transport.dial(address, { ...options, ...limits }),
+    dial: (address, options) => transport.dial(address, { ...options, ...STREAM_LIMITS }),
     reserve: async (relay) => void (await store.addRelay(relay, 'configured')),
     release: () => store.cancelReservations(),
     accept: transport.onStop,
@@ -110,9 +109,12 @@ export function createRelayServer(host: Libp2p, { admit, placeOf, join }: RelayR
     get: (id: PeerId) => placeOf(id) && { signal: new AbortController().signal },
     removeReservation: ignore,
   }
-  server.handleReserve = (hop, options) => {
-    if (admit(hop.connection)) admitted.add(hop.connection.remoteAddr)
-    return handleReserve.call(server, hop, options)
+  server.handleReserve = async (hop, options) => {
+    const isAdmitted = admit(hop.connection)
+    if (isAdmitted) admitted.add(hop.connection.remoteAddr)
+    await handleReserve.call(server, hop, options)
+    // The library closes the stream only when it has given a place.
+    if (!isAdmitted) await (hop.stream.unwrap() as Stream).close()
   }
   server.stopHop = async (stop, options) => {
     const stream = (await stopHop.call(server, stop, options)) as Stream | undefined

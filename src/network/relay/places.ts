@@ -15,7 +15,7 @@ import type { Reachability } from '../addresses/reachability.js'
 import type { Host } from '../host.js'
 import type { Identified, PeerTable } from '../peer-table.js'
 import type { Circuits } from './circuits.js'
-import { MAX_CIRCUITS_ON_CONNECTION, STOP_PROTOCOL } from './protocol.js'
+import { STREAM_LIMITS, STOP_PROTOCOL } from './protocol.js'
 
 export interface PlacesOptions {
   host: Host
@@ -48,7 +48,7 @@ export class Places {
     this.#job = new Job('finding a relay', log, (signal) => this.#step(signal))
     reachability.onChange = () => this.#job.wake()
     circuits.onLost = (relay) => this.held.delete(relay) && this.#job.wake()
-    peerTable.on('left', ({ id }) => this.#refused.delete(id))
+    peerTable.on('joined', ({ id }) => this.#refused.delete(id))
     peerTable.on('identified', ({ relays }) => relays && !reachability.hasPassed() && this.#job.wake())
   }
 
@@ -118,7 +118,7 @@ export class Places {
         this.held.has(connection.remotePeer.toString()) && !isRelayed(connection.remoteAddr)
           ? accept(stream, connection)
           : stream.abort(new Error('This node holds no place there')),
-      { maxInboundStreams: MAX_CIRCUITS_ON_CONNECTION },
+      STREAM_LIMITS,
     )
   }
 }

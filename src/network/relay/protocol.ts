@@ -5,4 +5,5 @@ export const HOP_PROTOCOL = '/libp2p/circuit/relay/0.2.0/hop'
 /** On this, a relay passes a circuit on to the holder of a place. */
 export const STOP_PROTOCOL = '/libp2p/circuit/relay/0.2.0/stop'
 
-export const MAX_CIRCUITS_ON_CONNECTION = 256
+/** Each circuit is a stream on a connection to the relay. */
+export const STREAM_LIMITS = { maxInboundStreams: 256, maxOutboundStreams: 256 }

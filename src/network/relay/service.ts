@@ -5,7 +5,7 @@ import { hostKeyOfAddress, isRelayed } from '../addresses/parse.js'
 import type { Reachability } from '../addresses/reachability.js'
 import type { Host } from '../host.js'
 import { Forwarder } from './forwarder.js'
-import { HOP_PROTOCOL, MAX_CIRCUITS_ON_CONNECTION } from './protocol.js'
+import { HOP_PROTOCOL, STREAM_LIMITS } from './protocol.js'
 
 export interface RelayServiceOptions {
   host: Host
@@ -48,9 +48,7 @@ export class RelayService {
       const id = detail.remotePeer.toString()
       if (this.places.get(id) === detail) this.places.delete(id)
     })
-    return host.handle(HOP_PROTOCOL, (stream, connection) => this.#serve(stream, connection), {
-      maxInboundStreams: MAX_CIRCUITS_ON_CONNECTION,
-    })
+    return host.handle(HOP_PROTOCOL, (stream, connection) => this.#serve(stream, connection), STREAM_LIMITS)
   }
 
   stop(): void {

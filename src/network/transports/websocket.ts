@@ -93,7 +93,7 @@ export async function openWebSocket(
   const { url, endpoint } = addressParts(address) ?? {}
   if (!url || !endpoint) throw new Error('it has no well-formed address')
   const target = new URL(`${url}/peer`)
-  const { socket } = await connectTo(target, policy.sourceOf(endpoint.host), signal)
+  const { socket } = await connectTo(target, policy.sourceOf(endpoint), signal)
   const webSocket = new WebSocket(target, { ...SETTINGS, createConnection: () => socket }).on('error', ignore)
   try {
     await once(webSocket, 'open', { signal })
