@@ -20,6 +20,8 @@ export interface AnnouncerOptions {
   store: Store
   providers: Providers
   throttle: Throttle
+  /** The placement of a new snippet's copies, if it is under way. */
+  placementOf: (uid: Uint8Array) => Promise<void> | undefined
   tuning: Tuning
   log: Logger
 }
@@ -68,13 +70,16 @@ export class Announcer {
   }
 
   async #step(signal: AbortSignal): Promise<number> {
-    const { store, network, throttle } = this.#options
+    const { store, network, throttle, placementOf, tuning } = this.#options
     if (network.peerTable.isEmpty) return Infinity
     // While the node is joining, records would reach only the peers that it has met so far.
     await within(Infinity, Promise.all([network.explored(), store.writer.flush()]), signal)
     signal.throwIfAborted()
     const queued = store.tables.unannounced.peek(BATCH)
     if (queued.length > 0) {
+      // Only the end of a placement shows whether the snippet needs records at all.
+      const placements = queued.flatMap(([, uid]) => placementOf(uid) ?? [])
+      await within(tuning.copyWait, Promise.allSettled(placements), signal)
       const done = await throttle.slice(signal, () => this.#announceQueued(queued, signal))
       this.#lastBatch = performance.now()
       if (!done) return RETRY_MS

@@ -10,6 +10,12 @@ const heads = new WeakMap<IncomingMessage, Buffer>()
 export const webSocketHeadOf = (request: IncomingMessage): Buffer | undefined => heads.get(request)
 
 export function routeUpgrades(app: FastifyInstance): void {
+  const webSockets = new Set<Socket>()
+  // The server would wait for these to end, and cannot end them itself.
+  app.addHook('preClose', (done) => {
+    for (const socket of webSockets) socket.destroy()
+    done()
+  })
   app.server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
     const { method, url = '', headers } = request
     socket.on('error', ignore)
@@ -17,6 +23,7 @@ export function routeUpgrades(app: FastifyInstance): void {
     if ('_httpMessage' in socket && socket._httpMessage) return void socket.destroy()
     if (method === 'GET' && /\/peer(\?|$)/.test(url) && headers.upgrade?.toLowerCase() === 'websocket') {
       heads.set(request, head)
+      webSockets.add(socket.on('close', () => webSockets.delete(socket)))
       const response = new ServerResponse(request).on('finish', () => socket.destroySoon())
       response.shouldKeepAlive = false
       response.assignSocket(socket)

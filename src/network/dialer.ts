@@ -1,4 +1,4 @@
-import type { PeerId } from '@libp2p/interface'
+import type { Connection, PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { isUrl, type GatewayUrl } from '../common/net/address.js'
@@ -237,7 +237,7 @@ export class Dialer {
       if (isWanted()) banList.readmit(id)
     }
     const { incoming } = reachability
-    const connection = await peerTable.dial(target.addresses).catch(async (error: unknown) => {
+    const connection = await this.#dialAsMember(target).catch(async (error: unknown) => {
       const [reason, isByUrl] = [describeFailure(error), typeof joinedAs === 'string']
       // Had this node dialled itself, the connection would also have come in.
       if (reason === IS_SELF && !isByUrl && reachability.incoming === incoming) throw new Error(IS_TWIN)
@@ -253,6 +253,15 @@ export class Dialer {
     target.id = id
     banList.readmit(id)
     await known.join(String(joinedAs), id)
+  }
+
+  /** libp2p reuses a connection that the peer made, which does not show that it can be dialled where the operator says. */
+  async #dialAsMember({ addresses, joinedAs }: Target): Promise<Connection> {
+    const { peerTable } = this.#options
+    const open = await peerTable.dial(addresses)
+    if (!joinedAs || open.direction === 'outbound' || peerTable.peers.has(open.remotePeer.toString()))
+      return open
+    return peerTable.dial(addresses, { force: true }).catch(() => open)
   }
 
   async #noteFailure(target: Target, reason: string): Promise<void> {

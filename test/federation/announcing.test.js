@@ -68,6 +68,20 @@ describe('announcing', () => {
       assert.deepEqual((await plain.providersOf(uid)).sort(), idsOf([author, ...copyHolders(nodes, uid)]))
   })
 
+  it('waits for a placement that is under way, before it takes records to be needed', async () => {
+    const { nodes } = await startNetwork(5, {}, BRISK)
+    const { client, announcer } = nodes[0].federation
+    const offer = client.offer.bind(client)
+    client.offer = async (...args) => {
+      announcer.wake({ urgent: true })
+      await sleep(200)
+      return offer(...args)
+    }
+    await nodes[0].add('placed slowly')
+    await until(() => isSettled(nodes))
+    assert.deepEqual(await Promise.all(nodes.map(providerRecords)), Array(5).fill(0))
+  })
+
   it('lets a plain client find the author and the holders after all the holders have changed', async () => {
     const network = await startNetwork(4, {}, BRISK)
     const [author, ...first] = network.nodes

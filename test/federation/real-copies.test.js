@@ -29,6 +29,7 @@ describe('a copy', () => {
       const cluster = await Cluster.start(2, { copies: 1 }, { sweepPeriod: 300 })
       const [author, { store }] = cluster.nodes
       const uid = await author.add(seeded(size).text(size))
+      await until(() => isSettled([author]))
       await store.writer.commit(() => store.tables.records.set(uid, makeSnippet('x'.repeat(size)).record))
       await until(() => store.snippets.read(uid).state === 'held')
     })

@@ -24,6 +24,8 @@ async function settledNetwork(count) {
   const { snippets, shares } = layOut(places, range(count), seeded('rounds'))
   for (const [{ node }, share] of shares) await plant(node, share)
   await until(() => isSettled(nodes))
+  // The first round still finds changes: the copies that were planted or moved after it began.
+  await finishRound(nodes)
   await finishRound(nodes)
   return { nodes, snippets }
 }

@@ -134,7 +134,7 @@ describe('the page, in Chromium', () => {
   })
 
   it('shows terminal colours, wraps on request, and has a QR code', async () => {
-    const { page } = await view(`\x1b[31mfailed\x1b[0m <b> \x1b[38;5;46mok\x1b[0m ${'word '.repeat(200)}`)
+    const { page, uid } = await view(`\x1b[31mfailed\x1b[0m <b> \x1b[38;5;46mok\x1b[0m ${'word '.repeat(200)}`)
     assert.deepEqual([await lines(page, '.ansi-red'), await lines(page, '.ansi-green')], [['failed'], ['ok']])
     assert.deepEqual(await lines(page, '.line span'), ['failed', 'ok'])
     const overflows = () => page.$eval('#text', (text) => text.scrollWidth > text.clientWidth)
@@ -143,8 +143,8 @@ describe('the page, in Chromium', () => {
     assert.equal(await overflows(), false)
     await page.click('text=Share')
     assert.ok(await page.isVisible('.qr svg'))
-    assert.match(await page.textContent('#share'), /This ticket reads the text only on this machine/)
-    assert.match(await page.textContent('#ticket'), /^[a-z2-7]{26}(?:[@,]127\.0\.0\.1:\d+){1,3}$/)
+    assert.match(await page.textContent('#share'), /This ticket reads the text on other machines too/)
+    assert.equal(await page.textContent('#ticket'), `${uid}@http://plain.test`)
   })
 
   it('keeps hostile text and names as text, in every view', async () => {

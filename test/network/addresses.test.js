@@ -65,7 +65,7 @@ describe('an address as people write it', () => {
       'http://user:secret@host/': /user name/,
       '/ip4/1.2.3/tcp/1': /"1.2.3" is not an IPv4 address/,
       '/ip4/1.2.3.4/udp/1': /"udp" is not tcp/,
-      '/ip4/1.2.3.4/tcp/1/ws': /"ws"/,
+      '/ip4/1.2.3.4/tcp/1/quic': /"quic"/,
       '/ip4/1.2.3.4/tcp/1/p2p/oops': /"oops" is not a peer id/,
       [ID]: /is a peer id/,
       [`${UNKNOWN_UID}@host:1`]: /ticket/,

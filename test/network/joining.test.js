@@ -44,6 +44,8 @@ describe('joining', () => {
         connected: true,
         joined: true,
         error: null,
+        via: 'direct',
+        advice: null,
         url,
       },
     ])

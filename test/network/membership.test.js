@@ -31,7 +31,7 @@ describe('membership', () => {
     const uid = await early.add('added alone')
     await until(() => early.federation.network.dialer.targets[0].error)
     assert.deepEqual(await early.peers(), [
-      { peerId: null, addresses: [address], connected: false, joined: true, error: 'nothing listens there' },
+      { peerId: null, addresses: [address], connected: false, joined: true, error: 'nothing listens there', via: null, advice: null },
     ])
 
     const late = await startNode({ listen: [address] })

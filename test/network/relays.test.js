@@ -123,8 +123,12 @@ describe('a node that cannot be dialled', () => {
       const hidden = await startHiddenNode({ peers: member.addresses })
       await until(async () => (await problemsOf(hidden)).includes('NOT_REACHABLE'))
       assert.deepEqual([await viaOf(hidden), knows(member, hidden.peerId)], [null, false])
-      const streams = () => hidden.federation.network.host.getConnections().flatMap((each) => each.streams)
-      await until(() => !streams().some(({ protocol }) => protocol.endsWith('/hop')))
+      // A refused request leaves no stream behind. Each circuit to another peer has one.
+      await until(() => {
+        const connections = hidden.federation.network.host.getConnections()
+        const hops = connections.flatMap(({ streams }) => streams).filter((each) => /hop$/.test(each.protocol))
+        return hops.length === connections.filter((each) => /circuit/.test(each.remoteAddr)).length
+      })
     }
   })
 

@@ -3,10 +3,11 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { until } from '../helpers/checks.js'
+import { formatUid, parseUid } from 'pass-tech'
+import { failureOf, until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
-import { BRISK, hostPortOf, startNetwork } from '../helpers/nodes.js'
+import { BRISK, copyHolders, hostPortOf, knows, startHiddenNode, startNetwork, startNode } from '../helpers/nodes.js'
 import { cli, run, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { install, RELEASES } from '../helpers/releases.js'
@@ -68,6 +69,23 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       assert.ok(oldClient.stdout === TEXTS[2], oldClient.stderr)
       await current.stop()
       assert.ok((await cli(['ref', `${added[1].uid}@${hostPortOf(old)}`])).stdout === TEXTS[2])
+    })
+
+    it('keeps working beside nodes that depend on a relay', async () => {
+      const relay = await startNode({}, BRISK)
+      const peers = [hostPortOf(relay)]
+      const old = await startDaemon(['--peer', ...peers], { main: the.main })
+      const hidden = [await startHiddenNode({ peers }), await startHiddenNode({ peers })]
+      await until(() => hidden.every(({ peerId }) => knows(relay, peerId)))
+      for (const text of TEXTS) {
+        const theirs = await call(old, 'add', { text })
+        await until(() => copyHolders([relay, ...hidden], parseUid(theirs.uid)).length === 3)
+        const ours = await hidden[0].publish(text)
+        const added = { uid: formatUid(ours.uid) }
+        await until(async () => (await textOn(old, added)) === text)
+        await call(old, 'withdraw', { ...added, token: ours.token })
+        for (const node of hidden) await until(async () => (await failureOf(node.ref(ours.uid))) === 'GONE')
+      }
     })
 
     it("finds this version's author and holders in the DHT, also after the holders have changed", async () => {
