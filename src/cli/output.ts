@@ -1,4 +1,5 @@
 /** Results go to stdout, where a script reads them. Everything meant for a person goes to stderr. */
+import { printable } from '../common/errors.js'
 
 export function print(line: string): void {
   process.stdout.write(`${line}\n`)
@@ -9,7 +10,13 @@ export function note(line: string): void {
 }
 
 export function printJson(value: unknown): void {
-  print(JSON.stringify(value))
+  print(toJson(value))
+}
+
+/** JSON leaves the controls above ASCII as they are, and a terminal obeys those too. */
+export function toJson(value: unknown): string {
+  const json = JSON.stringify(value)
+  return process.stdout.isTTY ? json.replace(/\p{Cc}/gu, printable) : json
 }
 
 /** Rows of cells, with each column but the last padded to one width. */

@@ -1,7 +1,8 @@
 /** The command line's grammar. Each command's code is loaded when it runs. */
-import { Argument, Command, InvalidArgumentError } from 'commander'
+import { Argument, Command, CommanderError, InvalidArgumentError, Option } from 'commander'
 import { version } from '../common/version.js'
 import { completionScript, SHELLS } from './completion.js'
+import { EXAMPLES } from './examples.js'
 import type { Options } from './options.js'
 import { print } from './output.js'
 
@@ -15,7 +16,12 @@ function positive(text: string): number {
 export function createProgram(): Command {
   const program = new Command('pass-tech')
     .description('Share public text snippets across a peer-to-peer federation.')
-    .version(version)
+    .version(version, '-v, --version')
+    .addOption(new Option('-V').hideHelp())
+    .on('option:V', () => {
+      print(version)
+      throw new CommanderError(0, 'commander.version', version)
+    })
     .option('--data <dir>', "the data folder (default: the platform's usual one)")
     .option('--config <file>', 'a TOML file of settings')
     .configureHelp({ showGlobalOptions: true })
@@ -53,6 +59,7 @@ export function createProgram(): Command {
     'run a node until it is stopped',
     async () => (await import('./commands/daemon.js')).daemon,
   )
+    .alias('serve')
     .option(
       '--listen <[host:]port>',
       'serve peers here, or "off" (repeatable; default: TCP 4747 on all interfaces)',
@@ -76,9 +83,14 @@ export function createProgram(): Command {
       collect,
     )
     .option('--http-quota <size>', 'room for texts published over HTTP (default: 256MiB)')
+    .option('--write-token <secret>', 'publish over HTTP only for those who send this')
+    .option('--http-expires <when>', 'the life of texts from HTTP and netcat that name none (default: never)')
+    .option('--http-max-expires <when>', 'the longest life of texts from HTTP and netcat (default: never)')
+    .option('--netcat <[host:]port>', 'take texts by plain TCP here, and answer with a link (default: off)')
     .option('--copies <count>', 'copies of each snippet to keep on peers (default: 3)')
     .option('--quota <size>', 'room for copies and cache (default: 1GiB)')
     .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
+  command('stop', 'end the running daemon', async () => (await import('./commands/stop.js')).stop)
 
   command(
     'add [file...]',
@@ -87,6 +99,7 @@ export function createProgram(): Command {
   )
     .option('--name <name>', "the snippet's file name (default: the file's own)")
     .option('--expires <when>', 'a duration such as 10m, 1h or 7d, or a date (default: never)')
+    .option('--lang <language>', 'how the page shows it, which sets the extension of its link')
     .option('--encoding <label>', 'the encoding of the input, if it is not UTF-8')
     .option(...peer)
     .option(...lan)
@@ -95,6 +108,9 @@ export function createProgram(): Command {
     'print the text of a uid, link or ticket',
     async () => (await import('./commands/ref.js')).ref,
   )
+    .aliases(['get', 'cat'])
+    .option('-o, --output <file>', 'save the text in this file')
+    .option('--raw', 'print the exact bytes, also on a terminal')
     .option('--follow', 'get it from the gateway in the link, and verify it')
     .option(...peer)
     .option(...lan)
@@ -107,12 +123,13 @@ export function createProgram(): Command {
     'list',
     "list this node's own snippets, newest first",
     async () => (await import('./commands/list.js')).list,
-  ).option('--limit <count>', 'list this many at most', positive)
+  ).alias('ls').option('--limit <count>', 'list this many at most', positive)
   command(
     'withdraw <uid>',
     'take a snippet back',
     async () => (await import('./commands/withdraw.js')).withdraw,
   )
+    .alias('rm')
     .option('--token <hex>', 'its token, if it was added on another node')
     .option(...peer)
   command(
@@ -178,5 +195,9 @@ export function createProgram(): Command {
     .description('print a completion script for a shell')
     .addArgument(new Argument('<shell>').choices(SHELLS))
     .action((shell: string) => print(completionScript(program, shell)))
+  for (const each of program.commands) {
+    const examples = EXAMPLES[each.name()] ?? []
+    each.addHelpText('after', ['\nExample:', ...examples].join('\n  pass-tech '))
+  }
   return program
 }

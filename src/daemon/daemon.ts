@@ -8,7 +8,7 @@ import { openNode, type Node, type NodeStatus } from '../node/index.js'
 import { connectToDaemon } from './control-client.js'
 import { startControlServer, type ControlServer } from './control-server.js'
 import { libp2pMetrics, measure } from './metrics.js'
-import { unknownVariables, type Settings } from './settings.js'
+import { checkGatewaySettings, unknownVariables, type Settings } from './settings.js'
 
 export interface Daemon {
   node: Node
@@ -16,6 +16,10 @@ export interface Daemon {
   http: string | null
   /** The gateway's link that works from the most machines. */
   outsideLink: (() => string) | undefined
+  /** Where it takes texts by netcat, if it does. */
+  netcat: string | undefined
+  /** Resolves when a command has asked the daemon to stop. */
+  askedToStop: Promise<void>
   stop(): Promise<void>
 }
 
@@ -25,6 +29,7 @@ const LOCK_WAIT_MS = 3000
 const FAREWELL_MS = 300
 
 export async function startDaemon(settings: Settings): Promise<Daemon> {
+  checkGatewaySettings(settings)
   const stderr = destination({ fd: 2, sync: true })
   // A log that cannot be written, as on a full disk, must not end the daemon.
   stderr.on('error', () => undefined)
@@ -61,15 +66,26 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
         rateLimit: settings['rate-limit'] === 'off' ? null : settings['rate-limit'],
         proxies: settings['trust-proxy'],
         quota: settings['http-quota'],
+        writeToken: settings['write-token'],
+        lifetimes: {
+          usual: settings['http-expires'] ?? settings['http-max-expires'],
+          longest: settings['http-max-expires'],
+        },
+        netcat: settings.netcat === 'off' ? null : settings.netcat,
       })
     }
     const http = gateway?.url ?? null
     const outsideLink = gateway?.outsideLink
+    const asked = Promise.withResolvers<void>()
+    const stopOnRequest = (): Promise<void> => {
+      asked.resolve()
+      return node.stop({ atOnce: true })
+    }
     control = await startControlServer(
-      { node, daemon: true, http: http && (settings['public-url'] ?? http), outsideLink },
+      { node, daemon: true, http: http && (settings['public-url'] ?? http), outsideLink, stop: stopOnRequest },
       log,
     )
-    return { node, http, outsideLink, stop }
+    return { node, http, outsideLink, netcat: gateway?.netcat, askedToStop: asked.promise, stop }
   } catch (error) {
     await stop()
     throw error

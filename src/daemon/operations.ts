@@ -17,6 +17,8 @@ export interface Context {
   http: string | null
   /** The gateway's link that works from the most machines. */
   outsideLink?: (() => string) | undefined
+  /** Ends the daemon, and resolves once the data folder is free. */
+  stop?: () => Promise<void>
   signal?: AbortSignal
   progress?: Progress
 }
@@ -33,12 +35,22 @@ function operation<Args, Result>(
   return { args, run }
 }
 
-/** An operation on one uid, which answers with the uid's plain text form. */
+/** An operation on one snippet, which may be named by a prefix if it is held here. */
+function onSnippet<Args extends { uid: string }, Result>(
+  args: z.ZodType<Args>,
+  run: Operation<Args, Result>['run'],
+): Operation<Args, Result> {
+  return operation(args, async (given, context) =>
+    run({ ...given, uid: await context.node.catalogue.complete(given.uid) }, context),
+  )
+}
+
+/** The same for one that has nothing to tell but the uid's plain text form. */
 function onUid<Args extends { uid: string }>(
   args: z.ZodType<Args>,
   run: (args: Args, context: Context) => Promise<void>,
 ): Operation<Args, { uid: string }> {
-  return operation(args, async (given, context) => {
+  return onSnippet(args, async (given, context) => {
     await run(given, context)
     return { uid: formatUid(parseUid(given.uid)) }
   })
@@ -76,10 +88,10 @@ const OPERATIONS = {
       return { uid, url, copies, token, ticket, problem }
     },
   ),
-  ref: operation(uid, async (args, { node, signal, progress: onProgress }) =>
+  ref: onSnippet(uid, async (args, { node, signal, progress: onProgress }) =>
     describeSnippet(await node.read(args.uid, { signal, onProgress })),
   ),
-  share: operation(uid, async (args, context) => {
+  share: onSnippet(uid, async (args, context) => {
     const { node, signal, progress: onProgress } = context
     const uid = formatUid((await node.read(args.uid, { signal, onProgress })).uid)
     return { uid, ...(await waysToShare(uid, context)) }
@@ -87,21 +99,22 @@ const OPERATIONS = {
   list: operation(
     z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
     async (args, { node }) => {
-      const page = await node.list(args.limit, args.before)
-      const snippets = page.map(({ uid, entry }) => {
+      const page = await node.catalogue.list(args.limit, args.before)
+      const snippets = page.map(({ uid, entry, firstLine }) => {
         return {
           uid: formatUid(uid),
           name: entry.name,
           bytes: entry.size,
           ...describeTimes(entry),
           copies: entry.copies,
+          firstLine,
         }
       })
       return { snippets, next: page.at(-1)?.entry.order }
     },
   ),
 
-  withdraw: operation(
+  withdraw: onSnippet(
     uid.extend({ token: z.string().optional() }),
     async ({ uid, token }, { node, daemon, signal }) => {
       const { told, problem } = await node.withdraw(uid, { token, signal })
@@ -135,6 +148,7 @@ const OPERATIONS = {
     node.tryToDrain({ signal, onProgress: progress }),
   ),
 
+  stop: operation(none, async (_, { stop }) => stop?.()),
   join: operation(z.object({ address: z.string() }), async ({ address }, { node, signal }) => ({
     peerId: await node.join(address, { signal }),
   })),

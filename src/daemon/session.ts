@@ -53,6 +53,13 @@ export async function withSession<T>(
   }
 }
 
+/** Returns whether a daemon was running. It has then let go of the data folder. */
+export async function stopDaemon(flags: Flags): Promise<boolean> {
+  const socket = await connectToDaemon(await dataFolder(flags))
+  if (socket) await askDaemon(socket, { operation: 'stop', args: {} }, () => undefined)
+  return socket !== undefined
+}
+
 function sessionOf(
   daemon: boolean,
   send: (request: unknown, progress: Progress) => Promise<unknown>,

@@ -2,95 +2,46 @@
 import { readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
-import ipaddr from 'ipaddr.js'
 import { parse, TomlError } from 'smol-toml'
 import { z } from 'zod'
-import {
-  AddressFault,
-  DEFAULT_PEER_PORT,
-  readHostPort,
-  readOrExplain,
-  type HostPort,
-} from '../common/net/address.js'
+import { DEFAULT_PEER_PORT } from '../common/net/address.js'
 import { DEFAULT_COPIES, DEFAULT_QUOTA, DEFAULT_RELAY, MAX_COPIES } from '../node/defaults.js'
 import { codeOf, messageOf, PassTechError, quote } from '../common/errors.js'
 import { decoderFor } from '../snippet/decode.js'
+import { addresses, flag, lifetime, list, off, publicUrl, proxies, serverAddress, size, textOrPort, whole, word } from './setting-types.js'
 import { configFile, DEFAULT_DATA, variable, type Flags } from './sources.js'
 
-/** Flags and variables are text, so each type also has a written form. */
-const list = z.union([
-  z.array(z.string()),
-  z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean)),
-])
-const addresses = list.describe('a list of addresses')
-/** In the config file a port alone may be a number. */
-const textOrPort = z.union([z.string(), z.int().transform(String)])
-
-const flag = z.union([z.boolean(), z.stringbool()]).describe('true or false')
-const whole = z.union([z.int().nonnegative(), z.string().regex(/^\d+$/).transform(Number)])
-
-const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i
-
-function bytesOf(text: string): number {
-  const [, amount, unit, binary] = SIZE.exec(text) ?? []
-  return Math.floor(
-    Number(amount) * (binary ? 1024 : 1000) ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0),
-  )
-}
-
-const size = z
-  .union([z.int().nonnegative(), z.string().regex(SIZE).transform(bytesOf)])
-  .describe('a size such as 500MB or 2GiB')
-
 const DEFAULT_HTTP = { host: '127.0.0.1', port: 4748 }
-
-function parseHttpAddress(input: string): HostPort | 'off' {
-  if (input === 'off') return input
-  return readOrExplain(input, 'HTTP address', 'HOST:PORT, PORT or "off"', (text) => {
-    // A server may be bound with the short forms of IPv4, such as "0" or "127.1".
-    const spelt = text.replace(/^[\d.]+(?=:\d+$)/, (ip) =>
-      ipaddr.IPv4.isValid(ip) ? ipaddr.IPv4.parse(ip).toString() : ip,
-    )
-    const { host = DEFAULT_HTTP.host, port } = readHostPort(spelt)
-    if (port === undefined) throw new AddressFault('it has no port')
-    return { host, port }
-  })
-}
-
-const publicUrl = z
-  .url({ protocol: /^https?$/ })
-  .refine((text) => !/[?#@]/.test(text))
-  .transform((text) => new URL(text).href.replace(/\/+$/, ''))
-
-const isProxy = (text: string): boolean =>
-  text === 'loopback' || z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]).safeParse(text).success
 
 const SCHEMA = z.object({
   data: z.string().min(1).describe('the path of a folder'),
   listen: z
-    .union([list, z.array(textOrPort), z.int().transform((port) => [String(port)])])
-    .transform((list) => (list.join() === 'off' ? [] : list))
+    .union([off.transform(() => []), list, z.array(textOrPort), z.int().transform((port) => [String(port)])])
+    .transform((list) => (off.safeParse(list.join()).success ? [] : list))
     .describe('a list of addresses, or "off"'),
   peer: addresses,
   announce: addresses,
   relay: z
-    .union([z.literal('off'), size])
+    .union([off, size])
     .describe('bytes a second, as a size such as 500kB or 2MiB, or "off"'),
   lan: flag,
-  http: textOrPort.transform(parseHttpAddress).describe('HOST:PORT, PORT or "off"'),
+  http: serverAddress('HTTP address', DEFAULT_HTTP.host),
+  netcat: serverAddress('netcat address', DEFAULT_HTTP.host),
   'public-url': publicUrl.nullable().describe('a link such as https://example.org/paste'),
   'read-only': flag,
   'rate-limit': z
-    .union([z.literal('off'), whole.refine((count) => count > 0)])
+    .union([off, whole.refine((count) => count > 0)])
     .describe('a number of writes a minute, or "off"'),
-  'trust-proxy': list
-    .refine((proxies) => proxies.every(isProxy))
-    .describe('a list of IP addresses, ranges or "loopback"'),
+  'trust-proxy': proxies,
   'http-quota': size,
+  'write-token': z.string().regex(/^[!-~]+$/).nullable().describe('letters, digits and punctuation of ASCII, with no space'),
+  'http-expires': lifetime.optional().describe(lifetime.description ?? ''),
+  'http-max-expires': lifetime,
   copies: whole.refine((copies) => copies <= MAX_COPIES).describe(`a whole number from 0 to ${MAX_COPIES}`),
   quota: size,
-  'log-level': z
-    .enum(['debug', 'info', 'warn', 'error', 'silent'])
+  'log-level': word
+    .transform((level) => level.replace(/^warning$/, 'warn'))
+    .pipe(z.enum(['debug', 'info', 'warn', 'error', 'silent']))
     .describe('debug, info, warn, error or silent'),
 })
 
@@ -105,11 +56,15 @@ const DEFAULTS: Settings = {
   relay: DEFAULT_RELAY,
   lan: false,
   http: DEFAULT_HTTP,
+  netcat: 'off',
   'public-url': null,
   'read-only': false,
   'rate-limit': 60,
   'trust-proxy': [],
   'http-quota': 256 * 2 ** 20,
+  'write-token': null,
+  'http-expires': undefined,
+  'http-max-expires': null,
   copies: DEFAULT_COPIES,
   quota: DEFAULT_QUOTA,
   'log-level': 'info',
@@ -121,13 +76,25 @@ const flagOf = (name: Name): string => name.replace(/-(\w)/g, (_, letter: string
 
 export function loadSettings(flags: Flags): Settings {
   const file = configFile(flags)
-  const settings: Record<Name, unknown> = { ...DEFAULTS, ...(file === undefined ? {} : readConfig(file)) }
+  const settings: Partial<Record<Name, unknown>> = { ...DEFAULTS, ...(file === undefined ? {} : readConfig(file)) }
   for (const name of NAMES) {
     const [fromFlag, fromVariable] = [flags[flagOf(name)], variable(variableOf(name))]
     if (fromFlag !== undefined) settings[name] = check(name, fromFlag, `--${name}`)
     else if (fromVariable !== undefined) settings[name] = check(name, fromVariable, variableOf(name))
   }
   return settings as Settings
+}
+
+/** Refuses settings of the gateway that contradict each other. */
+export function checkGatewaySettings(settings: Settings): void {
+  const { http, netcat, 'http-expires': usual, 'http-max-expires': longest } = settings
+  if (usual !== undefined && longest !== null && (usual ?? Infinity) > longest)
+    throw invalid('--http-expires is longer than --http-max-expires. Shorten it, or leave it out.')
+  if (netcat === 'off') return
+  if (settings['write-token'] !== null)
+    throw invalid('--netcat cannot be combined with --write-token, since netcat cannot send a token.')
+  if (settings['read-only']) throw invalid('--netcat cannot be combined with --read-only, since it publishes.')
+  if (http === 'off') throw invalid('--netcat answers with a link, so it cannot be combined with "--http off".')
 }
 
 /** These only get a warning: container platforms set variables of their own that start with a service's name. */
@@ -144,9 +111,8 @@ function check(name: Name, value: unknown, where: string): unknown {
   } catch (error) {
     throw invalid(`${where}: ${messageOf(error)}`)
   }
-  throw invalid(
-    `${where} must be ${schema.description}, not ${typeof value === 'string' ? quote(value) : JSON.stringify(value)}.`,
-  )
+  const given = typeof value === 'string' ? quote(value) : JSON.stringify(value)
+  throw invalid(`${where} must be ${schema.description}${name === 'write-token' ? '' : `, not ${given}`}.`)
 }
 
 function readConfig(file: string): Partial<Record<Name, unknown>> {

@@ -1,4 +1,5 @@
-import type { ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+import type { Writable } from 'node:stream'
 import { HttpError } from './errors.js'
 
 /** A text of this size or less never waits. */
@@ -12,7 +13,7 @@ export const clientGone = (): HttpError => new HttpError(400, 'BAD_REQUEST', 'Th
 
 /**
  * Bounds the memory of large texts on their way in or out. Those that do not fit wait their turn. It is no library's
- * semaphore, because a turn weighs its text's size and lasts as long as an HTTP exchange, however that ends.
+ * semaphore, because a turn weighs its text's size and lasts as long as an exchange, however that ends.
  */
 export class Allowance {
   #free: number
@@ -23,11 +24,10 @@ export class Allowance {
   }
 
   /** Resolves when `bytes` are lent to an exchange. They come back when it ends, which it then must in time. */
-  take(bytes: number, response: ServerResponse): Promise<void> {
+  take(bytes: number, socket: Socket, response: Writable): Promise<void> {
     return new Promise((resolve, reject) => {
       const gone = (): void => reject(clientGone())
-      if (response.closed || response.req.socket.destroyed) return gone()
-      const { socket } = response.req
+      if (response.closed || socket.destroyed) return gone()
       let deadline: NodeJS.Timeout | undefined
       const grant = (): void => {
         socket.setTimeout(STALL_MS)

@@ -18,11 +18,13 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
 export class HttpError extends Error {
   readonly status: number
   readonly code: string
+  readonly headers: Record<string, string | number>
 
-  constructor(status: number, code: string, message: string) {
+  constructor(status: number, code: string, message: string, headers: HttpError['headers'] = {}) {
     super(message)
     this.status = status
     this.code = code
+    this.headers = headers
   }
 }
 

@@ -8,11 +8,14 @@ import type { Content, Route } from './route.js'
 
 const FAILURES: Record<number, string> = {
   400: 'Bad input',
-  401: 'No token',
+  401: 'No token, or a wrong write token',
   403: 'A wrong token, a read-only gateway, or a request from another website',
   404: 'Those who would have it were asked, and none has it',
+  408: 'The upload paused for too long',
   410: 'Expired or withdrawn',
   413: 'Too large',
+  415: 'An unknown Content-Encoding',
+  416: 'The range lies beyond the end',
   429: 'Too fast',
   451: 'Denied by this node',
   504: 'A holder, or the nearest peers, could not be reached',
@@ -31,6 +34,8 @@ const UID = {
   description: '26 characters of base32 in any case, with or without a file extension',
   schema: { type: 'string' },
 }
+
+const NAME = { name: 'uid', in: 'path', required: true, description: 'The file name. OpenAPI allows a path only one name for its parameter', schema: { type: 'string' } }
 
 const schemaOf = (type: z.ZodType): object => ({
   ...z.toJSONSchema(type, { io: 'input' }),
@@ -51,6 +56,7 @@ function operationOf({ path, summary, query, body, bearer, success, failures = [
     summary,
     parameters: [
       ...(path.includes(':uid') ? [UID] : []),
+      ...(path.includes(':name') ? [NAME] : []),
       ...fields.map(([name, type]) => ({ name, in: 'query', schema: schemaOf(type) })),
     ],
     requestBody: body && { required: true, content: contentOf(body) },
@@ -67,7 +73,7 @@ function operationOf({ path, summary, query, body, bearer, success, failures = [
 export function describeApi(routes: Route[], link: string): object {
   const paths: Record<string, Record<string, object>> = {}
   for (const each of routes.filter(({ summary }) => summary)) {
-    const operations = (paths[each.path.replace(':uid', '{uid}')] ??= {})
+    const operations = (paths[each.path.replace(/:\w+/, '{uid}')] ??= {})
     operations[each.method.toLowerCase()] = operationOf(each)
   }
   return {

@@ -1,5 +1,13 @@
 import type { Logger } from '../common/log.js'
+import type { HostPort } from '../common/net/address.js'
 import type { Node } from '../node/index.js'
+
+/** How long texts from HTTP and netcat are kept, in seconds. Null is for ever. */
+export interface Lifetimes {
+  /** For a text that names no expiry. */
+  usual: number | null
+  longest: number | null
+}
 
 export interface GatewayOptions {
   host: string
@@ -13,6 +21,13 @@ export interface GatewayOptions {
   proxies: string[]
   /** Bytes that snippets published over HTTP may take. */
   quota: number
+  /** If there is one, only those who send it may publish. */
+  writeToken: string | null
+  lifetimes: Lifetimes
+  /** Where to take texts by plain TCP. */
+  netcat: HostPort | null
+  /** How long an upload may send nothing, in milliseconds. Tests shorten it. */
+  maxPause?: number
   /** Gives the text of `/metrics`. */
   metrics: () => Promise<string>
   log: Logger

@@ -11,13 +11,13 @@ export const TEXT = 'text/plain; charset=utf-8'
 export type Content = Record<string, z.ZodType>
 
 export interface Exchange<Query> {
-  request: FastifyRequest<{ Params: { uid: string } }>
+  request: FastifyRequest<{ Params: { uid: string; name?: string } }>
   reply: FastifyReply
   query: Query
 }
 
 export interface Route<Query = unknown> {
-  method: 'GET' | 'POST' | 'DELETE'
+  method: 'GET' | 'POST' | 'PUT' | 'DELETE'
   path: string
   /** A route without one serves the page alone, and is not part of the API. */
   summary?: string
@@ -45,9 +45,6 @@ export function check<T>(schema: z.ZodType<T>, input: unknown): T {
       : `Give ${quote(issue?.path[0])} once, as text.`
   throw new HttpError(400, 'INVALID_OPTION', message)
 }
-
-export const accepts = (request: FastifyRequest, type: string): boolean =>
-  request.headers.accept?.includes(type) ?? false
 
 /** The gateway's link as this client should see it. */
 export function linkOf({ publicUrl }: Site, request: FastifyRequest): string {

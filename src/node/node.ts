@@ -27,6 +27,7 @@ import type {
   Withdrawal,
   WithdrawOptions,
 } from './api.js'
+import { Catalogue } from './catalogue.js'
 import { DataTools } from './data-tools/data-tools.js'
 import { incompleteDrain, reportOf, type DrainReport } from './drain-report.js'
 import { NO_HOLDER_TOLD, problemOfAdd } from './problems.js'
@@ -54,6 +55,7 @@ const secondsSince = (start: number): number => (performance.now() - start) / 10
  */
 export class Node implements PassTechNode {
   readonly dataTools: DataTools
+  readonly catalogue: Catalogue
   observer: Observer | undefined
   /** The room for texts published over HTTP, if the node has a gateway that takes them. */
   httpQuota: number | undefined
@@ -67,6 +69,7 @@ export class Node implements PassTechNode {
     this.store = store
     this.federation = federation
     this.#remote = new RemoteReads(store, federation)
+    this.catalogue = new Catalogue(store)
     this.dataTools = new DataTools(store, federation, (uid) => this.read(uid))
   }
 
@@ -93,9 +96,14 @@ export class Node implements PassTechNode {
     return network.serving ? network : undefined
   }
 
+  /** Whether the node knows of no peer at all. */
+  get isAlone(): boolean {
+    return this.federation.network.isAlone
+  }
+
   /** Whether the node knows of peers and has none of them to ask. */
   get isCutOff(): boolean {
-    return !this.federation.hasPeers && !this.federation.network.isAlone
+    return !this.federation.hasPeers && !this.isAlone
   }
 
   async add(text: string, options?: PublishOptions): Promise<Uint8Array> {
@@ -170,12 +178,6 @@ export class Node implements PassTechNode {
   /** The record of a snippet that has just been read and is held here, to be taken from the store a slice at a time. */
   recordSource({ uid, record }: Snippet): ByteSource {
     return this.store.snippets.sourceOf(uid, record.length)
-  }
-
-  /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
-  async list(limit: number, before?: number): Promise<ReturnType<Store['snippets']['list']>> {
-    await this.store.writer.flush()
-    return this.store.snippets.list(limit, before)
   }
 
   /** The ticket names no address that is nearer to this machine than its `reader` is. */

@@ -10,6 +10,7 @@ import {
 import { scopeOfHost, scopeOfUrl, type Scope } from '../common/net/scope.js'
 import { quote } from '../common/errors.js'
 import { formatUid, isTicket, parseUid } from './uid.js'
+import { unwrap } from './unwrap.js'
 
 export interface Ticket {
   uid: Uint8Array
@@ -26,7 +27,7 @@ export function formatTicket({ uid, addresses }: Ticket): string {
 }
 
 export function parseTicket(input: string): Ticket {
-  const addresses = readOrExplain(input, 'ticket', FORM, (text) => {
+  const addresses = readOrExplain(typeof input === 'string' ? unwrap(input) : input, 'ticket', FORM, (text) => {
     if (!isTicket(text)) throw new AddressFault('it has no "@" after its uid')
     const parts = text.slice(text.indexOf('@') + 1).split(',')
     if (parts.length > MAX_ADDRESSES) throw new AddressFault(`it has more than ${MAX_ADDRESSES} addresses`)

@@ -1,9 +1,10 @@
 import { PassTechError, quote } from '../common/errors.js'
+import { unwrap } from './unwrap.js'
 
 export const UID_BYTES = 16
 
 /** The last character carries two spare bits, which are zero. */
-const UID_TEXT = /^([a-z2-7]{25}[aeimquy4])(?:\.\S*)?$/i
+const UID_TEXT = /^([a-z2-7]{25}[aeimquy4])(?:[.&]\S*)?$/i
 
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567'
 
@@ -34,7 +35,7 @@ export const uidKey = (uid: Uint8Array): string => Buffer.from(uid).toString('la
 
 /** Whether a text is meant as a ticket: it has an "@" that is not part of a link or of a file extension. */
 export function isTicket(text: string): boolean {
-  return /^[^/.?#@]*@/.test(text)
+  return text.includes('@') && /^[^/.?#@]*@/.test(unwrap(text))
 }
 
 /** Reads a uid from its bytes, or from its text form in any case, with a file extension or inside a URL or ticket. */
@@ -43,18 +44,24 @@ export function parseUid(input: Uint8Array | string): Uint8Array {
     if (input.length === UID_BYTES) return input
     throw new PassTechError('INVALID_UID', `A uid is ${UID_BYTES} bytes, not ${input.length}.`)
   }
-  if (typeof input === 'string' && input.length !== 26 && isTicket(input))
-    return parseUid(input.slice(0, input.indexOf('@')))
-  const lastSegment = (link: string): string =>
-    link.trim().split(/[?#]/, 1).join('').split('/').findLast(Boolean) ?? ''
-  const text =
-    typeof input === 'string'
-      ? UID_TEXT.exec(input.length === 26 ? input : lastSegment(input))?.[1]?.toLowerCase()
-      : undefined
+  const text = typeof input === 'string' ? uidTextIn(input)?.toLowerCase() : undefined
   if (text !== undefined)
     return regroup((index) => ALPHABET.indexOf(text.charAt(index)), 5, 8, new Uint8Array(UID_BYTES))
   throw new PassTechError(
     'INVALID_UID',
     `${quote(input)} is not a uid. Give its 26 characters (a-z, 2-7) or the snippet's link.`,
   )
+}
+
+function uidTextIn(input: string): string | undefined {
+  if (input.length === 26) return UID_TEXT.exec(input)?.[1]
+  const bare = unwrap(input)
+  const link = isTicket(bare) ? bare.slice(0, bare.indexOf('@')) : bare
+  return UID_TEXT.exec(link.trim().split(/[?#]/, 1).join('').split('/').findLast(Boolean) ?? '')?.[1]
+}
+
+/** The first and the last uid whose text forms begin with a prefix. Undefined if this is no prefix of one. */
+export function uidsWithPrefix(prefix: string): { gte: Uint8Array; lte: Uint8Array } | undefined {
+  if (!/^[a-z2-7]{1,25}$/i.test(prefix)) return undefined
+  return { gte: parseUid(prefix.padEnd(26, 'a')), lte: parseUid(`${prefix.padEnd(25, '7')}4`) }
 }

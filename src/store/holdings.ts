@@ -95,6 +95,11 @@ export class Holdings {
     return this.#tables.records.sizeOf(uid) ?? 0
   }
 
+  /** The uids in a range whose snippets are held. */
+  *heldIn(range: { gte: Uint8Array; lte: Uint8Array }): Generator<Uint8Array> {
+    for (const uid of this.#tables.records.keys(range)) if (this.holding(uid).state === 'held') yield uid
+  }
+
   /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
   list(limit: number, before?: number): { uid: Uint8Array; entry: Entry }[] {
     const found = []

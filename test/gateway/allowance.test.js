@@ -13,7 +13,7 @@ describe('an allowance', () => {
     const server = createServer((_, response) => {
       seen.asked++
       response.on('close', () => seen.closed++)
-      allowance.take(10, response).then(
+      allowance.take(10, response.req.socket, response).then(
         () => seen.holding++,
         () => undefined,
       )

@@ -17,6 +17,9 @@ export async function serve({ node, ...options } = {}) {
     rateLimit: 60,
     proxies: [],
     quota: 2 ** 28,
+    writeToken: null,
+    lifetimes: { usual: null, longest: null },
+    netcat: null,
     metrics: async () => '',
     log: silent,
   }
@@ -26,7 +29,7 @@ export async function serve({ node, ...options } = {}) {
     const headers = { accept: 'application/json' }
     return JSON.parse((await send(`${gateway.url}/${query}`, { method: 'POST', headers, body })).text)
   }
-  return { node, url: gateway.url, post }
+  return { node, url: gateway.url, netcat: gateway.netcat, post }
 }
 
 /** A web server that answers as a test says. Returns its URL. */

@@ -1,4 +1,4 @@
-import { basename } from 'node:path'
+import { basename, join } from 'node:path'
 import { shortForm } from '../../common/net/multiaddr.js'
 import type { Session } from '../../daemon/session.js'
 import { PassTechError, printable } from '../../common/errors.js'
@@ -6,20 +6,21 @@ import { plural } from '../../common/format.js'
 import { parseExpiry } from '../../snippet/expiry.js'
 import { withFederation } from '../connect.js'
 import { readInput } from '../input.js'
+import { extensionFor } from '../language.js'
 import { note, print, printJson } from '../output.js'
 import type { Options } from '../options.js'
 import { withTransferProgress } from '../progress.js'
 import { noteReach } from './share.js'
 
-type AddOptions = Options & { name?: string; expires?: string; encoding?: string }
+type AddOptions = Options & { name?: string; expires?: string; encoding?: string; lang?: string }
 
-const ADVICE = {
+const adviceFor = (file: string): Record<string, string> => ({
   ENOENT: 'To publish the words themselves, pipe them in.',
-  EISDIR: 'Name the files in it instead.',
-}
+  EISDIR: `Name the files in it instead, as in "pass-tech add ${printable(join(file, '*'))}".`,
+})
 
 export async function add(options: AddOptions, operands: string[]): Promise<void> {
-  const { name, expires, encoding, json } = options
+  const { name, expires, lang, json } = options
   if (operands.length === 0 && process.stdin.isTTY) {
     throw new PassTechError(
       'INVALID_OPTION',
@@ -30,33 +31,33 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
     throw new PassTechError('INVALID_OPTION', '--name is for one file. Several files keep their own names.')
   }
   parseExpiry(expires)
-
+  const extension = lang === undefined ? '' : `.${await extensionFor(lang)}`
   // All input is read first: one bad file then publishes nothing, and a slow pipe does not hold the data folder.
-  const texts: { text: string; name: string | undefined }[] = []
-  for (const file of operands.length > 0 ? operands : ['-']) {
-    const input = await readInput(file, { encoding, declareWith: '--encoding' }, ADVICE)
-    if (input.encoding !== 'utf-8')
-      note(
-        `Converted ${file === '-' ? 'the input' : printable(file)} from ${input.encoding.toUpperCase()} to UTF-8.`,
-      )
-    texts.push({ text: input.text, name: name ?? nameOf(file) })
-  }
+  const files = operands.length > 0 ? operands : ['-']
+  const texts: { text: string; file: string }[] = []
+  for (const file of files) texts.push({ text: await read(file, files.length > 1, options), file })
 
   await withFederation(options, async (session) => {
     let uncopied = false
     let refusal: string | undefined
     for (const each of texts) {
+      const { text, file } = each
+      const expiry = parseExpiry(expires)
       const added = await withTransferProgress('Sending copies', (show) =>
-        session.call('add', { ...each, expires }, show),
+        session.call('add', { text, name: name ?? nameOf(file), expires }, show),
       )
+      added.url &&= added.url + extension
       uncopied ||= added.copies === 0
       refusal ??= added.problem?.message
       if (json) printJson(added)
       else {
         print(added.uid)
+        if (files.length > 1) note(`${added.uid} is ${labelOf(file)}`)
         note([added.url, `${plural(added.copies, 'copy', 'copies')} on peers`].filter(Boolean).join('  '))
         if (added.ticket) note(`Ticket: ${added.ticket}`)
         if (each !== texts.at(-1)) continue
+        if (expiry !== null) note(`Expires ${formatLocalTime(expiry)}.`)
+        if (extension && !added.url) note('--lang has no effect, since no gateway gives this text a link.')
         // With no daemon, the ticket names only peers.
         if (session.daemon || !uncopied) noteReach(added)
         else if (added.ticket) note('The ticket works once a peer has a copy.')
@@ -70,6 +71,23 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
         : await explainNoCopies(session),
     )
   })
+}
+
+async function read(file: string, isOneOfSeveral: boolean, { encoding }: AddOptions): Promise<string> {
+  const decoding = { encoding, declareWith: '--encoding', mayBeEmpty: file !== '-' && isOneOfSeveral }
+  const input = await readInput(file, decoding, adviceFor(file))
+  if (input.text === '')
+    throw new PassTechError('INVALID_TEXT', `${printable(file)}: It is empty. Nothing was published. Leave it out, and add the others again.`)
+  if (input.encoding !== 'utf-8') note(`Converted ${labelOf(file)} from ${input.encoding.toUpperCase()} to UTF-8.`)
+  return input.text
+}
+
+const labelOf = (file: string): string => (file === '-' ? 'the input' : printable(file))
+
+function formatLocalTime(seconds: number): string {
+  const time = new Date(seconds * 1000)
+  const zone = { timeZoneName: 'short', hourCycle: 'h23', hour: '2-digit', minute: '2-digit' } as const
+  return time.toLocaleString('en-GB', { day: 'numeric', month: 'long', year: 'numeric', ...zone })
 }
 
 async function explainNoCopies(session: Session): Promise<string> {

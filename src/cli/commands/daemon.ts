@@ -22,12 +22,12 @@ export async function daemon(options: Options): Promise<void> {
   // Under load it may grow again, so that a busy daemon collects no more often than it would by default.
   setFlagsFromString('--semi-space-growth-factor=2')
 
-  const { node, http } = running
+  const { node, http, netcat } = running
   const { peerId, addresses } = node
-  if (options.json) printJson({ event: 'ready', peerId, addresses, http })
+  if (options.json) printJson({ event: 'ready', peerId, addresses, http, netcat })
   else await printBanner(running)
 
-  await signalled
+  await Promise.race([signalled, running.askedToStop])
   if (!options.json) note('Stopping.')
   await running.stop()
 }
@@ -40,7 +40,7 @@ const JOIN_FROM = {
 
 const scopeOf = (address: string): keyof typeof JOIN_FROM => scopeOfHost(endpointOf(address)?.host ?? '')
 
-async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
+async function printBanner({ node, http, netcat, outsideLink }: Daemon): Promise<void> {
   const { connected, known } = (await node.status()).peers
   const link = outsideLink?.()
   const scope = link && scopeOfUrl(link)
@@ -54,6 +54,7 @@ async function printBanner({ node, http, outsideLink }: Daemon): Promise<void> {
   else if (scope === 'private')
     print(`Link on this local network: ${link} (--public-url sets one for others)`)
   else if (link) print(`Public link: ${link}`)
+  if (netcat) print(`Netcat: ${netcat}`)
   print(`Data: ${node.dataFolder}`)
   print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
 

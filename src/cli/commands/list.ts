@@ -2,7 +2,7 @@ import { printable } from '../../common/errors.js'
 import { formatSize } from '../../common/format.js'
 import { withSession } from '../../daemon/session.js'
 import type { Options } from '../options.js'
-import { note, print } from '../output.js'
+import { note, print, toJson } from '../output.js'
 
 const PAGE = 1000
 
@@ -15,9 +15,10 @@ export function list(options: Options & { limit?: number }): Promise<void> {
     copies: string,
     expires: string,
     name: string,
+    firstLine: string,
   ): void =>
     print(
-      [uid.padEnd(26), created.padEnd(20), size.padStart(10), copies.padStart(6), expires.padEnd(20), name]
+      [uid.padEnd(26), created.padEnd(20), size.padStart(10), copies.padStart(6), expires.padEnd(20), name.padEnd(20), firstLine]
         .join('  ')
         .trimEnd(),
     )
@@ -28,11 +29,11 @@ export function list(options: Options & { limit?: number }): Promise<void> {
     for (let before: number | undefined; listed < limit && process.stdout.writable;) {
       const { snippets, next } = await session.call('list', { limit: Math.min(PAGE, limit - listed), before })
       for (const snippet of snippets) {
-        const { uid, created, bytes, copies, expires, name } = snippet
-        if (json) process.stdout.write(`${listed === 0 ? '[' : ','}${JSON.stringify(snippet)}`)
+        const { uid, created, bytes, copies, expires, name, firstLine } = snippet
+        if (json) process.stdout.write(`${listed === 0 ? '[' : ','}${toJson(snippet)}`)
         else {
-          if (listed === 0) row('UID', 'CREATED', 'SIZE', 'COPIES', 'EXPIRES', 'NAME')
-          row(uid, created, formatSize(bytes), String(copies), expires ?? 'never', printable(name ?? ''))
+          if (listed === 0) row('UID', 'CREATED', 'SIZE', 'COPIES', 'EXPIRES', 'NAME', 'FIRST LINE')
+          row(uid, created, formatSize(bytes), String(copies), expires ?? 'never', printable(name ?? ''), firstLine ?? '')
         }
         listed++
       }

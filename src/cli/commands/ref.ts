@@ -1,19 +1,23 @@
+import { writeFileSync } from 'node:fs'
+import { forTerminal } from '../../common/escapes.js'
 import { isUrl } from '../../common/net/address.js'
 import type { Progress } from '../../common/progress.js'
 import { describeSnippet, type SnippetJson } from '../../daemon/snippet-json.js'
 import { PassTechError } from '../../common/errors.js'
 import { isTicket } from '../../snippet/uid.js'
+import { unwrap } from '../../snippet/unwrap.js'
 import { withFederation } from '../connect.js'
-import { printJson } from '../output.js'
+import { explainFileError } from '../data-files.js'
+import { note, printJson } from '../output.js'
 import type { Options } from '../options.js'
 import { withTransferProgress } from '../progress.js'
 
-export async function ref(options: Options & { follow?: boolean }, input: string): Promise<void> {
-  const fetchAndPrint = async (fetch: (onProgress: Progress) => Promise<SnippetJson>): Promise<void> => {
-    const snippet = await withTransferProgress('Fetching', fetch)
-    if (options.json) printJson(snippet)
-    else process.stdout.write(snippet.text)
-  }
+type RefOptions = Options & { follow?: boolean; output?: string; raw?: boolean }
+
+export async function ref(options: RefOptions, given: string): Promise<void> {
+  const input = unwrap(given)
+  const fetchAndPrint = async (fetch: (onProgress: Progress) => Promise<SnippetJson>): Promise<void> =>
+    deliver(await withTransferProgress('Fetching', fetch), options)
   if (!isTicket(input) && !options.follow) {
     return withFederation(options, (session) =>
       fetchAndPrint((show) => session.call('ref', { uid: input }, show)),
@@ -31,6 +35,24 @@ export async function ref(options: Options & { follow?: boolean }, input: string
     ? (await import('../../node/index.js')).readTicket
     : (await import('../../node/follow.js')).followLink
   return fetchAndPrint(async (onProgress) => describeSnippet(await read(input, { onProgress })))
+}
+
+function deliver(snippet: SnippetJson, { json, output = '-', raw }: RefOptions): void {
+  const { text } = snippet
+  if (output !== '-') return save(output, json ? `${JSON.stringify(snippet)}\n` : text)
+  if (json) return printJson(snippet)
+  const shown = process.stdout.isTTY && !raw ? forTerminal(text) : text
+  process.stdout.write(shown)
+  if (!shown.startsWith(text))
+    note(`${text.endsWith('\n') ? '' : '\n'}Controls other than colours were left out or spelt out. --raw prints the exact bytes.`)
+}
+
+function save(file: string, content: string): void {
+  try {
+    writeFileSync(file, content)
+  } catch (error) {
+    throw explainFileError(file, error)
+  }
 }
 
 function suggestFollowing(error: Error, input: string): Error {

@@ -1,11 +1,13 @@
 import { ask, attempt, find, say } from './dom.js'
+import { forgetDraft, restoreDraft, saveDraft } from './draft.js'
+import { noteOutcome, type Outcome } from './published.js'
 import { recent, saveRecent, showRecent } from './recent.js'
 
-const MAX_PREVIEW_BYTES = 1024 * 1024
+const MAX_SHOWN_BYTES = 1024 * 1024
 
 /** The file's text, if it can be shown. The node has the last word on what is text. */
-async function preview(file: File): Promise<string | undefined> {
-  if (file.size > MAX_PREVIEW_BYTES) return undefined
+async function textOf(file: File): Promise<string | undefined> {
+  if (file.size > MAX_SHOWN_BYTES) return undefined
   const bytes = new Uint8Array(await file.arrayBuffer())
   const encoding = { '255,254': 'utf-16le', '254,255': 'utf-16be' }[bytes.subarray(0, 2).join()]
   try {
@@ -29,11 +31,37 @@ function typeTabs(area: HTMLTextAreaElement): void {
   })
 }
 
+/** The write token, if the gateway wants one. */
+function authorization(): Record<string, string> {
+  const field = find<HTMLInputElement>('#token')
+  if (!field) return {}
+  if (/^[!-~]+$/.test(field.value.trim())) return { authorization: `Bearer ${field.value.trim()}` }
+  field.focus()
+  throw new Error('Give the write token of this gateway. Its operator has it.')
+}
+
+/** Shows the text as rendered Markdown in the text area's place, or the text area again. */
+async function showPreview(area: HTMLTextAreaElement, isShown: boolean): Promise<void> {
+  const pane = find('#preview')
+  if (isShown && area.value.trim() === '') throw new Error('There is nothing to preview yet.')
+  if (isShown) {
+    const body = new URLSearchParams({ text: area.value })
+    const response = await ask('preview', { method: 'POST', headers: authorization(), body })
+    const page = new DOMParser().parseFromString(await response.text(), 'text/html')
+    pane?.replaceChildren(...(page.querySelector('.prose')?.childNodes ?? []))
+  }
+  area.hidden = isShown
+  pane?.toggleAttribute('hidden', !isShown)
+  find('#show-preview')?.replaceChildren(isShown ? 'Edit' : 'Preview Markdown')
+}
+
 function setUp(form: HTMLFormElement): void {
   const field = <T>(name: string): T => form.elements.namedItem(name) as T
   const area = field<HTMLTextAreaElement>('text')
   const name = field<HTMLInputElement>('name')
   const picker = field<HTMLInputElement>('file')
+  const expires = field<HTMLSelectElement>('expires')
+  const drafted = [area, name, expires]
   /** An opened file is sent as its own bytes, line ends and all, until its text is edited. */
   let opened: File | undefined
   let publishing = false
@@ -43,11 +71,13 @@ function setUp(form: HTMLFormElement): void {
     if (!file) return
     if (another) throw new Error('Open one file at a time.')
     if (area.value !== '' && !opened && !confirm(`Replace your text with ${file.name}?`)) return
-    const text = await preview(file)
+    const text = await textOf(file)
     opened = file
     name.value = file.name
     area.value = text ?? ''
     area.required = false
+    await showPreview(area, false)
+    saveDraft(drafted)
     say(
       text === undefined
         ? `${file.name} cannot be shown here. Publish sends it as it is.`
@@ -57,21 +87,36 @@ function setUp(form: HTMLFormElement): void {
 
   async function publish(): Promise<void> {
     say('Publishing…')
-    const query = new URLSearchParams({
-      name: name.value.trim(),
-      expires: field<HTMLSelectElement>('expires').value,
-    })
-    const response = await ask(`./?${query.toString()}`, { method: 'POST', body: opened ?? area.value })
-    const { uid, token } = (await response.json()) as { uid: string; token: string }
+    const query = new URLSearchParams({ name: name.value.trim(), expires: expires.value })
+    const request = { method: 'POST', headers: authorization(), body: opened ?? area.value }
+    const outcome = (await (await ask(`./?${query.toString()}`, request)).json()) as Outcome
+    const { uid, token } = outcome
+    forgetDraft()
+    noteOutcome(outcome)
     const title = name.value.trim() || area.value.trim().slice(0, 60).split('\n', 1).join() || uid
     if (!saveRecent([{ uid, token, title, published: Date.now() }, ...recent()])) {
       prompt('This browser cannot keep the token. Copy it if you may want to withdraw the snippet.', token)
     }
     say('')
+    area.value = name.value = ''
     location.assign(uid)
   }
 
+  restoreDraft(drafted)
   typeTabs(area)
+  form.addEventListener('input', () => saveDraft(drafted))
+  field<HTMLButtonElement>('show-preview').addEventListener('click', (event) => {
+    event.preventDefault()
+    say('')
+    attempt(() => showPreview(area, !area.hidden))
+  })
+  field<HTMLButtonElement>('clear').addEventListener('click', () => {
+    if (area.value !== '' && !confirm('Clear the text? It cannot be brought back.')) return
+    area.value = name.value = ''
+    area.dispatchEvent(new Event('input'))
+    forgetDraft()
+    attempt(() => showPreview(area, false).then(() => area.focus()))
+  })
   area.addEventListener('input', () => {
     opened = undefined
     area.required = true

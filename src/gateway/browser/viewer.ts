@@ -1,5 +1,6 @@
 import { ask, attempt, find, formatMoment, say } from './dom.js'
 import { setUpLines } from './lines.js'
+import { showOutcome } from './published.js'
 import { recent, saveRecent } from './recent.js'
 
 const uid = find('#snippet')?.dataset.uid ?? ''
@@ -26,6 +27,9 @@ function exactText(): Promise<string> {
   return exact
 }
 
+/** What makes a link open this same view: the extension, the language and the lines. */
+const linkEnding = (): string => (/\.\w+$/.exec(location.pathname)?.[0] ?? '') + location.search + location.hash
+
 function onClick(selector: string, task: () => Promise<void>): void {
   find(selector)?.addEventListener('click', () => attempt(task))
 }
@@ -36,16 +40,17 @@ onClick('#copy', async () => {
   await copy(await exactText())
   say('Copied the text.')
 })
-onClick('#copy-link', async () => {
-  await copy((find('#link')?.textContent ?? '') + location.search + location.hash)
-  find('#share')?.hidePopover()
-  say('Copied the link.')
-})
-onClick('#copy-ticket', async () => {
-  await copy(find('#ticket')?.textContent ?? '')
-  find('#share')?.hidePopover()
-  say('Copied the ticket.')
-})
+for (const button of document.querySelectorAll<HTMLElement>('[data-copy]')) {
+  const what = button.dataset.copy ?? ''
+  button.addEventListener('click', () =>
+    attempt(async () => {
+      const shown = button.parentElement?.querySelector(`.${what}`)?.textContent ?? ''
+      await copy(what === 'link' ? shown + linkEnding() : shown)
+      button.closest<HTMLElement>('[popover]')?.hidePopover()
+      say(`Copied the ${what}.`)
+    }),
+  )
+}
 
 const mine = recent().find((each) => each.uid === uid)
 if (mine) {
@@ -64,5 +69,17 @@ if (mine) {
 const language = find<HTMLFormElement>('#language')
 language?.addEventListener('change', () => language.submit())
 for (const time of document.querySelectorAll('time')) time.textContent = formatMoment(time.dateTime)
+showOutcome(uid)
+
 const text = find('#text')
-if (text) setUpLines(text)
+if (text?.matches('.text')) setUpLines(text)
+// A link to a heading, as GitHub writes it, lacks the prefix that the heading's id has here.
+const showHeading = (): void => document.getElementById(`user-content-${decodeURIComponent(location.hash.slice(1))}`)?.scrollIntoView()
+addEventListener('hashchange', showHeading)
+document.addEventListener('keydown', (event) => {
+  const isSelectAll = (event.ctrlKey || event.metaKey) && !event.shiftKey && !event.altKey && (event.key.toLowerCase() === 'a' || (!/^[a-z]$/i.test(event.key) && event.code === 'KeyA'))
+  if (!isSelectAll || !text || document.activeElement?.matches('input:not([type])')) return
+  event.preventDefault()
+  getSelection()?.selectAllChildren(text)
+})
+showHeading()

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
+import { compressed } from '../download/compress.js'
 import { html, type Html } from './html.js'
 
 export interface Page {
@@ -9,6 +10,8 @@ export interface Page {
   kind: 'editor' | 'viewer' | 'notice'
   /** Markup in pieces, so that a large text is sent without holding the daemon up. */
   content: Iterable<Html>
+  /** More for the head. */
+  meta?: Html
   /** The way up to the gateway's root. All links are relative, so the page works under any sub-path. */
   root?: string
 }
@@ -16,7 +19,7 @@ export interface Page {
 const POLICY =
   "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-function head({ title, kind, root = './' }: Page): Html {
+function head({ title, kind, meta, root = './' }: Page): Html {
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -26,13 +29,19 @@ function head({ title, kind, root = './' }: Page): Html {
 <title>${title} · pass-tech</title>
 <link rel="icon" href="${root}assets/icon.svg">
 <link rel="stylesheet" href="${root}assets/page.css">
-${kind === 'viewer' && html`<link rel="stylesheet" href="${root}assets/text.css">`}
+<link rel="stylesheet" href="${root}assets/text.css">
+<link rel="stylesheet" href="${root}assets/prose.css">
+${meta}
 ${kind !== 'notice' && html`<script type="module" src="${root}assets/${kind}.js"></script>`}
 </head>
 <body>
 <header class="site">
   <a class="brand" href="${root}"><img src="${root}assets/icon.svg" alt="" width="26" height="26">pass-tech</a>
-  <span class="motto">Public text, verified, on every node</span>
+  <span class="motto">Public text, shared between peers</span>
+  <form class="open" action="${root}open" role="search">
+    <input name="link" aria-label="A uid, link or ticket to open" placeholder="Uid or link" required autocomplete="off" autocapitalize="off" spellcheck="false">
+    <button>Open</button>
+  </form>
 </header>
 <main class="${kind}">`
 }
@@ -56,5 +65,5 @@ export function sendPage(reply: FastifyReply, page: Page): FastifyReply {
       'referrer-policy': 'same-origin',
       'cache-control': 'no-store',
     })
-    .send(Readable.from(markupOf(page), { objectMode: false }))
+    .send(compressed(reply, Readable.from(markupOf(page), { objectMode: false })))
 }

@@ -2,7 +2,7 @@
  * A text as numbered lines, in blocks that the browser lays out only when they are in sight. Past the first
  * lines a block is sent as bare text, and the page's script numbers it when it comes near.
  */
-import { stripVTControlCharacters } from 'node:util'
+import { stripEscapes } from '../../common/escapes.js'
 import { escapeHtml, html, Html } from './html.js'
 
 /** text.css assumes this many lines in a block that it has not laid out yet. */
@@ -15,9 +15,24 @@ const PART = 16_384
 
 const LINE_END = /\r\n?|\n/g
 
-function* linesOf(text: string): Generator<string> {
+/** A line that is drawn again and again, as by a progress bar. */
+// eslint-disable-next-line no-control-regex
+export const PROGRESS_LINE = /\r\x1b\[[012]?K|\x1b\[[012]?K\r(?!\n)|(?:\d ?%|--:--:--)[^\r\n]{0,300}\r[^\r\n]{0,300}(?:\d ?%|--:--:--)/
+
+/** To a terminal CR is no line end. It is taken for one in a text that has no other, unless that redraws a line. */
+export function withTerminalLineEnds(text: string): string {
+  return text.includes('\n') || PROGRESS_LINE.test(text) ? text : text.replaceAll('\r', '\n')
+}
+
+/** Terminal output that is too large to be played: each line as it was last drawn, with no colours. */
+function* settledLines(text: string): Generator<string> {
+  for (const line of linesOf(withTerminalLineEnds(text), /\n/g))
+    yield stripEscapes(line).split('\r').findLast(Boolean) ?? ''
+}
+
+function* linesOf(text: string, lineEnd = LINE_END): Generator<string> {
   let start = 0
-  for (const { index, 0: end } of text.matchAll(LINE_END)) {
+  for (const { index, 0: end } of text.matchAll(lineEnd)) {
     yield text.slice(start, index)
     start = index + end.length
   }
@@ -34,11 +49,26 @@ export function hasLongLine(text: string): boolean {
   return false
 }
 
+const DIRECTION_CONTROL = /[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]/g
+const RIGHT_TO_LEFT = /[\u05d0-\u05f2\u0620-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/
+
+/** These can make code read otherwise than it runs. */
+export function showDirectionControls(text: string): string {
+  return text.replace(DIRECTION_CONTROL, (mark) => `⟨U+${mark.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}⟩`)
+}
+
 /** Control characters are shown as their pictures, since a browser would hide them. */
-function visible(markup: string): string {
+export function showControls(markup: string): string {
   return markup.replace(/[^\P{Cc}\t\n\x7f-\x9f]/gu, (control) =>
     String.fromCharCode(0x2400 + control.charCodeAt(0)),
   )
+}
+
+/** Outside code, direction controls are left to do their work in the lines that have right-to-left letters. */
+function visible(markup: string, isCode: boolean): string {
+  if (markup.search(DIRECTION_CONTROL) === -1) return showControls(markup)
+  const lines = markup.split('\n').map((line) => (!isCode && RIGHT_TO_LEFT.test(line) ? line : showDirectionControls(line)))
+  return showControls(lines.join('\n'))
 }
 
 function numbered(number: number, markup: string): string {
@@ -52,13 +82,14 @@ function inParts(line: string): string {
 
 function* inBlocks(
   lines: Iterable<string>,
+  isCode: boolean,
   render: (lines: string[], first: number) => string,
 ): Generator<Html> {
   let first = 1
   let block: string[] = []
   const close = (): Html =>
     new Html(
-      `<div class="block${block.length < BLOCK_LINES ? '' : ' full'}" data-first="${first}">${visible(render(block, first))}</div>`,
+      `<div class="block${block.length < BLOCK_LINES ? '' : ' full'}" data-first="${first}">${visible(render(block, first), isCode)}</div>`,
     )
   for (const line of lines) {
     if (first > MAX_LINES) {
@@ -73,11 +104,8 @@ function* inBlocks(
   if (block.length > 0) yield close()
 }
 
-export function plainLines(text: string, dropEscapes: boolean): Generator<Html> {
-  return inBlocks(linesOf(text), (given, first) => {
-    const lines = dropEscapes
-      ? given.map((line) => (line.length > PART ? line : stripVTControlCharacters(line)))
-      : given
+export function plainLines(text: string, { isTerminal, isCode }: Record<'isTerminal' | 'isCode', boolean>): Generator<Html> {
+  return inBlocks(isTerminal ? settledLines(text) : linesOf(text), isCode, (lines, first) => {
     if (first > NUMBERED_LINES && lines.every(({ length }) => length <= PART))
       return escapeHtml(`${lines.join('\n')}\n`)
     return lines
@@ -87,7 +115,7 @@ export function plainLines(text: string, dropEscapes: boolean): Generator<Html> 
 }
 
 /** For markup whose only tags are spans. One that crosses a line end is closed there, and opened again. */
-export function markedLines(markup: string): Generator<Html> {
+export function markedLines(markup: string, isCode: boolean): Generator<Html> {
   const open: string[] = []
   const balance = (line: string): string => {
     const carried = open.join('')
@@ -99,7 +127,7 @@ export function markedLines(markup: string): Generator<Html> {
   }
   // Closing tags may follow the last line end, and must not count as a line.
   const lines = linesOf(markup.replace(/\n(<\/span>)+$/, '\n'))
-  return inBlocks(lines, (block, first) =>
+  return inBlocks(lines, isCode, (block, first) =>
     block.map((line, index) => numbered(first + index, balance(line))).join(''),
   )
 }

@@ -1,11 +1,12 @@
 import type { HttpError } from '../errors.js'
-import { html } from './html.js'
+import type { View } from '../render/renderer.js'
+import { html, Html } from './html.js'
 import type { Page } from './layout.js'
 
 const NOTICES: Record<string, [title: string, advice: string]> = {
   NOT_FOUND: [
     'Not found',
-    'This node asked its peers, and none has this snippet. It may belong to another federation: try the node that the link first came from.',
+    'This node asked the peers that would hold it, and none has this snippet. It may belong to another federation: try the node that the link first came from.',
   ],
   GONE: [
     'This snippet is gone',
@@ -23,10 +24,18 @@ const NOTICES: Record<string, [title: string, advice: string]> = {
   NO_ROUTE: ['Not found', 'Check the link, or start from the front page.'],
 }
 
-export function errorPage({ status, code, message }: HttpError, method: string, path: string): Page {
+const NOBODY_ASKED = [
+  'Not found',
+  'This node does not have the snippet, and it has no peers to ask. Try the node that the link first came from.',
+]
+
+export function errorPage(
+  { status, code, message }: HttpError,
+  { method, path, isAlone }: { method: string; path: string; isAlone: boolean },
+): Page {
   const fallback =
     method === 'POST' ? ['Not published', 'Go back: your browser still has the text.'] : ['That did not work']
-  const [title = '', advice] = NOTICES[code] ?? fallback
+  const [title = '', advice] = code === 'NOT_FOUND' && isAlone ? NOBODY_ASKED : (NOTICES[code] ?? fallback)
   const root = '../'.repeat(path.split('/').length - 2) || './'
   const content = html`
 <p class="status">${status}</p>
@@ -40,13 +49,8 @@ ${advice && html`<p>${advice}</p>`}
   return { title, kind: 'notice', content: [content], root }
 }
 
-/** What a browser without scripts sees after publishing. It has nowhere to keep the token, so it is shown. */
-export function publishedPage({ uid, url, token }: { uid: string; url: string; token: string }): Page {
-  const content = html`
-<h1>Published</h1>
-<p class="detail"><a href="${uid}">${url}</a></p>
-<p>Keep this command if you may want to withdraw the snippet. It is not shown again.</p>
-<p class="detail"><code>curl -X DELETE -H 'Authorization: Bearer ${token}' ${url}</code></p>
-<p class="actions"><a class="button primary" href="${uid}">Open it</a> <a class="button" href="./">New snippet</a></p>`
-  return { title: 'Published', kind: 'notice', content: [content] }
+export function previewPage({ markup }: View): Page {
+  const rendered = markup === undefined ? html`<p>This text is too large for a preview.</p>` : new Html(markup)
+  const content = html`<h1>Preview</h1><p>Nothing is published yet.</p><article class="card prose">${rendered}</article>`
+  return { title: 'Preview', kind: 'notice', content: [content] }
 }

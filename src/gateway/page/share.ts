@@ -4,7 +4,6 @@ import { renderSVG } from 'uqr'
 import { shellQuoteFor } from '../../common/format.js'
 import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
-import { formatUid } from '../../snippet/uid.js'
 import type { Site } from '../options.js'
 import { scopeOfClient } from '../reach.js'
 import { linkOf } from '../route.js'
@@ -22,32 +21,40 @@ const WHERE: Record<Scope, string> = {
 }
 
 /** A visitor on this machine is offered the link for other machines, if there is one. */
-export async function sharingFor(site: Site, request: FastifyRequest, uid: Uint8Array): Promise<Sharing> {
+export async function sharingFor(site: Site, request: FastifyRequest, uid: string): Promise<Sharing> {
   const visitor = scopeOfClient(request)
   const used = linkOf(site, request)
   const outside = visitor === 'loopback' && scopeOfUrl(used) === 'loopback' ? site.outsideLink() : used
   const link = scopeOfUrl(outside) === 'loopback' ? used : outside
-  return { url: `${link}/${formatUid(uid)}`, ticket: await site.node.ticket(uid, visitor) }
+  return { url: `${link}/${uid}`, ticket: await site.node.ticket(uid, visitor) }
 }
 
-export function sharePanel({ url, ticket }: Sharing): Html {
-  const linkScope = scopeOfUrl(url)
-  const scanTicket = linkScope === 'loopback' && ticket !== null && scopeOfTicket(ticket) !== 'loopback'
-  const qr = new Html(renderSVG(scanTicket ? ticket : url, { border: 3 }))
-  const link = html`
-  <code id="link" class="command">${url}</code>
-  <p>This link works ${WHERE[linkScope]}.</p>
-  <button id="copy-link" class="scripted">Copy link</button>`
+export function linkAndTicket({ url, ticket }: Sharing): Html {
   const mark = shellQuoteFor(ticket ?? '')
   const command =
     ticket !== null &&
     html`
-  <code class="command">pass-tech ref ${mark}<span id="ticket">${ticket}</span>${mark}</code>
-  <p>This ticket reads the text ${WHERE[scopeOfTicket(ticket)]}.</p>
-  <button id="copy-ticket" class="scripted">Copy ticket</button>`
+  <div class="way">
+    <code class="command">pass-tech ref ${mark}<span class="ticket">${ticket}</span>${mark}</code>
+    <p>This ticket reads the text ${WHERE[scopeOfTicket(ticket)]}.</p>
+    <button class="scripted" data-copy="ticket">Copy ticket</button>
+  </div>`
+  return html`
+  <div class="way">
+    <code class="command link">${url}</code>
+    <p>This link works ${WHERE[scopeOfUrl(url)]}.</p>
+    <button class="scripted" data-copy="link">Copy link</button>
+  </div>${command}`
+}
+
+export function sharePanel(sharing: Sharing): Html {
+  const { url, ticket } = sharing
+  const scanTicket = scopeOfUrl(url) === 'loopback' && ticket !== null && scopeOfTicket(ticket) !== 'loopback'
+  const qr = new Html(renderSVG(scanTicket ? ticket : url, { border: 3 }))
   return html`
 <div id="share" class="card panel" role="dialog" aria-label="Share" popover>
   <div class="qr" role="img" aria-label="A QR code of the ${scanTicket ? 'ticket' : 'link'}">${qr}</div>
-  ${scanTicket ? [command, link] : [link, command]}
+  ${scanTicket && html`<p>This code holds the ticket.</p>`}
+  ${linkAndTicket(sharing)}
 </div>`
 }

@@ -1,35 +1,66 @@
+/** Markdown as GitHub shows it. Whatever comes out of it, the text's own HTML too, goes through the sanitiser. */
+import Slugger from 'github-slugger'
 import hljs from 'highlight.js'
-import MarkdownIt from 'markdown-it'
+import MarkdownIt, { type StateCore, type Token } from 'markdown-it'
+import footnote from 'markdown-it-footnote'
 import { html } from '../page/html.js'
+import { showDirectionControls } from '../page/lines.js'
+import { sanitise } from './sanitise.js'
 
-const REL = 'nofollow noreferrer ugc'
+const TASK = /^\[([ xX])\][ \t]+/
+const ALERT = /^\[!(note|tip|important|warning|caution)\][ \t]*(?:\n|$)/i
+const FRONT_MATTER = /^---\n(\w[\w -]*:[^]*?\n)---\n/
 
-/** HTML in the text stays text. */
 const markdown = new MarkdownIt({
-  html: false,
+  html: true,
   linkify: true,
   highlight: (code, language) =>
     hljs.getLanguage(language) ? hljs.highlight(code, { language, ignoreIllegals: true }).value : '',
-})
-markdown.validateLink = (url) => !/^[^/?#]*:/.test(url) || /^(https?|mailto):/i.test(url)
+}).use(footnote)
 
-// An image becomes a link, so that opening a snippet tells no other server about it.
-markdown.renderer.rules.image = (tokens, index) => {
-  const image = tokens[index]
-  return html`<a class="image" href="${image?.attrGet('src')}" rel="${REL}">Image: ${image?.content || 'open it'}</a>`
-    .markup
+/** Each run of inline text that is the first in a block of this type, with the token that opens the block. */
+function* firstTexts({ tokens }: StateCore, type: string): Generator<[block: Token, text: Token]> {
+  for (const [index, block] of tokens.entries()) {
+    const [paragraph, text] = [tokens[index + 1], tokens[index + 2]]
+    if (block.type === type && paragraph?.type === 'paragraph_open' && text) yield [block, text]
+  }
 }
 
-markdown.core.ruler.push('page', ({ tokens }) => {
-  for (const token of tokens.flatMap((each) => [each, ...(each.children ?? [])])) {
-    if (token.type === 'link_open') token.attrSet('rel', REL)
+// These marks are taken off before the inline syntax is read, to which they would be links.
+markdown.core.ruler.before('inline', 'tasks and alerts', (state) => {
+  for (const [item, text] of firstTexts(state, 'list_item_open')) {
+    text.content = text.content.replace(TASK, (_, tick: string) => {
+      item.attrSet('class', 'task')
+      return `<input type="checkbox"${tick === ' ' ? '' : ' checked'}> `
+    })
+  }
+  for (const [quote, text] of firstTexts(state, 'blockquote_open')) {
+    text.content = text.content.replace(ALERT, (_, kind: string) => {
+      quote.attrSet('class', `alert alert-${kind.toLowerCase()}`)
+      return `<strong class="alert-title">${kind.charAt(0).toUpperCase()}${kind.slice(1).toLowerCase()}</strong>`
+    })
+  }
+})
+
+markdown.core.ruler.push('page', (state) => {
+  const slugger = new Slugger()
+  for (const [index, token] of state.tokens.entries()) {
+    const inside = state.tokens[index + 1]?.children
+    if (token.type === 'heading_open' && inside) {
+      const title = inside.flatMap(({ type, content }) => (/^(text|code_inline)$/.test(type) ? content : [])).join('')
+      const id = slugger.slug(title)
+      token.attrSet('id', id)
+      const link = html`<a class="anchor" href="#${id}" aria-label="Link to ${title}"></a>`
+      inside.push(Object.assign(new state.Token('html_inline', '', 0), { content: link.markup }))
+    }
     // The page allows no inline style, which is how a table's columns would be aligned.
     const alignment = token.attrGet('style')
     if (alignment) token.attrs = [['class', String(alignment).replace('text-align:', '')]]
+    for (const each of [token, ...(token.children ?? [])])
+      if (/^(fence|code_)/.test(each.type)) each.content = showDirectionControls(each.content)
   }
 })
 
 export function renderMarkdown(text: string): string {
-  // What scrolls sideways must be reachable by keyboard.
-  return markdown.render(text.replace(/^\ufeff/, '')).replace(/<(pre|table)>/g, '<$1 tabindex="0">')
+  return sanitise(markdown.render(text.replace(/^\ufeff/, '').replace(FRONT_MATTER, '````yaml\n$1````\n')))
 }

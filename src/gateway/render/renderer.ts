@@ -4,24 +4,32 @@ import { Worker } from 'node:worker_threads'
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { ignore } from '../../common/async.js'
+import { hasEscapes } from '../../common/escapes.js'
 import type { Logger } from '../../common/log.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
-import { hasLongLine, NUMBERED_LINES } from '../page/lines.js'
+import { PROGRESS_LINE } from '../page/lines.js'
 
 export interface Job {
   text: string
   /** Names for the language, best first. */
   hints: string[]
+  /** The hint that the reader gave, if any. */
+  chosen: string | undefined
 }
 
 export interface View {
-  /** A highlight.js language, or `text`, `ansi` or `rendered`. */
+  /** A highlight.js language, or `text`, `ansi`, `csv`, `tsv`, `rendered` Markdown or `formatted` JSON. */
   language: string
   /** Without it, the text is shown plain. */
   markup?: string
-  overBudget?: boolean
+  /** What is shown in place of the snippet's own text. */
+  text?: string
+  /** Why it is not shown as its language would be. */
+  remark?: 'too large' | 'no table' | 'no JSON' | undefined
 }
+
+type Renderable = Pick<Snippet, 'uid' | 'name' | 'text'>
 
 const MAX_CHARACTERS = 512 * 1024
 const MAX_MS = 1500
@@ -31,20 +39,18 @@ const CACHE_CHARACTERS = 4 * 1024 * 1024
 
 const MARKDOWN = /^(md|markdown|mdown|mkd)$/
 
-function hintsFor({ name, text }: Snippet, chosen?: string, extension?: string): string[] {
+function hintsFor({ name, text }: Renderable, chosen?: string, extension?: string): string[] {
   const file = name?.toLowerCase().replace(/.*[/\\]/, '') ?? ''
   const byName = [
     extension?.toLowerCase(),
     file.includes('.') ? file.replace(/.*\./, '') : /^(make|docker)file$/.exec(file)?.[0],
   ]
-  const hints = [
-    chosen?.toLowerCase(),
-    text.includes('\x1b[') ? 'ansi' : undefined,
-    ...byName.map((hint) => hint?.replace(MARKDOWN, 'rendered')),
-  ]
-  return hints
-    .filter((hint) => hint !== undefined)
-    .map((hint) => hint.replace(/^(txt|log|plaintext)$/, 'text'))
+  const named = byName.flatMap((hint) => hint?.replace(MARKDOWN, 'rendered') ?? [])
+  const isLog = named.every((hint) => /^(txt|log|out)$/.test(hint))
+  const isTerminal = hasEscapes(text) || (isLog && PROGRESS_LINE.test(text))
+  return [...(chosen ? [chosen] : []), ...(isTerminal ? ['ansi'] : []), ...named].map((hint) =>
+    hint.replace(/^(txt|log|plaintext)$/, 'text'),
+  )
 }
 
 export class Renderer {
@@ -53,7 +59,7 @@ export class Renderer {
   /** It also remembers what ran out of time, so that one text cannot keep the thread busy. */
   readonly #cache = new LRUCache<string, View>({
     maxSize: CACHE_CHARACTERS,
-    sizeCalculation: ({ markup = '' }, key) => 256 + key.length + markup.length,
+    sizeCalculation: ({ markup = '', text = '' }, key) => 256 + key.length + markup.length + text.length,
   })
   #waiting = 0
   #worker: Worker | undefined
@@ -64,26 +70,23 @@ export class Renderer {
   }
 
   async render(
-    snippet: Snippet,
-    { chosen, extension }: { chosen?: string; extension?: string },
+    snippet: Renderable,
+    { chosen: asked, extension }: { chosen?: string; extension?: string },
   ): Promise<View> {
     const { text } = snippet
+    const chosen = asked?.toLowerCase()
     const hints = hintsFor(snippet, chosen, extension)
-    if (hints.length === 0 || hints[0] === 'text') return { language: 'text' }
-    const plain = { language: hints[0] === 'ansi' ? 'ansi' : 'text', overBudget: true }
-    if (
-      text.length > MAX_CHARACTERS ||
-      hasLongLine(text) ||
-      text.split(/\r\n?|\n/, NUMBERED_LINES + 1).length > NUMBERED_LINES
-    )
-      return plain
+    const [first] = hints
+    if (first === 'text') return { language: 'text' }
+    const plain: View = { language: first === 'ansi' ? 'ansi' : 'text', remark: first === undefined ? undefined : 'too large' }
+    if (text.length > MAX_CHARACTERS) return plain
 
-    const key = [formatUid(snippet.uid), ...hints].join(' ')
+    const key = JSON.stringify([formatUid(snippet.uid), chosen, hints])
     const known = this.#cache.get(key)
     if (known || this.#waiting >= MAX_WAITING) return known ?? plain
     this.#waiting++
     return this.#turns(
-      async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints })) ?? plain),
+      async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints, chosen })) ?? plain),
     ).finally(() => this.#waiting--)
   }
 

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { extname } from 'node:path'
 import { shortHash } from '../../common/hash.js'
 import { formatUid } from '../../snippet/uid.js'
+import { compressed } from '../download/compress.js'
 import { route, type Route } from '../route.js'
 
 const TYPES: Record<string, string> = {
@@ -26,7 +27,7 @@ export function assetRoutes(): Route[] {
         void reply.headers({ etag, 'cache-control': 'no-cache' })
         return request.headers['if-none-match']?.includes(etag)
           ? reply.code(304).send()
-          : reply.type(`${type}; charset=utf-8`).send(body)
+          : reply.type(`${type}; charset=utf-8`).send(compressed(reply, body))
       },
     })
   })

@@ -1,28 +1,24 @@
 import { z } from 'zod'
-import { hostKeyOf } from '../../common/net/scope.js'
-import { Spool } from '../../common/net/spool.js'
-import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
+import { shortHash } from '../../common/hash.js'
+import { parseExpiry } from '../../snippet/expiry.js'
 import { formatUid } from '../../snippet/uid.js'
-import { Allowance, SMALL_BYTES } from '../allowance.js'
-import { whileClientWaits } from '../download.js'
+import { whileClientWaits } from '../download/stream.js'
 import { HttpError } from '../errors.js'
-import { readForm } from '../form.js'
-import { readMultipart } from '../multipart.js'
+import { wantsJson, wantsPage } from '../negotiate.js'
 import type { Site } from '../options.js'
 import { sendPage } from '../page/layout.js'
-import { publishedPage } from '../page/notices.js'
-import {
-  accepts,
-  check,
-  linkOf,
-  optionalText,
-  route,
-  TEXT,
-  type Content,
-  type Exchange,
-  type Route,
-} from '../route.js'
-import { badBody, decode, type Body, type Upload } from '../upload.js'
+import { previewPage } from '../page/notices.js'
+import { publishedPage } from '../page/published.js'
+import { sharingFor } from '../page/share.js'
+import type { Renderer } from '../render/renderer.js'
+import { check, linkOf, optionalText, route, TEXT, type Content, type Exchange, type Route } from '../route.js'
+import { badBody, decode, type Body, type Upload } from '../upload/body.js'
+import { readForm } from '../upload/form.js'
+import type { Intake } from '../upload/intake.js'
+import { expiryFor, refuseLifeHeaders } from '../upload/lifetime.js'
+import { readMultipart } from '../upload/multipart.js'
+import { fileNameOf, headerText } from '../upload/parameters.js'
+import { codingsOf, unpack } from '../upload/unpack.js'
 
 const OPTIONS = z.object({
   name: optionalText('A file name of up to 255 bytes'),
@@ -48,86 +44,81 @@ const CREATED: Route['success'] = [
   'The link, also in Location. The token is in Withdraw-Token',
   { 'text/plain': z.string(), 'application/json': ADDED },
 ]
-const FAILURES = [400, 403, 429, 503, 507]
+const FAILURES = [400, 401, 403, 408, 415, 429, 503, 507]
 
-/** No valid body is longer: UTF-32 takes four bytes for one, and a form three for each of those. */
-const MAX_BODY_BYTES = 12 * MAX_TEXT_BYTES + SMALL_BYTES
+type Posted = Exchange<z.infer<typeof QUERY>>
+type Added = z.infer<typeof ADDED> & { expires: number | null }
 
-const literally = async (body: Body): Promise<Upload> => ({ text: await decode(body), fields: {} })
+async function literally(body: Body): Promise<Upload> {
+  const disposition = headerText(Buffer.from(body.headers['content-disposition'] ?? '', 'latin1'))
+  return { text: await decode(body), fields: { name: fileNameOf(disposition) ?? '' } }
+}
 
-export function writeRoutes(site: Site): Route[] {
-  const allowance = new Allowance(3 * MAX_TEXT_BYTES)
+const asForm = ({ request }: Posted) => (body: Body): Promise<Upload> => readForm(body, wantsPage(request))
 
-  /** A large upload is gathered in a spool before it takes its turn, so that a slow one holds no turn meanwhile. */
-  async function* chunksOf({ request, reply }: Exchange<unknown>): AsyncGenerator<Uint8Array> {
-    const spool = new Spool(site.node.spools, hostKeyOf(request.ip))
-    let stage: 'small' | 'spooling' | 'its turn' = 'small'
-    let size = 0
-    const takeTurn = async (): Promise<Uint8Array> => {
-      await allowance.take(
-        Math.min(MAX_TEXT_BYTES, Number(request.headers['content-length'] ?? Infinity)),
-        reply.raw,
-      )
-      const gathered = spool.read()
-      spool.close()
-      return gathered
-    }
-    try {
-      for await (const chunk of request.raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-        if ((size += chunk.length) > MAX_BODY_BYTES) throw badBody('The body is far longer than its text.')
-        if (stage === 'small' && size > SMALL_BYTES) stage = 'spooling'
-        if (stage === 'spooling') {
-          // Past a text's limit the body goes on to the decoder, which knows whether it is too large.
-          if (size <= MAX_TEXT_BYTES && spool.write(chunk)) continue
-          stage = 'its turn'
-          yield await takeTurn()
-        }
-        yield chunk
-      }
-      if (stage === 'spooling') yield await takeTurn()
-    } finally {
-      spool.close()
-    }
+export function writeRoutes(site: Site, renderer: Renderer, intake: Intake): Route[] {
+  function receive({ request, reply, query }: Posted, read: typeof literally): Promise<Upload> {
+    const { raw: stream, socket, ip } = request
+    const { headers } = stream
+    if (headers['content-range'] !== undefined) throw badBody('An upload cannot be resumed. Send all of the text.')
+    const codings = codingsOf(headers)
+    const length = Number(headers['content-length'] ?? Infinity)
+    const packed = intake.read({ stream, socket, response: reply.raw, ip, length, isPacked: codings.length > 0 })
+    const body = { headers, chunks: unpack(packed, codings), charset: query.charset }
+    return (/^multipart\/form-data/i.test(headers['content-type'] ?? '') ? readMultipart : read)(body)
   }
 
-  async function publish(
-    exchange: Exchange<z.infer<typeof QUERY>>,
-    read = literally,
-  ): Promise<z.infer<typeof ADDED>> {
+  async function publish(exchange: Posted, read = literally): Promise<Added> {
     const { request, reply, query } = exchange
-    const { 'content-type': type = '', 'content-encoding': packing = 'identity' } = request.raw.headers
-    if (packing !== 'identity') throw badBody('The body has a Content-Encoding. Send the text uncompressed.')
-    const body = { headers: request.raw.headers, chunks: chunksOf(exchange), charset: query.charset }
-    const { text, fields } = await (/^multipart\/form-data/i.test(type) ? readMultipart : read)(body)
+    refuseLifeHeaders(request.raw.headers)
+    // A pipe may run for an hour, and cannot be sent again, so what is wrong already is refused first.
+    parseExpiry(expiryFor(query.expires, site.lifetimes))
+    const { text, fields } = await receive(exchange, read)
     const given = check(OPTIONS, fields)
-    const options = { name: query.name ?? given.name, expires: query.expires ?? given.expires }
+    const name = query.name ?? given.name ?? (request.params.name || undefined)
+    const expires = expiryFor(query.expires ?? given.expires, site.lifetimes)
+    const expiry = parseExpiry(expires)
 
-    const { copies, token, problem, ...published } = await site.node.publish(text, options, {
-      httpQuota: site.quota,
-    })
+    const { copies, token, problem, ...published } = await site.node.publish(text, { name, expires }, { httpQuota: site.quota })
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })
-    return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token, problem }
+    return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token, problem, expires: expiry }
   }
 
-  function created({ request, reply }: Exchange<unknown>, added: z.infer<typeof ADDED>): unknown {
+  async function created({ request, reply }: Exchange<unknown>, { expires, ...added }: Added): Promise<unknown> {
     void reply.code(201).header('location', added.url)
-    if (accepts(request, 'application/json')) return added
-    return accepts(request, 'text/html')
-      ? sendPage(reply, publishedPage(added))
-      : reply.type(TEXT).send(`${added.url}\n`)
+    if (wantsJson(request)) return added
+    if (!wantsPage(request)) return reply.type(TEXT).send(`${added.url}\n`)
+    const sharing = await sharingFor(site, request, added.uid)
+    return sendPage(reply, publishedPage({ ...added, expires, sharing }))
   }
 
-  return [
+  const literal = (method: 'POST' | 'PUT', path: string, summary: string): Route =>
     route({
-      method: 'POST',
-      path: '/',
-      summary: 'Publish the body as it is, or the one file or text field of a multipart body',
+      method,
+      path,
+      summary,
       query: QUERY,
       body: LITERAL,
       success: CREATED,
       failures: [...FAILURES, 413],
       handle: async (exchange) => created(exchange, await publish(exchange)),
+    })
+
+  return [
+    literal('POST', '/', 'Publish the body as it is, or the one file or text field of a multipart body'),
+    literal('PUT', '/', 'Publish the body, as "curl -T -" does'),
+    literal('PUT', '/:name', 'Publish the body under a file name, as "curl -T FILE" does'),
+    route({
+      method: 'POST',
+      path: '/preview',
+      query: QUERY,
+      success: [200, 'The field "text" of a form as rendered Markdown. Nothing is stored'],
+      async handle(exchange) {
+        const { text } = await receive(exchange, asForm(exchange))
+        const draft = { uid: shortHash(Buffer.from(text)), name: null, text }
+        return sendPage(exchange.reply, previewPage(await renderer.render(draft, { chosen: 'rendered' })))
+      },
     }),
     route({
       method: 'POST',
@@ -137,11 +128,7 @@ export function writeRoutes(site: Site): Route[] {
       body: { 'application/x-www-form-urlencoded': FORM, 'multipart/form-data': FORM },
       success: CREATED,
       failures: [...FAILURES, 413],
-      handle: async (exchange) =>
-        created(
-          exchange,
-          await publish(exchange, (body) => readForm(body, accepts(exchange.request, 'text/html'))),
-        ),
+      handle: async (exchange) => created(exchange, await publish(exchange, asForm(exchange))),
     }),
     route({
       method: 'POST',
@@ -164,8 +151,8 @@ export function writeRoutes(site: Site): Route[] {
         // Without this check the node would use its own stored token.
         const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
         if (token === undefined) {
-          void reply.header('www-authenticate', 'Bearer')
-          throw new HttpError(401, 'INVALID_TOKEN', 'Send the token as "Authorization: Bearer TOKEN".')
+          const message = 'Send the token as "Authorization: Bearer TOKEN".'
+          throw new HttpError(401, 'INVALID_TOKEN', message, { 'www-authenticate': 'Bearer' })
         }
         const { told } = await whileClientWaits(reply.raw, site.node.withdraw(request.params.uid, { token }))
         return reply.header('withdraw-told', told).code(204).send()

@@ -1,9 +1,9 @@
 /** Sends large texts to HTTP clients, however slow those are and however long the text takes to find. */
 import type { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
-import type { ByteSource } from '../common/byte-source.js'
-import type { Snippet, Span } from '../snippet/record.js'
-import { MIN_RATE, STALL_MS } from './allowance.js'
+import type { ByteSource } from '../../common/byte-source.js'
+import type { Snippet, Span } from '../../snippet/record.js'
+import { MIN_RATE, STALL_MS } from '../allowance.js'
 
 const CHUNK_BYTES = 64 * 1024
 

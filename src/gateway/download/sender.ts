@@ -1,18 +1,22 @@
 /** Answers a request with a snippet, within the memory that large texts may take. */
+import type { Readable } from 'node:stream'
+import type { FastifyReply } from 'fastify'
 import pLimit from 'p-limit'
-import { pause } from '../common/async.js'
-import { printable } from '../common/errors.js'
-import type { Node } from '../node/index.js'
-import { MAX_TEXT_BYTES } from '../snippet/limits.js'
-import { textInRecord, type Snippet, type Span } from '../snippet/record.js'
-import { formatUid, parseUid } from '../snippet/uid.js'
-import { Allowance, clientGone, SMALL_BYTES } from './allowance.js'
-import { streamFrom, waitForSlowReader, whileClientWaits, wholeRecord } from './download.js'
-import { TEXT, type Exchange } from './route.js'
+import { pause } from '../../common/async.js'
+import { printable } from '../../common/errors.js'
+import type { Node } from '../../node/index.js'
+import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
+import { textInRecord, type Snippet, type Span } from '../../snippet/record.js'
+import { formatUid, parseUid } from '../../snippet/uid.js'
+import { Allowance, clientGone, SMALL_BYTES } from '../allowance.js'
+import { compressed, MIN_COMPRESSED_BYTES } from './compress.js'
+import { selectRange } from './range.js'
+import { streamFrom, waitForSlowReader, whileClientWaits, wholeRecord } from './stream.js'
+import { TEXT, type Exchange } from '../route.js'
 
 interface Format {
   type: string
-  bodyOf: (snippet: Snippet) => unknown
+  bodyOf: (snippet: Snippet) => string | Uint8Array
   /** Where the body stands in the record, if it does. A large one is then sent straight from the store. */
   spanOf?: (snippet: Snippet) => Span | undefined
   /** Whether this is what another node's read asks for. */
@@ -27,11 +31,13 @@ export const AS_RECORD: Format = {
   searchOnly: true,
 }
 export const AS_HASTE: Format = {
-  type: 'application/json',
-  bodyOf: ({ uid, text }) => ({ key: formatUid(uid), data: text }),
+  type: 'application/json; charset=utf-8',
+  bodyOf: ({ uid, text }) => JSON.stringify({ key: formatUid(uid), data: text }),
 }
 
 const DECODE_PAUSE_MS = 2
+
+type Body = string | Uint8Array | Readable
 
 interface Sender {
   read: (exchange: Exchange<unknown>, input?: string) => Promise<Snippet>
@@ -48,13 +54,23 @@ function dispositionOf({ name, uid }: Snippet): string {
   return `attachment; filename="${file.replace(/[^\w .-]/g, '_')}"; filename*=UTF-8''${encoded}`
 }
 
+/** The asked range of a body that is in memory, or else all of it. */
+function partOf(body: string | Uint8Array, reply: FastifyReply, etag: string): Body {
+  if (reply.request.headers.range !== undefined) {
+    const bytes = typeof body === 'string' ? Buffer.from(body) : body
+    const range = selectRange(reply, etag, bytes.length)
+    if (range) return bytes.subarray(range.start, range.end)
+  }
+  return body.length < MIN_COMPRESSED_BYTES ? body : compressed(reply, body)
+}
+
 export function createSender(node: Node): Sender {
   const allowance = new Allowance(8 * MAX_TEXT_BYTES)
 
   const decoding = pLimit(1)
 
   async function takeMemory(bytes: number, { reply }: Exchange<unknown>): Promise<void> {
-    await allowance.take(bytes, reply.raw)
+    await allowance.take(bytes, reply.raw.req.socket, reply.raw)
     waitForSlowReader(reply.raw)
   }
 
@@ -88,12 +104,14 @@ export function createSender(node: Node): Sender {
     download = false,
   ): unknown {
     const { request, reply } = exchange
-    const answer = (snippet: Snippet, body: () => unknown = () => bodyOf(snippet)): undefined => {
+    const answer = (snippet: Snippet, stream?: (etag: string) => Body): undefined => {
       const etag = `"${formatUid(snippet.uid)}"`
       void reply.header('etag', etag).header('cache-control', 'no-cache')
-      if (download) void reply.header('content-disposition', dispositionOf(snippet))
       const known = request.headers['if-none-match']
-      void (known === '*' || known?.includes(etag) ? reply.code(304).send() : reply.type(type).send(body()))
+      if (known === '*' || known?.includes(etag)) return void reply.code(304).send()
+      const body = stream ? stream(etag) : partOf(bodyOf(snippet), reply, etag)
+      if (download) void reply.header('content-disposition', dispositionOf(snippet))
+      void reply.header('accept-ranges', 'bytes').header('content-type', type).send(body)
     }
     const answerLater = async (finding: Promise<Snippet>): Promise<void> => {
       const snippet = await finding
@@ -103,10 +121,13 @@ export function createSender(node: Node): Sender {
       const span = spanOf?.(snippet)
       // Not awaited here, where the snippet would stay in memory while it waits.
       if (!span) return read(exchange).then(answer)
-      return answer(snippet, () => {
-        void reply.header('content-length', span.end - span.start)
+      return answer(snippet, (etag) => {
+        const range = selectRange(reply, etag, span.end - span.start)
+        const part = range ? { start: span.start + range.start, end: span.start + range.end } : span
+        void reply.header('content-length', part.end - part.start)
         waitForSlowReader(reply.raw)
-        return streamFrom(node.recordSource(snippet), span)
+        const body = streamFrom(node.recordSource(snippet), part)
+        return range ? body : compressed(reply, body)
       })
     }
     void reply.header('access-control-allow-origin', '*')

@@ -1,5 +1,6 @@
 /** Form-encoded bodies. The usual parsers buffer the whole body, and replace bytes that are not UTF-8 in silence. */
-import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, type Body, type Upload } from './upload.js'
+import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, setField, type Body, type Upload } from './body.js'
+import { refuseLifeField } from './lifetime.js'
 
 const [AMPERSAND, EQUALS, PLUS, PERCENT, SPACE, CR, LF] = Buffer.from('&=+% \r\n')
 const MAX_OTHER_BYTES = 16 * MAX_FIELD_BYTES
@@ -16,7 +17,9 @@ export async function readForm(body: Body, typed: boolean): Promise<Upload> {
 
   function endField(): void {
     if (escape !== undefined) throw malformed()
-    if (field !== undefined && OPTION_FIELDS.includes(field)) fields[field] = Buffer.from(other).toString()
+    const value = Buffer.from(other).toString()
+    if (field !== undefined && OPTION_FIELDS.includes(field)) setField(fields, field, value)
+    else if (field !== undefined) refuseLifeField(field, value)
     field = undefined
     other = []
   }

@@ -7,10 +7,11 @@ import {
   decode,
   MAX_FIELD_BYTES,
   OPTION_FIELDS,
-  parameterOf,
+  setField,
   type Body,
   type Upload,
-} from './upload.js'
+} from './body.js'
+import { fileNameOf, headerText, parameterOf } from './parameters.js'
 
 const MAX_HEADER_BYTES = 8 * 1024
 const MAX_PARTS = 8
@@ -43,7 +44,7 @@ class Scanner {
     for await (const piece of this.until(mark)) {
       if ((bytes = Buffer.concat([bytes, piece])).length > limit) throw malformed()
     }
-    return bytes.toString()
+    return headerText(bytes)
   }
 
   /** Whether the delimiter just read was the last. If so the rest is read too, since the upload may yet break off. */
@@ -73,28 +74,23 @@ export async function readMultipart({ headers, chunks, charset }: Body): Promise
   await scanner.shortText(delimiter, MAX_HEADER_BYTES)
   for (let parts = 0; !(await scanner.isAtEnd()); parts++) {
     if (parts === MAX_PARTS) throw malformed()
-    const lines = await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)
-    const header = (name: string): string => new RegExp(`\\n${name}:(.*)`, 'i').exec(lines)?.[1] ?? ''
-    const [field = '', file] = ['name', 'filename'].map((name) =>
-      parameterOf(header('content-disposition'), name),
-    )
+    const lines = (await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)).replace(/\r\n[ \t]/g, ' ')
+    const header = (name: string): string => new RegExp(`\\n${name}:([^\\r\\n]*)`, 'i').exec(lines)?.[1] ?? ''
+    const field = parameterOf(header('content-disposition'), 'name') ?? ''
+    const file = fileNameOf(header('content-disposition'))
     if (/base64|quoted/i.test(header('content-transfer-encoding'))) {
       throw badBody('A part has a Content-Transfer-Encoding. Send its bytes as they are.')
     }
     if (file === undefined && OPTION_FIELDS.includes(field))
-      fields[field] = await scanner.shortText(delimiter, MAX_FIELD_BYTES)
-    else if (found) throw badBody('The body has more than one text. Send one file or field at a time.')
+      setField(fields, field, await scanner.shortText(delimiter, MAX_FIELD_BYTES))
+    else if (found) throw badBody('The body has more than one text. Send one file or field at a time, with no other fields than "name" and "expires".')
     else {
       const part = {
         headers: { 'content-type': header('content-type') },
         chunks: scanner.until(delimiter),
         charset,
       }
-      // curl names standard input "-".
-      found = {
-        text: await decode(part),
-        file: file?.replace(/.*[/\\]|^-$/, '').replaceAll('%22', '"') ?? '',
-      }
+      found = { text: await decode(part), file: file ?? '' }
     }
   }
   if (!found) throw badBody('The multipart body is empty: it has no file and no text field.')

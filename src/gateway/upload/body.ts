@@ -1,7 +1,10 @@
 /** Reads the text out of a request's body, as it streams in. */
 import type { IncomingHttpHeaders } from 'node:http'
-import { PassTechError } from '../common/errors.js'
-import { readText } from '../snippet/decode.js'
+import { PassTechError } from '../../common/errors.js'
+import { readText } from '../../snippet/decode.js'
+import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
+import { SMALL_BYTES } from '../allowance.js'
+import { parameterOf } from './parameters.js'
 
 export interface Upload {
   text: string
@@ -20,14 +23,22 @@ export interface Body {
 export const OPTION_FIELDS = ['name', 'expires']
 export const MAX_FIELD_BYTES = 1024
 
-/**
- * A parameter of Content-Type or Content-Disposition. The `content-type` and `content-disposition` packages, and
- * `util.MIMEType`, refuse or change what browsers and curl send as file names: raw UTF-8, and unescaped backslashes.
- */
-export function parameterOf(header: string | undefined, name: string): string | undefined {
-  const [, quoted, plain] =
-    new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^\\s;]+))`, 'i').exec(header ?? '') ?? []
-  return quoted ?? plain
+/** Notes a field that is about the text. Of two that disagree, either might be the one that was meant. */
+export function setField(fields: Upload['fields'], name: string, value: string): void {
+  if (name === 'expires' && fields[name] && value && fields[name] !== value)
+    throw new PassTechError('INVALID_OPTION', 'Give "expires" once.')
+  if (value) fields[name] = value
+}
+
+/** No valid body is longer: UTF-32 takes four bytes for one, and a form three for each of those. */
+const MAX_BODY_BYTES = 12 * MAX_TEXT_BYTES + SMALL_BYTES
+
+export async function* withinBodyLimit(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let size = 0
+  for await (const chunk of chunks) {
+    if ((size += chunk.length) > MAX_BODY_BYTES) throw badBody('The body is far longer than its text.')
+    yield chunk
+  }
 }
 
 /** A body, or a part of one, as text. The query outranks the content type, which clients often set unasked. */
