@@ -90,7 +90,7 @@ export function createProgram(): Command {
     .option('--copies <count>', 'copies of each snippet to keep on peers (default: 3)')
     .option('--quota <size>', 'room for copies and cache (default: 1GiB)')
     .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
-  command('stop', 'end the running daemon', async () => (await import('./commands/stop.js')).stop)
+  command('stop', 'end the running daemon', async () => (await import('./commands/daemon.js')).stop)
 
   command(
     'add [file...]',

@@ -9,6 +9,8 @@ export const DEFAULT_TUNING = {
   joinWait: 3 * SECOND,
   /** How long an add waits for its copies. */
   copyWait: 2 * SECOND,
+  /** An add passes over a peer that has answered nothing for this long, or not finished a dial. */
+  offerPatience: 600,
   /** How long a peer may take to finish a dial, or to answer or go on with a frame while its connection stands still. */
   requestTimeout: 5 * SECOND,
   /** Quiet peers are pinged this often. */

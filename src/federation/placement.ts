@@ -12,8 +12,6 @@ import { positionOf } from '../snippet/key.js'
 import { shortfallFrom, type Shortfall } from './shortfall.js'
 import { Shortlist } from './shortlist.js'
 
-/** A peer that has answered nothing for this long, or not finished a dial, is passed over. */
-const PATIENCE_MS = 600
 /** An offer counts as moving for this long after a part of it has arrived. */
 const MOVING_MS = 5000
 
@@ -23,6 +21,8 @@ export interface PlacementOptions {
   uid: Uint8Array
   record: ByteSource
   wanted: number
+  /** How long a silent peer is waited for, before the next one is asked too. */
+  patience: number
   peerTable: PeerTable
   machines: Machines
   client: SnippetsClient
@@ -95,15 +95,16 @@ export class Placement {
 
   async #place(contact: Contact): Promise<void> {
     this.#offers.set(contact, { fraction: 0, at: -Infinity })
+    const { patience } = this.#options
     const offer = this.#offer(contact).catch((): Offered => 'silent')
     const isSlow = (): boolean => {
       const peer = contact instanceof Peer ? contact : this.#peerTable.peers.get(contact.id)
       // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
-      return !this.#isMoving && (!peer || peer.silence >= PATIENCE_MS / 2)
+      return !this.#isMoving && (!peer || peer.silence >= patience / 2)
     }
     let stored =
-      isSlow() && contact instanceof Peer ? await within(0, offer) : await within(PATIENCE_MS, offer)
-    while (stored === undefined && !isSlow()) stored = await within(PATIENCE_MS, offer)
+      isSlow() && contact instanceof Peer ? await within(0, offer) : await within(patience, offer)
+    while (stored === undefined && !isSlow()) stored = await within(patience, offer)
     if (stored === undefined) {
       this.#shortlist.drop(contact)
       this.#advance()

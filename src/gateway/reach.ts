@@ -2,14 +2,23 @@
 import { networkInterfaces } from 'node:os'
 import type { FastifyRequest } from 'fastify'
 import ipaddr from 'ipaddr.js'
-import { formatHostPort, type HostPort } from '../common/net/address.js'
-import { farthestFirst, scopeOfIp, type Scope } from '../common/net/scope.js'
+import { endpointOf, formatHostPort, type HostPort } from '../common/net/address.js'
+import { farthestFirst, isAsFarAs, scopeOfHost, scopeOfIp, type Scope } from '../common/net/scope.js'
 
 /** A request that came through a proxy which is not trusted may be from anywhere. */
 export function scopeOfClient({ ip, ips = [], headers }: FastifyRequest): Scope {
   const isForwarded = ['x-forwarded-for', 'forwarded', 'x-real-ip'].some((name) => name in headers)
   if (isForwarded && ips.length < 2) return 'public'
   return ipaddr.isValid(ip) ? scopeOfIp(ip) : 'public'
+}
+
+/** Those of a node's TCP addresses that are as far away as the client. The others would tell it of a private network. */
+export function addressesFor(request: FastifyRequest, addresses: string[]): string[] {
+  const client = scopeOfClient(request)
+  return addresses.filter((address) => {
+    const endpoint = endpointOf(address)
+    return endpoint && isAsFarAs(scopeOfHost(endpoint.host), client)
+  })
 }
 
 /**

@@ -47,7 +47,7 @@ describe('the command line', () => {
   it('lists a name without letting it drive the terminal', async () => {
     await add('x', '--name', 'a\x1b[2J\n\u202eb')
     const { stdout } = await the.daemon.cli(['list', '--limit', '1'])
-    assert.ok(stdout.endsWith('a\\u001b[2J\\u000a\\u202eb\n'))
+    assert.ok(stdout.endsWith('a\\u001b[2J\\u000a\\u202eb  x\n'))
   })
 
   it('exits with 1 for not found or gone, 2 for bad usage and 3 for the rest, with one line each', async () => {

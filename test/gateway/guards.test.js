@@ -63,7 +63,7 @@ describe("the gateway's guards", () => {
       403,
     )
     assert.equal((await send(`${url}/${formatUid(uid)}`)).text, "the owner's")
-    assert.doesNotMatch((await send(url, { headers: { accept: 'text/html' } })).text, /<form/)
+    assert.doesNotMatch((await send(url, { headers: { accept: 'text/html' } })).text, /<textarea/)
   })
 
   it('limit each client behind a declared proxy', async () => {

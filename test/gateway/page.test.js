@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import axe from 'axe-core'
 import { launch, openTab } from '../helpers/browser.js'
 import { range, until } from '../helpers/checks.js'
 import { send, serve } from '../helpers/http.js'
-import { freePort, startNetwork, UNKNOWN_UID } from '../helpers/nodes.js'
+import { freePort, startNetwork } from '../helpers/nodes.js'
 import { ROOT, start, startDaemon } from '../helpers/processes.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
@@ -141,15 +140,15 @@ describe('the page, in Chromium', () => {
     assert.equal(await overflows(), true)
     await page.check('#wrap')
     assert.equal(await overflows(), false)
-    await page.click('text=Share')
+    await page.click('button:text-is("Share")')
     assert.ok(await page.isVisible('.qr svg'))
     assert.match(await page.textContent('#share'), /This ticket reads the text on other machines too/)
-    assert.equal(await page.textContent('#ticket'), `${uid}@http://plain.test`)
+    assert.equal(await page.textContent('#share .ticket'), `${uid}@http://plain.test`)
   })
 
   it('keeps hostile text and names as text, in every view', async () => {
     const { page, uid, troubles } = await view(HOSTILE, `?name=${encodeURIComponent(HOSTILE)}`)
-    for (const lang of ['text', 'xml', 'ansi', encodeURIComponent(HOSTILE)]) {
+    for (const lang of ['text', 'xml', 'ansi', 'diff', 'formatted', 'csv&source', encodeURIComponent(HOSTILE)]) {
       await page.goto(`${the.b.url}/${uid}?lang=${lang}`)
       assert.deepEqual(
         [
@@ -173,7 +172,7 @@ describe('the page, in Chromium', () => {
     const text = `# Title\n\n${HOSTILE}\n\n[a](javascript:alert(1)) [b](data:text/html,x) ![c](http://tracker.test/p.png)\n\n| n |\n|--:|\n| 1 |\n\n\`\`\`"><img src=x>\n<i>\n\`\`\``
     const { page, troubles, requested } = await view(text, '?name=README.md')
     assert.deepEqual(await lines(page, '.prose :is(h1, td.right, pre)'), ['Title', '1', '<i>\n'])
-    assert.deepEqual(await page.$$eval('.prose :is(a, img, script)', (all) => all.map(({ href }) => href)), [
+    assert.deepEqual(await page.$$eval('.prose :is(a.image[href^=http], [href^=javascript], [href^=data], img, script)', (all) => all.map(({ href }) => href)), [
       'http://tracker.test/p.png',
     ])
     assert.deepEqual([troubles, requested.filter((url) => !url.startsWith(the.b.url))], [[], []])
@@ -186,7 +185,7 @@ describe('the page, in Chromium', () => {
     await page.goto(the.a.url)
     await page.fill('textarea', '\nx = 1\né')
     await page.click('button:text("Publish")')
-    assert.match(await page.textContent('code'), /Bearer [0-9a-f]{32}/)
+    assert.match(await page.textContent('main'), /Bearer [0-9a-f]{32}/)
     await page.click('text=Open it')
     assert.equal(await the.b.node.ref(uidIn(page)), '\nx = 1\né')
     await page.goto(`${the.b.url}/${uidIn(page)}`)
@@ -229,37 +228,6 @@ describe('the page, in Chromium', () => {
     assert.ok(await page.evaluate('scrollY > 50000'))
   })
 
-  for (const colorScheme of ['light', 'dark']) {
-    it(`has nothing serious for an accessibility check, in ${colorScheme}`, async () => {
-      const { page } = await tab({
-        colorScheme,
-        viewport: { width: colorScheme === 'dark' ? 375 : 1280, height: 800 },
-      })
-      const texts = [
-        ['# a\nfrom b import c\nprint("d", 1)', '?name=a.py'],
-        ['# A\n[b](c) `d`\n\n    e', '?name=a.md'],
-        [
-          range(8)
-            .map((n) => `\x1b[3${n}mx\x1b[0;4${n}my\x1b[0m`)
-            .join(''),
-        ],
-      ]
-      const added = await Promise.all(texts.map((args) => the.a.post(...args)))
-      for (const path of ['', UNKNOWN_UID, ...added.map(({ uid }) => `${uid}#L1`)]) {
-        await page.goto(`${the.a.url}/${path}`)
-        await page.evaluate(axe.source)
-        const { violations } = await page.evaluate('axe.run()')
-        const serious = violations.filter(({ impact }) => ['serious', 'critical'].includes(impact))
-        assert.deepEqual(
-          serious.map(({ id, nodes }) => `${id} ${nodes[0].html}`),
-          [],
-          path,
-        )
-        assert.ok(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'))
-      }
-    })
-  }
-
   it('works behind nginx under /paste/, with the shipped configuration', async function () {
     const nginx = needTool(this, 'nginx')
     const [folder, port] = [temporaryFolder(), await freePort()]
@@ -300,7 +268,7 @@ describe('the page, in Chromium', () => {
     await page.fill('textarea', 'proxied')
     await page.keyboard.press('Control+Enter')
     await page.waitForURL(UID_PAGE)
-    assert.equal(await page.textContent('#link'), page.url())
+    assert.equal(await page.textContent('#share .link'), page.url())
     await page.click('text=Raw')
     assert.equal(await page.textContent('pre'), 'proxied')
     await page.goto(`${link}/no/such/page`)

@@ -49,6 +49,6 @@ describe('highlighting', () => {
   it('shows a large terminal log plain, without its escapes', async () => {
     const page = await pageOf((await the.post('\x1b[31mfailed\x1b[0m\n'.repeat(50_000))).url)
     assert.match(page, /shown plain/)
-    assert.equal(page.match(/failed\n/g).length, 50_000)
+    assert.equal(page.slice(page.indexOf('<body>')).match(/failed\n/g).length, 50_000)
   })
 })

@@ -214,6 +214,7 @@ describe('the HTTP routes', () => {
       '/peer',
       '/raw/{uid}',
       '/record/{uid}',
+      '/{name}',
       '/{uid}',
     ])
     for (const [path, operations] of Object.entries(paths)) {
@@ -222,7 +223,7 @@ describe('the HTTP routes', () => {
         const options = {
           method,
           headers: { authorization: `Bearer ${token}` },
-          body: method === 'post' ? 'text=x' : [],
+          body: method === 'post' || method === 'put' ? 'text=x' : [],
         }
         assert.equal(
           String((await at(path.replace('{uid}', uid), options)).status),

@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict'
-import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { formatUid } from 'pass-tech'
 import { range, until } from '../helpers/checks.js'
-import { send, serve } from '../helpers/http.js'
+import { requestsServed, send, serve } from '../helpers/http.js'
 import { makeSnippet } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { cleanUp } from '../helpers/scope.js'
@@ -36,14 +35,11 @@ describe('slow HTTP clients', () => {
   it("are not cut off while they read what the system's buffers took", async () => {
     const { url, post } = await serve()
     const { uid } = await post(LARGEST)
-    let served
-    const onRequest = ({ socket }) => (served = socket)
-    subscribe('http.server.request.start', onRequest)
-    cleanUp(() => unsubscribe('http.server.request.start', onRequest))
+    const requests = requestsServed()
     for (const path of [uid, `raw/${uid}`, `documents/${uid}`, `?from=${uid}`]) {
       const socket = socketWith(url, `GET /${path} HTTP/1.1\r\nHost: localhost\r\nAccept: text/html\r\n\r\n`)
       await once(socket, 'readable')
-      await until(() => served.writableLength > 0)
+      const { socket: served } = await requests.until((request) => request.socket.writableLength > 0)
       served.emit('timeout')
       assert.equal(served.destroyed, false, path)
     }

@@ -1,8 +1,10 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { once } from 'node:events'
 import { createServer, request } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { startGateway } from '../../dist/gateway/gateway.js'
 import { silent } from '../../dist/common/log.js'
+import { until } from './checks.js'
 import { startNode } from './nodes.js'
 import { cleanUp } from './scope.js'
 
@@ -30,6 +32,21 @@ export async function serve({ node, ...options } = {}) {
     return JSON.parse((await send(`${gateway.url}/${query}`, { method: 'POST', headers, body })).text)
   }
   return { node, url: gateway.url, netcat: gateway.netcat, post }
+}
+
+/** Watches the servers in this process. `until` waits for the newest request to meet a condition, and gives it once. */
+export function requestsServed() {
+  let newest
+  const onRequest = (served) => (newest = served)
+  subscribe('http.server.request.start', onRequest)
+  cleanUp(() => unsubscribe('http.server.request.start', onRequest))
+  return {
+    async until(condition) {
+      const served = await until(() => newest && condition(newest) && newest)
+      newest = undefined
+      return served
+    },
+  }
 }
 
 /** A web server that answers as a test says. Returns its URL. */

@@ -27,6 +27,23 @@ describe('a uid', () => {
     for (const form of forms) assert.equal(formatUid(parseUid(form)), UID)
   })
 
+  it('is read as chat and mail leave it', () => {
+    const link = `https://paste.example/${UID}`
+    const forms = [
+      `<${UID}>`,
+      `\`${UID}\``,
+      `“${UID}”,`,
+      `(${link}).`,
+      `<URL:${link}>`,
+      `[the log](${link}.py)`,
+      `<${link}|paste.example/…>`,
+      `${link.slice(0, 30)}\r\n> ${link.slice(30)}`,
+      `${UID.slice(0, 9)}\u200b${UID.slice(9)}`,
+      `https://filter.example/?url=${encodeURIComponent(link)}&data=1`,
+    ]
+    for (const form of forms) assert.equal(formatUid(parseUid(form)), UID, form)
+  })
+
   it('is refused in any other form', () => {
     const forms = [
       '',

@@ -14,6 +14,7 @@ const DAY = 86_400_000
 const SLOW = {
   requestTimeout: 30_000,
   copyWait: 30_000,
+  offerPatience: 10_000,
   heartbeat: DAY,
   explorePeriod: DAY,
   recordValidity: 2000 * DAY,

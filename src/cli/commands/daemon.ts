@@ -4,7 +4,7 @@ import { endpointOf } from '../../common/net/address.js'
 import { shortForm } from '../../common/net/multiaddr.js'
 import { scopeOfHost, scopeOfUrl } from '../../common/net/scope.js'
 import type { Daemon } from '../../daemon/daemon.js'
-import { note, print, printJson } from '../output.js'
+import { note, print, printJson, report } from '../output.js'
 import type { Options } from '../options.js'
 
 export async function daemon(options: Options): Promise<void> {
@@ -30,6 +30,12 @@ export async function daemon(options: Options): Promise<void> {
   await Promise.race([signalled, running.askedToStop])
   if (!options.json) note('Stopping.')
   await running.stop()
+}
+
+export async function stop(options: Options): Promise<void> {
+  const { stopDaemon } = await import('../../daemon/session.js')
+  const stopped = await stopDaemon(options)
+  report(options, { stopped }, stopped ? 'The daemon has stopped.' : 'No daemon is running on this data folder.')
 }
 
 const JOIN_FROM = {

@@ -56,7 +56,7 @@ const READ_ONLY = html`
   <p>It shows any snippet of its federation: put the uid at the end of this page’s address. To publish, run a node of your own and join this one.</p>
 </section>`
 
-function federation({ addresses: [address], peers, snippets }: NodeStatus): Html {
+function federation({ peers, snippets }: NodeStatus, address: string | undefined): Html {
   const figures = { Peers: peers.connected, 'Snippets held': snippets.own + snippets.copies + snippets.cache }
   return html`
 <section class="card panel" aria-labelledby="federation">
@@ -69,10 +69,13 @@ function federation({ addresses: [address], peers, snippets }: NodeStatus): Html
 
 export function editorPage({
   status,
+  address,
   site,
   draft,
 }: {
   status: NodeStatus
+  /** Where this visitor can join the node. */
+  address: string | undefined
   site: Site
   draft: Snippet | undefined
 }): Page {
@@ -84,7 +87,7 @@ export function editorPage({
     <ul></ul>
     <p>Kept in this browser only.</p>
   </section>
-  ${federation(status)}
+  ${federation(status, address)}
 </div>`
   return { title: readOnly ? 'Read-only node' : 'New snippet', kind: 'editor', content: [content] }
 }

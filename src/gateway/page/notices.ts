@@ -49,8 +49,8 @@ ${advice && html`<p>${advice}</p>`}
   return { title, kind: 'notice', content: [content], root }
 }
 
-export function previewPage({ markup }: View): Page {
-  const rendered = markup === undefined ? html`<p>This text is too large for a preview.</p>` : new Html(markup)
+export function previewPage({ markup, remark }: View): Page {
+  const rendered = markup === undefined ? html`<p>${remark === 'busy' ? 'The node is busy. Try again.' : 'This text would take too long to lay out.'}</p>` : new Html(markup)
   const content = html`<h1>Preview</h1><p>Nothing is published yet.</p><article class="card prose">${rendered}</article>`
   return { title: 'Preview', kind: 'notice', content: [content] }
 }

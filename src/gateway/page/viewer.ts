@@ -14,6 +14,7 @@ import { toolbar } from './toolbar.js'
 
 const REMARKS: Record<NonNullable<View['remark']>, string> = {
   'too large': 'This text is shown plain, because colouring or laying it out would take too long.',
+  busy: 'This text is shown plain, because the node is busy. Reload the page to try again.',
   'no table': 'This text is shown plain, because it is no table: it is blank, or a quote in it is never closed.',
   'no JSON': 'This text is not formatted, because it is not valid JSON.',
 }

@@ -21,13 +21,18 @@ const SIGNATURES: [RegExp, string][] = [
 ]
 
 /** How much of a text the model reads. */
-const SAMPLE = 8000
-const MIN_CONFIDENCE = 0.1
+const SAMPLE = 4000
+const MIN_CONFIDENCE = 0.2
+/** The model knows no logs. It takes them for these languages, whose statements can look like sentences. */
+const WORDY = /^(asm|bat|dockerfile|f90|ini|lisp|makefile|ml|sh|sql|tex|v|yaml)$/
 
+/** A line that begins with a time, a level, a counter or a stack frame. */
 const LOG_LINE =
-  /^\W{0,2}(\d{4}[-/]\d\d[-/]\d\d|\w{3} +\d+ \d\d:\d\d|\d\d:\d\d:\d\d|\s*\d+\.\d+\] |(INFO|WARN|WARNING|ERROR|DEBUG|TRACE)\b|npm (WARN|ERR|error|warn))|^\S+ \S+ \S+ \[\d+\/\w+\/\d+|^\S+ \d{4}-\d\d-\d\d \d\d:|^\s+at \S+.*:\d+/
-const MARKDOWN_LINE = /^(#{1,4} \w|```)|\]\((https?:|[\w./#-]+\))/
-const COMMENT_LINE = /^\s*(#|\/\/|\/\*|\*|--|;|%|<!--|"""|dnl )/
+  /^(\S+ ){0,3}\W{0,2}(\d{4}[-/]\d\d[-/]\d\d[ T]\d|\d\d:\d\d:\d\d|\d+\/\w{3}\/\d{4})|^\W{0,2}( *\d+\.\d+\] |\d+ [a-z]+ |(INFO|WARN|WARNING|ERROR|DEBUG|TRACE)\b(?! *[=(,]))|^\s+(at \S.*:\d+|File ".*", line \d)|^Traceback /
+/** Four words or more, with none of the marks that statements have. */
+const SENTENCE = /^(?! *([A-Z]+ .*[a-z]|[\w-]+: |- ))\s*(?:[^\s=;{}$|\\]+ +){3,}[^\s=;{}$|\\]*[^\s=;{}$|\\(]\s*$/
+const COMMENT_LINE = /^\s*(#(?!include|define|if|pragma)|\/\/|\/\*|\*|--|;|%|dnl )/
+const MARKDOWN_MARK = /^(#{1,4} \w|```)|\]\((https?:|[\w./#-]+\))/gm
 
 const model = new detection.ModelOperations()
 
@@ -36,14 +41,26 @@ export async function prepareDetection(): Promise<void> {
   await model.runModel('a text to warm the model up')
 }
 
+async function guess(lines: string[]): Promise<string | undefined> {
+  const statements = lines.filter((line) => line.trim() !== '' && !COMMENT_LINE.test(line))
+  const shareOf = (kind: RegExp): number => statements.filter((line) => kind.test(line)).length / statements.length
+  if (statements.length === 0 || shareOf(LOG_LINE) >= 0.5) return undefined
+  // A licence at the top reads the same in every language.
+  const sample = lines.slice(Math.max(0, lines.indexOf(statements[0] ?? '') - 3)).join('\n').slice(0, SAMPLE)
+  if (/^#include [<"]/m.test(sample) && /^\s*(namespace \w|template ?<|class \w)|\w::\w/m.test(sample)) return 'cpp'
+  const [best] = await model.runModel(sample)
+  if (!best || best.confidence < MIN_CONFIDENCE) return undefined
+  const { languageId: id, confidence } = best
+  if (id === 'md') return (sample.match(MARKDOWN_MARK)?.length ?? 0) >= 2 ? 'markdown' : undefined
+  const mayBeProse = confidence < 0.9 || WORDY.test(id)
+  return mayBeProse && shareOf(SENTENCE) >= 0.5 ? undefined : LANGUAGES[id]
+}
+
 export async function detectLanguage(text: string): Promise<string | undefined> {
   const interpreter = /^#!\s*\S*\/(?:env +(?:-\S+ +)*)?([a-z]+)/.exec(text)?.[1] ?? ''
   if (Object.hasOwn(INTERPRETERS, interpreter)) return INTERPRETERS[interpreter]
   if (/^\s*[{[]/.test(text) && isJson(text)) return 'json'
-  const sample = text.slice(0, SAMPLE)
-  const signed = SIGNATURES.find(([signature]) => signature.test(sample))
-  if (signed) return signed[1]
-  const [best] = await model.runModel(sample)
-  void [LOG_LINE, MARKDOWN_LINE, COMMENT_LINE]
-  return best && best.confidence >= MIN_CONFIDENCE ? LANGUAGES[best.languageId] : undefined
+  const head = text.slice(0, 2 * SAMPLE)
+  const signed = SIGNATURES.find(([signature]) => signature.test(head))
+  return signed ? signed[1] : guess(head.split(/\r?\n/).map((line) => line.slice(0, 500)))
 }

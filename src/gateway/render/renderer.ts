@@ -26,7 +26,7 @@ export interface View {
   /** What is shown in place of the snippet's own text. */
   text?: string
   /** Why it is not shown as its language would be. */
-  remark?: 'too large' | 'no table' | 'no JSON' | undefined
+  remark?: 'too large' | 'busy' | 'no table' | 'no JSON' | undefined
 }
 
 type Renderable = Pick<Snippet, 'uid' | 'name' | 'text'>
@@ -83,7 +83,8 @@ export class Renderer {
 
     const key = JSON.stringify([formatUid(snippet.uid), chosen, hints])
     const known = this.#cache.get(key)
-    if (known || this.#waiting >= MAX_WAITING) return known ?? plain
+    if (known) return known
+    if (this.#waiting >= MAX_WAITING) return { ...plain, remark: plain.remark && 'busy' }
     this.#waiting++
     return this.#turns(
       async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints, chosen })) ?? plain),

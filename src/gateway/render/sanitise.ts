@@ -32,8 +32,10 @@ export function sanitise(markup: string): string {
     text: `Image: ${alt || 'open it'}`,
   })
   const box = (_: string, { type, checked }: Attributes): Tag => {
+    // sanitize-html would give the name of a tag that is dropped to a later closing tag, so this one is kept empty.
+    if (type !== 'checkbox') return { tagName: 'span', attribs: {} }
     const state: Attributes = checked === undefined ? { 'aria-label': 'To do' } : { 'aria-label': 'Done', checked: '' }
-    return { tagName: type === 'checkbox' ? 'input' : 'none', attribs: { type: 'checkbox', disabled: '', ...state } }
+    return { tagName: 'input', attribs: { type, disabled: '', ...state } }
   }
   return sanitizeHtml(markup, {
     allowedTags: [...BLOCKS, ...OTHERS],
@@ -55,7 +57,7 @@ export function sanitise(markup: string): string {
     transformTags: {
       img: image,
       input: box,
-      '*': (tagName, attribs) => ({ tagName: tagName, attribs: withOwnAttributes(tagName, attribs) }),
+      '*': (tagName, attribs) => ({ tagName, attribs: withOwnAttributes(tagName, attribs) }),
     },
   })
 }

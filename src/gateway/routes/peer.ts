@@ -1,9 +1,7 @@
 import { z } from 'zod'
-import { endpointOf } from '../../common/net/address.js'
-import { isAsFarAs, scopeOfHost } from '../../common/net/scope.js'
 import { HttpError } from '../errors.js'
 import type { Site } from '../options.js'
-import { ipOfPeer, scopeOfClient } from '../reach.js'
+import { addressesFor, ipOfPeer } from '../reach.js'
 import { route, type Exchange, type Route } from '../route.js'
 import { webSocketHeadOf } from '../upgrades.js'
 
@@ -33,11 +31,7 @@ export function peerRoute({ node }: Site): Route {
       const { request, reply } = exchange
       const head = webSocketHeadOf(request.raw)
       if (head) return takePeer(exchange, head)
-      const asker = scopeOfClient(request)
-      const addresses = node.addresses.filter((address) => {
-        const endpoint = endpointOf(address)
-        return endpoint && isAsFarAs(scopeOfHost(endpoint.host), asker)
-      })
+      const addresses = addressesFor(request, node.addresses)
       return reply.header('cache-control', 'no-store').send({ peerId: node.peerId, addresses })
     },
   })

@@ -8,6 +8,7 @@ import { editorPage } from '../page/editor.js'
 import { sendPage } from '../page/layout.js'
 import { sharingFor } from '../page/share.js'
 import { viewerPage } from '../page/viewer.js'
+import { addressesFor } from '../reach.js'
 import type { Renderer } from '../render/renderer.js'
 import { linkOf, optionalText, route, TEXT, type Exchange, type Route } from '../route.js'
 
@@ -43,7 +44,8 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
         void reply.header('vary', VARY)
         if (!wantsPage(request)) return reply.type(TEXT).send(usage(site, linkOf(site, request)))
         const draft = query.from === undefined ? undefined : await read(exchange, query.from)
-        return sendPage(reply, editorPage({ status: await node.status(), site, draft }))
+        const [address = node.webPort && linkOf(site, request)] = addressesFor(request, node.addresses)
+        return sendPage(reply, editorPage({ status: await node.status(), address, site, draft }))
       },
     }),
     route({
@@ -84,9 +86,13 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       async handle(exchange) {
         const { request, reply } = exchange
         void reply.header('vary', VARY)
-        if (!isForPage(exchange)) return (await send(exchange, AS_TEXT)) ?? reply
+        const query = /\?.*/.exec(request.url)?.[0] ?? ''
+        const location = `../${encodeURIComponent(request.params.uid)}${query}`
         // The page's links are relative, so a browser must lose the slash.
-        return reply.redirect(`../${encodeURIComponent(request.params.uid)}${/\?.*/.exec(request.url)?.[0] ?? ''}`, 308)
+        if (isForPage(exchange)) return reply.redirect(location, 308)
+        // The first release redirects this form for every client. The text goes along, for those that follow no redirect.
+        if (query === '') void reply.code(308).header('location', location)
+        return (await send(exchange, AS_TEXT)) ?? reply
       },
     }),
     route({
