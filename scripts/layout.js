@@ -5,7 +5,7 @@ import { dirname, join, relative, resolve } from 'node:path'
 import ts from 'typescript'
 
 const SOURCE = join(import.meta.dirname, '../src')
-const ENTRY_POINTS = ['index', 'testnet']
+const ENTRY_POINTS = ['index', 'testnet', 'client']
 const MAX_FILES = 16
 
 /** From the top down, each with the files that other layers may import. All of a layer with no list is open. */
@@ -18,6 +18,7 @@ const LAYERS = {
   protocol: ['index'],
   network: ['index'],
   store: ['index'],
+  client: undefined,
   snippet: undefined,
   okvs: ['index', 'tuple/index', 'file-tools'],
   common: undefined,

@@ -1,5 +1,4 @@
 /** Reads a snippet from the gateway in its link. The gateway is not trusted: the record must hash to the uid. */
-import { absent } from './absence.js'
 import { ignore, pause, withDeadline } from '../common/async.js'
 import { isUrl, readGatewayUrl, readOrExplain, type GatewayUrl } from '../common/net/address.js'
 import { httpGet, httpGetSmall, type Fetched } from '../common/net/http-get.js'
@@ -7,8 +6,9 @@ import { describeFailure } from '../common/net/failure.js'
 import type { Progress } from '../common/progress.js'
 import { PassTechError, quote } from '../common/errors.js'
 import { MAX_RECORD_BYTES } from '../snippet/limits.js'
-import { hasExpired, verifyRecord, type Snippet } from '../snippet/record.js'
-import { formatUid, parseUid } from '../snippet/uid.js'
+import { fetchSnippet } from '../snippet/link.js'
+import { verifyRecord, type Snippet } from '../snippet/record.js'
+import { parseUid } from '../snippet/uid.js'
 
 export interface FollowOptions {
   signal?: AbortSignal | undefined
@@ -31,32 +31,18 @@ export async function followLink(link: string, options?: FollowOptions): Promise
   return readFromGateway(gateway, parseUid(link), options)
 }
 
-export async function readFromGateway(
+export function readFromGateway(
   gateway: GatewayUrl,
   uid: Uint8Array,
   options: FollowOptions = {},
 ): Promise<Snippet> {
-  const name = formatUid(uid)
-  const failure = (reason: string): PassTechError =>
-    new PassTechError('UNREACHABLE', `Could not get ${name} from ${gateway}: ${reason}.`)
-  const { status, body } = await getRecord(gateway, name, options).catch((error: unknown) => {
-    options.signal?.throwIfAborted()
-    throw failure(describeFailure(error))
-  })
-  if (status === 404)
-    throw new PassTechError('NOT_FOUND', `${gateway} says that snippet ${name} was not found.`)
-  if (status === 410) throw new PassTechError('GONE', `${gateway} says that snippet ${name} is gone.`)
-  if (status === 451) throw new PassTechError('DENIED', `${gateway} refuses to serve snippet ${name}.`)
-  if (status === 504) throw failure('it could not reach the nodes that would have it')
-  if (status !== 200) throw failure(`it answered with status ${status}`)
-  const snippet = verifyRecord(uid, body)
-  if (!snippet) throw failure('what it sent does not match the uid, so none of it is shown')
-  if (hasExpired(snippet)) throw absent(uid, 'expired')
-  return snippet
+  const get = (url: string): Promise<Fetched> =>
+    getRecord(gateway, url, options).catch((cause: unknown) => Promise.reject(new Error(describeFailure(cause), { cause })))
+  return fetchSnippet(gateway, uid, { get, verify: verifyRecord, signal: options.signal })
 }
 
 /** A gateway says nothing while it fetches the record from a slow peer. Its health check tells that from a dead one. */
-async function getRecord(gateway: GatewayUrl, name: string, options: FollowOptions): Promise<Fetched> {
+async function getRecord(gateway: GatewayUrl, url: string, options: FollowOptions): Promise<Fetched> {
   const { signal = new AbortController().signal, timeout = TIMEOUT_MS, onProgress } = options
   const answered = new AbortController()
   const giveUp = new AbortController()
@@ -73,7 +59,7 @@ async function getRecord(gateway: GatewayUrl, name: string, options: FollowOptio
   try {
     signal.throwIfAborted()
     const limits = { maxBytes: MAX_RECORD_BYTES, timeout, signal: giveUp.signal }
-    return await httpGet(`${gateway}/record/${name}`, { ...limits, onResponse, onProgress })
+    return await httpGet(url, { ...limits, onResponse, onProgress })
   } finally {
     signal.removeEventListener('abort', abort)
     answered.abort()

@@ -1,24 +1,11 @@
 import { PassTechError, quote } from '../common/errors.js'
 import { OkvsError, pack, unpack } from '../okvs/tuple/index.js'
 import { hashesTo, shortHash } from '../common/hash.js'
+import { fits, isName, snippetOf, type Content, type Snippet } from './content.js'
 import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
 import { saltOf } from './token.js'
 
-export interface Content {
-  /** Unix seconds. */
-  created: number
-  /** Unix seconds, or null for never. */
-  expires: number | null
-  name: string | null
-  text: string
-}
-
-/** A record with what it says. Only the two functions below make one, so its uid is always its hash. */
-export interface Snippet extends Content {
-  uid: Uint8Array
-  record: Uint8Array
-  salt: Uint8Array
-}
+export { hasExpired, type Content, type Snippet } from './content.js'
 
 export function createSnippet(token: Uint8Array, { created, expires, name, text }: Content): Snippet {
   if (typeof text !== 'string') {
@@ -31,7 +18,7 @@ export function createSnippet(token: Uint8Array, { created, expires, name, text 
   if (!text.isWellFormed()) {
     throw new PassTechError('INVALID_TEXT', 'The text has a lone surrogate, which UTF-8 cannot hold.')
   }
-  if (!isName(name)) {
+  if (!isName(name) || name?.isWellFormed() === false) {
     throw new PassTechError(
       'INVALID_OPTION',
       `The name ${quote(name)} must be text of ${MAX_NAME_BYTES} bytes at most.`,
@@ -46,16 +33,7 @@ export function createSnippet(token: Uint8Array, { created, expires, name, text 
 export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | undefined {
   if (record.length > MAX_RECORD_BYTES || !hashesTo(record, uid)) return undefined
   try {
-    const [salt, created, expires, name, text] = unpack(record, { limit: 5 })
-    const valid =
-      salt instanceof Uint8Array &&
-      salt.length === 16 &&
-      isTime(created) &&
-      (expires === null || isTime(expires)) &&
-      isName(name) &&
-      typeof text === 'string' &&
-      fits(text, MAX_TEXT_BYTES)
-    return valid ? { uid, record, salt, created, expires, name, text } : undefined
+    return snippetOf(uid, record, unpack(record, { limit: 5 }))
   } catch (error) {
     if (error instanceof OkvsError) return undefined
     throw error
@@ -73,23 +51,4 @@ export function textInRecord({ record, salt, created, expires, name, text }: Sni
   const before = pack([salt, created, expires, name, '']).subarray(0, -1)
   if (text.includes('\0') || Buffer.compare(before, record.subarray(0, before.length)) !== 0) return undefined
   return { start: before.length, end: before.length + Buffer.byteLength(text) }
-}
-
-export function hasExpired({ expires }: { expires: number | null }, now = Date.now()): boolean {
-  return expires !== null && expires * 1000 <= now
-}
-
-function fits(text: string, bytes: number): boolean {
-  return text.length * 3 <= bytes || Buffer.byteLength(text) <= bytes
-}
-
-/** The last second that a `Date` can hold. */
-const MAX_TIME = 8.64e12
-
-function isTime(value: unknown): value is number {
-  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_TIME
-}
-
-function isName(value: unknown): value is string | null {
-  return value === null || (typeof value === 'string' && value.isWellFormed() && fits(value, MAX_NAME_BYTES))
 }

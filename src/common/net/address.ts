@@ -2,6 +2,7 @@
 import { isIP } from 'node:net'
 import { domainToASCII } from 'node:url'
 import { PassTechError, quote } from '../errors.js'
+import { gatewayRootOf } from '../gateway-root.js'
 
 export const DEFAULT_PEER_PORT = 4747
 
@@ -92,8 +93,6 @@ export function isUrl(text: string): boolean {
 const MAX_URL_LENGTH = 200
 
 /** What follows a gateway's own URL in a snippet's link. */
-const SNIPPET_PATH = /(\/(raw|record|documents))?\/[a-z2-7]{25}[aeimquy4](\.[^/]*)?$/i
-
 /** The gateway that a URL names. It may be the link of one of that gateway's snippets. */
 export function readGatewayUrl(text: string): GatewayUrl {
   const [, scheme = '', authority = ''] = /^([^:]*):\/\/([^/?#]*)/.exec(text) ?? []
@@ -103,8 +102,7 @@ export function readGatewayUrl(text: string): GatewayUrl {
   if (text.length > MAX_URL_LENGTH) throw new AddressFault(`it has more than ${MAX_URL_LENGTH} characters`)
   readDialable(authority)
   if (/\s/.test(text) || !URL.canParse(text)) throw new AddressFault('it is not a well-formed URL')
-  const { origin, pathname } = new URL(text)
-  return origin + pathname.replace(/\/+$/, '').replace(SNIPPET_PATH, '')
+  return gatewayRootOf(new URL(text))
 }
 
 export function formatHostPort({ host, port }: HostPort): string {

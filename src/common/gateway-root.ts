@@ -1,0 +1,6 @@
+const SNIPPET_PATH = /(\/(raw|record|documents))?\/[a-z2-7]{25}[aeimquy4](\.[^/]*)?$/i
+
+/** A gateway's URL with no slash at its end, from that URL or from the link of one of its snippets. */
+export function gatewayRootOf({ origin, pathname }: URL): string {
+  return origin + pathname.replace(/\/+$/, '').replace(SNIPPET_PATH, '')
+}
