@@ -1,0 +1,78 @@
+// Builds the Dockerfile, and sees a text survive a restart and a replacement of the container. It needs root and buildah.
+// No image is pulled: the base is made of this machine's Node.js and a few of its programs. Then it tries config/Caddyfile.
+import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
+import { chownSync, cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { until } from '../test/helpers/checks.js'
+import { printed, ROOT, run, start } from '../test/helpers/processes.js'
+import { temporaryFolder } from '../test/helpers/scope.js'
+import { needTool } from '../test/helpers/tools.js'
+import { createLan } from './trials/internet.js'
+import { trial } from './trials/trial.js'
+
+const output = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }).trim()
+
+function baseFolder() {
+  const root = temporaryFolder()
+  const copy = (from, to = from) => cpSync(realpathSync(from), join(root, to), { recursive: true })
+  const tools = ['sh', 'env', 'ln', 'mkdir', 'chown', 'grep', 'id'].map((name) => needTool(undefined, name))
+  for (const path of [...tools, process.execPath]) {
+    copy(path, `/usr/bin/${path.split('/').at(-1)}`)
+    for (const library of output('ldd', path).match(/\/\S+/g)) copy(library)
+  }
+  copy(join(dirname(realpathSync(needTool(undefined, 'npm'))), '..'), '/usr/lib/npm')
+  symlinkSync('../lib/npm/bin/npm-cli.js', join(root, 'usr/bin/npm'))
+  symlinkSync('usr/bin', join(root, 'bin'))
+  for (const folder of ['usr/local/bin', 'tmp', 'root']) mkdirSync(join(root, folder), { recursive: true })
+  // The build takes its packages from the cache that `npm ci` has filled.
+  writeFileSync(join(root, 'root/.npmrc'), `offline=true\nregistry=${output('npm', 'config', 'get', 'registry')}\n`)
+  return root
+}
+
+await trial({}, async () => {
+  const host = createLan().plug('192.168.77.2')
+  const storage = temporaryFolder()
+  const BUILDAH = [...host.prefix, 'buildah', '--root', `${storage}/root`, '--runroot', `${storage}/run`, '--storage-driver', 'vfs']
+  const buildah = (...args) => output(...BUILDAH, ...args)
+  const scratch = buildah('from', 'scratch')
+  buildah('copy', scratch, baseFolder(), '/')
+  buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin', scratch)
+  buildah('commit', '--quiet', scratch, 'base')
+  const cache = ['--volume', `${output('npm', 'config', 'get', 'cache')}:/root/.npm`]
+  buildah('build', '--isolation', 'chroot', '--pull-never', '--format', 'docker', '--build-arg', 'BASE=base', ...cache, '--tag', 'node', ROOT)
+
+  const { Entrypoint, Cmd, Healthcheck, Volumes } = JSON.parse(buildah('inspect', '--type', 'image', 'node')).Docker.config
+  assert.deepEqual(Object.keys(Volumes), ['/data'])
+  const volume = temporaryFolder()
+  chownSync(volume, 1000, 1000)
+  const inside = (container, ...command) => [...BUILDAH, 'run', '--isolation', 'chroot', '--volume', `${volume}:/data`, container, ...command]
+  const curl = async (...args) => (await run([...host.prefix, 'curl', '-sSk', ...args])).stdout
+  const isHealthy = async (container) => (await run(inside(container, 'sh', '-c', Healthcheck.Test[1]))).status === 0
+
+  const [first, second] = [buildah('from', '--pull-never', 'node'), buildah('from', '--pull-never', 'node')]
+  assert.equal(output(...inside(first, 'id', '-u')), '1000')
+  let link
+  for (const container of [first, first, second]) {
+    assert.equal(await isHealthy(container), false)
+    const daemon = start(inside(container, ...Entrypoint, ...Cmd))
+    await printed(daemon, /"ready"/)
+    assert.equal(await isHealthy(container), true)
+    link ??= (await curl('--data-binary', 'it lasts', 'http://192.168.77.2:4748')).trim()
+    assert.equal(await curl(link), 'it lasts')
+    if (container === second) await checkProxy(host, curl, link.slice(-26))
+    output(...inside(container, ...Entrypoint, 'stop'))
+    assert.equal((await daemon.exited).status, 0)
+  }
+  console.log('The image runs as an ordinary user, and a text survived a restart and a new container.')
+})
+
+/** For the name localhost, Caddy signs a certificate itself. */
+async function checkProxy({ prefix }, curl, uid) {
+  const config = join(temporaryFolder(), 'Caddyfile')
+  writeFileSync(config, `{\n\tskip_install_trust\n}\n${readFileSync(join(ROOT, 'config/Caddyfile'), 'utf8')}`)
+  start([...prefix, 'caddy', 'run', '--config', config], { env: { DOMAIN: 'localhost' } })
+  await until(async () => (await curl(`https://localhost/${uid}`)) === 'it lasts', { every: 200 })
+  for (const path of ['metrics', '%6detrics', '/metrics', 'metrics?a'])
+    assert.doesNotMatch(await curl(`https://localhost/${path}`), /pass_tech_/)
+}
