@@ -8,6 +8,7 @@ const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?
 if (existsSync('src')) {
   const stale = changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')
   // `npm ci` builds too, through the "prepare" script.
-  const command = stale ? ['ci', '--include=dev', '--loglevel=error'] : ['run', '--silent', 'build']
-  process.exit(spawnSync('npm', command, { stdio: ['ignore', 2, 2] }).status ?? 1)
+  const command = stale ? ['ci', '--include=dev'] : ['run', '--silent', 'build']
+  // On Windows the command `npm` is a batch file, which only a shell can start.
+  process.exit(spawnSync(process.execPath, [process.env.npm_execpath, ...command], { stdio: ['ignore', 2, 2] }).status ?? 1)
 }

@@ -1,20 +1,16 @@
-import { once } from 'node:events'
-import { connect, type Socket } from 'node:net'
+import type { Socket } from 'node:net'
 import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import { pathsOf } from '../common/paths.js'
-import { readMessage, withSocketPath, type Response } from './socket.js'
+import { endpoint } from './endpoint/index.js'
+import { readMessage, type Response } from './socket.js'
 
 /** A connection to the folder's daemon, or undefined if none is running. */
 export async function connectToDaemon(data: string): Promise<Socket | undefined> {
   try {
-    return await withSocketPath(data, async (path) => {
-      const socket = connect(path)
-      await once(socket, 'connect')
-      return socket
-    })
+    return await endpoint.connect(data)
   } catch (cause) {
     if (['ENOENT', 'ECONNREFUSED', 'ENOTDIR'].includes(String(codeOf(cause)))) return undefined
-    const reason = codeOf(cause) === 'EACCES' ? 'only its owner may use it' : messageOf(cause)
+    const reason = ['EACCES', 'EPERM'].includes(String(codeOf(cause))) ? 'only its owner may use it' : messageOf(cause)
     throw new PassTechError(
       'STORE_FAILED',
       `Could not reach the data folder ${pathsOf(data).root}: ${reason}.`,

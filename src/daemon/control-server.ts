@@ -1,10 +1,9 @@
-import { once } from 'node:events'
-import { chmodSync, rmSync } from 'node:fs'
 import { createServer, type Socket } from 'node:net'
 import { messageOf, PassTechError } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
+import { endpoint } from './endpoint/index.js'
 import { perform, type Context } from './operations.js'
-import { readMessage, socketFile, withSocketPath, type Response } from './socket.js'
+import { readMessage, type Response } from './socket.js'
 
 export interface ControlServer {
   /** Stops taking commands. Those under way get their answers once the node has stopped. */
@@ -13,10 +12,7 @@ export interface ControlServer {
 
 const PROGRESS_MS = 50
 
-/** The caller holds the data folder's lock, so a socket file that is there already is a dead daemon's. */
 export async function startControlServer(context: Context, log: Logger): Promise<ControlServer> {
-  const root = context.node.dataFolder
-
   async function answer(socket: Socket): Promise<void> {
     const gaveUp = new AbortController()
     socket.on('close', () => gaveUp.abort())
@@ -39,14 +35,12 @@ export async function startControlServer(context: Context, log: Logger): Promise
     socket.end(`${JSON.stringify(response)}\n`)
   }
 
-  const server = createServer((socket) => void answer(socket))
-  rmSync(socketFile(root), { force: true })
-  await withSocketPath(root, (path) => once(server.listen({ path, backlog: 4096 }), 'listening'))
-  chmodSync(socketFile(root), 0o600)
+  const server = createServer()
+  const remove = await endpoint.listen(server, context.node.dataFolder, (socket) => void answer(socket))
   server.on('error', (error) => log.error({ err: error }, 'the control socket failed'))
   return {
     close() {
-      rmSync(socketFile(root), { force: true })
+      remove()
       return new Promise((resolve) => server.close(() => resolve()))
     },
   }

@@ -124,7 +124,7 @@ function readConfig(file: string): Partial<Record<Name, unknown>> {
   }
   // No shell stands between this file and the program, and the working folder has nothing to do with it.
   if (typeof settings.data === 'string')
-    settings.data = resolve(dirname(file), settings.data.replace(/^~(?=\/|$)/, homedir()))
+    settings.data = resolve(dirname(file), settings.data.replace(/^~(?=[/\\]|$)/, homedir()))
   return settings
 }
 

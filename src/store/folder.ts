@@ -1,24 +1,20 @@
-import { chmodSync, closeSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { tryLock } from 'fs-native-extensions'
 import { codeOf, PassTechError } from '../common/errors.js'
 import { flushPath } from '../okvs/file-tools.js'
 import { pathsOf } from '../common/paths.js'
+import { tryLock, type Release } from './lock.js'
 
-/**
- * Creates the data folder if need be, and takes its lock. The lock is the operating system's, on an open
- * file, so it ends with the process however that dies. Returns the function that releases it.
- */
-export function claimFolder(data: string): () => void {
+/** Creates the data folder if need be, and takes its lock. */
+export async function claimFolder(data: string): Promise<Release> {
   const paths = pathsOf(data)
   for (const folder of [paths.run, paths.store]) {
     mkdirSync(folder, { recursive: true, mode: 0o700 })
     // These two guard the control socket and the tokens, whatever the mode of the folder around them.
     chmodSync(folder, 0o700)
   }
-  const file = openSync(paths.lock, 'a', 0o600)
-  if (tryLock(file)) return () => closeSync(file)
-  closeSync(file)
+  const release = await tryLock(paths.lock)
+  if (release) return release
   throw new PassTechError(
     'STORE_LOCKED',
     `The data folder ${paths.root} is in use by another pass-tech node. Stop that one, or choose another folder.`,

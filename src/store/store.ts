@@ -5,6 +5,7 @@ import { OkvsError, openEnvironment, type Environment } from '../okvs/index.js'
 import { Claims } from './claims.js'
 import { Datastore, type ProviderLimits } from './peers/datastore.js'
 import { claimFolder } from './folder.js'
+import type { Release } from './lock.js'
 import { checkFormat, migrate, openMeta, type Meta } from './format.js'
 import { pathsOf } from '../common/paths.js'
 import { KnownPeers } from './peers/known-peers.js'
@@ -46,14 +47,14 @@ const REMEDIES: Record<string, [ErrorCode, string]> = {
 /** Opens a data folder, for this node alone until `close`. */
 export async function openStore({ data, quota, now, providerLimits, log }: StoreOptions): Promise<Store> {
   const paths = pathsOf(data)
-  let release: (() => void) | undefined
+  let release: Release | undefined
   let environment: Environment | undefined
   const close = async (): Promise<void> => {
     await environment?.close()
-    release?.()
+    await release?.()
   }
   try {
-    release = claimFolder(data)
+    release = await claimFolder(data)
     // LMDB takes an empty file for a new one. The key is made after the store, so this one was not new.
     if (statSync(paths.file, { throwIfNoEntry: false })?.size === 0 && existsSync(paths.key)) {
       throw new OkvsError('CORRUPTED', 'store/data.mdb is empty')

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { LOOPBACK } from './nodes.js'
@@ -41,6 +42,14 @@ export function start([command, ...args], { env, cwd, input } = {}) {
 export const run = (command, options) => start(command, options).exited
 
 export const cli = (args, options) => run([process.execPath, CLI, ...args], options)
+
+/** Options for a process that cannot load the package for file locks, as on Alpine. */
+export function withoutNativeLock() {
+  const preload = join(temporaryFolder(), 'preload.cjs')
+  const dlopen = '(module, path, ...rest) => open(module, path.replace("fs-native-extensions", "absent"), ...rest)'
+  writeFileSync(preload, `const open = process.dlopen; process.dlopen = ${dlopen}`)
+  return { cwd: ROOT, env: { NODE_OPTIONS: `--require ${preload}` } }
+}
 
 /** Resolves once a process has printed something that matches, and fails if it ends first. */
 export function printed(running, pattern) {

@@ -8,7 +8,7 @@ import { failureOf, until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
 import { BRISK, copyHolders, hostPortOf, knows, startHiddenNode, startNetwork, startNode } from '../helpers/nodes.js'
-import { cli, run, startDaemon } from '../helpers/processes.js'
+import { cli, run, startDaemon, withoutNativeLock } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { install, RELEASES } from '../helpers/releases.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
@@ -27,6 +27,16 @@ for (const [name, commit] of Object.entries(RELEASES)) {
   describe(`the release of ${name}`, function () {
     this.timeout(600_000)
     const the = shared(() => ({ main: join(install(commit), 'dist/cli/main.js') }))
+
+    it('and this version keep each other out of a folder, also where the package for locks has no build', async () => {
+      const versions = [{ main: the.main }, withoutNativeLock()]
+      for (const [first, second] of [versions, versions.toReversed()]) {
+        const { data, stop } = await startDaemon([], first)
+        await assert.rejects(startDaemon([], { ...second, data }), /in use by another/)
+        await stop('SIGKILL')
+        await startDaemon([], { ...second, data })
+      }
+    })
 
     for (const [order, versions] of [
       ['this version joins it', ['old', 'new', 'old', 'new']],

@@ -7,12 +7,15 @@ import type { Daemon } from '../../daemon/daemon.js'
 import { note, print, printJson, report } from '../output.js'
 import type { Options } from '../options.js'
 
+/** Windows sends the last two for Ctrl+Break and for a window that closes. Elsewhere SIGHUP is left to `nohup`. */
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', ...(process.platform === 'win32' ? ['SIGBREAK', 'SIGHUP'] : [])]
+
 export async function daemon(options: Options): Promise<void> {
   // V8 doubles its young generation to some 30 MB while modules load, and an idle process never gives that back.
   setFlagsFromString('--semi-space-growth-factor=1')
   // Before the slow imports, so that a signal during start-up is no crash.
   const signalled = new Promise<undefined>((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve(undefined))
+    for (const signal of STOP_SIGNALS) process.on(signal, () => resolve(undefined))
   })
   const { loadSettings } = await import('../../daemon/settings.js')
   const settings = loadSettings(options)

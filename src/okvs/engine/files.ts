@@ -53,7 +53,10 @@ export function keyFor(
 
 /** Flushes a file or a folder. A new file survives a power cut only once its folder is flushed too. */
 export function flushPath(path: string): void {
-  const file = openSync(path, 'r')
+  const isWindows = process.platform === 'win32'
+  // Windows flushes no folder, whose entries NTFS journals itself, and only a file that is open for writing.
+  if (isWindows && statSync(path).isDirectory()) return
+  const file = openSync(path, isWindows ? 'r+' : 'r')
   try {
     fsyncSync(file)
   } finally {
