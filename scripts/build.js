@@ -14,5 +14,15 @@ if (status !== 0) process.exit(status ?? 1)
 cpSync(`src/${BROWSER}`, `dist/${BROWSER}`, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) })
 chmodSync('dist/cli/main.js', 0o755)
 // The client as one file, for pages that have no bundler. This fails if the client imports anything of Node.js.
-const banner = { js: '/*! The client of pass-tech. It includes @noble/hashes: MIT License, (c) 2022 Paul Miller. */' }
-buildSync({ entryPoints: ['dist/client.js'], outfile: 'dist/client.min.js', bundle: true, minify: true, format: 'esm', target: 'es2020', banner })
+const banner = {
+  js: '/*! The client of pass-tech. It includes @noble/hashes: MIT License, (c) 2022 Paul Miller. */',
+}
+buildSync({
+  entryPoints: ['dist/client.js'],
+  outfile: 'dist/client.min.js',
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2020',
+  banner,
+})

@@ -11,7 +11,8 @@ import { needTool } from '../test/helpers/tools.js'
 import { createLan } from './trials/internet.js'
 import { trial } from './trials/trial.js'
 
-const output = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }).trim()
+const output = (command, ...args) =>
+  execFileSync(command, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }).trim()
 
 function baseFolder() {
   const root = temporaryFolder()
@@ -26,29 +27,65 @@ function baseFolder() {
   symlinkSync('usr/bin', join(root, 'bin'))
   for (const folder of ['usr/local/bin', 'tmp', 'root']) mkdirSync(join(root, folder), { recursive: true })
   // The build takes its packages from the cache that `npm ci` has filled.
-  writeFileSync(join(root, 'root/.npmrc'), `offline=true\nregistry=${output('npm', 'config', 'get', 'registry')}\n`)
+  writeFileSync(
+    join(root, 'root/.npmrc'),
+    `offline=true\nregistry=${output('npm', 'config', 'get', 'registry')}\n`,
+  )
   return root
 }
 
 await trial({}, async () => {
   const host = createLan().plug('192.168.77.2')
   const storage = temporaryFolder()
-  const BUILDAH = [...host.prefix, 'buildah', '--root', `${storage}/root`, '--runroot', `${storage}/run`, '--storage-driver', 'vfs']
+  const BUILDAH = [
+    ...host.prefix,
+    'buildah',
+    '--root',
+    `${storage}/root`,
+    '--runroot',
+    `${storage}/run`,
+    '--storage-driver',
+    'vfs',
+  ]
   const buildah = (...args) => output(...BUILDAH, ...args)
   const scratch = buildah('from', 'scratch')
   buildah('copy', scratch, baseFolder(), '/')
   buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin', scratch)
   buildah('commit', '--quiet', scratch, 'base')
   const cache = ['--volume', `${output('npm', 'config', 'get', 'cache')}:/root/.npm`]
-  buildah('build', '--isolation', 'chroot', '--pull-never', '--format', 'docker', '--build-arg', 'BASE=base', ...cache, '--tag', 'node', ROOT)
+  buildah(
+    'build',
+    '--isolation',
+    'chroot',
+    '--pull-never',
+    '--format',
+    'docker',
+    '--build-arg',
+    'BASE=base',
+    ...cache,
+    '--tag',
+    'node',
+    ROOT,
+  )
 
-  const { Entrypoint, Cmd, Healthcheck, Volumes } = JSON.parse(buildah('inspect', '--type', 'image', 'node')).Docker.config
+  const { Entrypoint, Cmd, Healthcheck, Volumes } = JSON.parse(buildah('inspect', '--type', 'image', 'node'))
+    .Docker.config
   assert.deepEqual(Object.keys(Volumes), ['/data'])
   const volume = temporaryFolder()
   chownSync(volume, 1000, 1000)
-  const inside = (container, ...command) => [...BUILDAH, 'run', '--isolation', 'chroot', '--volume', `${volume}:/data`, container, ...command]
+  const inside = (container, ...command) => [
+    ...BUILDAH,
+    'run',
+    '--isolation',
+    'chroot',
+    '--volume',
+    `${volume}:/data`,
+    container,
+    ...command,
+  ]
   const curl = async (...args) => (await run([...host.prefix, 'curl', '-sSk', ...args])).stdout
-  const isHealthy = async (container) => (await run(inside(container, 'sh', '-c', Healthcheck.Test[1]))).status === 0
+  const isHealthy = async (container) =>
+    (await run(inside(container, 'sh', '-c', Healthcheck.Test[1]))).status === 0
 
   const [first, second] = [buildah('from', '--pull-never', 'node'), buildah('from', '--pull-never', 'node')]
   assert.equal(output(...inside(first, 'id', '-u')), '1000')

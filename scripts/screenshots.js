@@ -26,7 +26,8 @@ print(len(verified("http://127.0.0.1:4748", sys.argv[1])), "bytes")
 const NOTES =
   '# Release notes\n\nCopies now follow **nearer nodes**, see [the docs](docs).\n\n> [!TIP]\n> Upgrade one node at a time.[^1]\n\n[^1]: Copies stay where they are.\n\n- [x] Back up\n- [ ] Restart\n\n| Nodes | Copies |\n|---|--:|\n| 20 | 3 |\n\n```sh\necho "hello" | pass-tech add\n```\n'
 const TABLE = 'node,snippets,"quota, GiB"\nserver,"12,040",50\nlaptop,310,1\n'
-const DIFF = '--- a/config.toml\n+++ b/config.toml\n@@ -1,2 +1,2 @@\n copies = 3\n-quota = "1GiB"\n+quota = "5GiB"\n'
+const DIFF =
+  '--- a/config.toml\n+++ b/config.toml\n@@ -1,2 +1,2 @@\n copies = 3\n-quota = "1GiB"\n+quota = "5GiB"\n'
 const LOG =
   '\x1b[1mbuild\x1b[0m started\n\x1b[32m✓\x1b[0m 41 passed\n\x1b[33mwarning:\x1b[0m unused import\n\x1b[41m FAIL \x1b[0m \x1b[31m1 failed\x1b[0m \x1b[90m(2.1 s)\x1b[0m\n'
 
@@ -69,7 +70,8 @@ await trial({}, async (_, [folder]) => {
       await page.fill('textarea', 'A first snippet, for the recent list')
       await page.keyboard.press('Control+Enter')
       await page.waitForSelector('#withdraw')
-      const save = (name) => page.screenshot({ path: join(folder, `${viewport.width}-${colorScheme}-${name}.png`) })
+      const save = (name) =>
+        page.screenshot({ path: join(folder, `${viewport.width}-${colorScheme}-${name}.png`) })
       await save('published')
       for (const [name, link] of Object.entries(pages)) {
         await page.goto(link)

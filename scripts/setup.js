@@ -10,5 +10,8 @@ if (existsSync('src')) {
   // `npm ci` builds too, through the "prepare" script.
   const command = stale ? ['ci', '--include=dev'] : ['run', '--silent', 'build']
   // On Windows the command `npm` is a batch file, which only a shell can start.
-  process.exit(spawnSync(process.execPath, [process.env.npm_execpath, ...command], { stdio: ['ignore', 2, 2] }).status ?? 1)
+  process.exit(
+    spawnSync(process.execPath, [process.env.npm_execpath, ...command], { stdio: ['ignore', 2, 2] }).status ??
+      1,
+  )
 }

@@ -39,7 +39,10 @@ function gatewayOf(link: string | URL): string {
   } catch {
     // It gets the same message as a text that is no URL at all.
   }
-  throw new PassTechError('INVALID_ADDRESS', `${quote(link)} is not a link. Give one that begins with http:// or https://.`)
+  throw new PassTechError(
+    'INVALID_ADDRESS',
+    `${quote(link)} is not a link. Give one that begins with http:// or https://.`,
+  )
 }
 
 function read(gateway: string, uid: string, signal?: AbortSignal): Promise<Snippet> {
@@ -57,8 +60,17 @@ export async function add(gatewayUrl: string | URL, text: string, options: AddOp
   if (typeof text !== 'string' || /\p{Cs}/u.test(text))
     throw new PassTechError('INVALID_TEXT', 'The text must be a string with no lone surrogate.')
   const gateway = gatewayOf(gatewayUrl)
-  const query = new URLSearchParams({ name, expires: expires instanceof Date ? String(expires.toJSON()) : expires, charset: 'utf-8' })
-  const answer = await write(`${gateway}/?${query.toString()}`, { method: 'POST', body: text, token: writeToken, signal })
+  const query = new URLSearchParams({
+    name,
+    expires: expires instanceof Date ? String(expires.toJSON()) : expires,
+    charset: 'utf-8',
+  })
+  const answer = await write(`${gateway}/?${query.toString()}`, {
+    method: 'POST',
+    body: text,
+    token: writeToken,
+    signal,
+  })
   const [uid, token] = [String(answer.uid), String(answer.token)]
   const unchecked = (cause: unknown): never => {
     signal?.throwIfAborted()
@@ -68,12 +80,25 @@ export async function add(gatewayUrl: string | URL, text: string, options: AddOp
   const isAnswer = /^[a-z2-7]{26}$/.test(uid) && /^[\da-f]{32}$/.test(token)
   const snippet = isAnswer && (await read(gateway, uid, signal).catch(unchecked))
   const tokenBytes = Uint8Array.from(token.match(/../g) ?? [], (pair) => parseInt(pair, 16))
-  if (!snippet || snippet.text !== text || (snippet.name ?? '') !== name || !hashesTo(tokenBytes, snippet.salt))
+  if (
+    !snippet ||
+    snippet.text !== text ||
+    (snippet.name ?? '') !== name ||
+    !hashesTo(tokenBytes, snippet.salt)
+  )
     throw new PassTechError('UNREACHABLE', `${gateway} did not publish the text as it was sent.`)
   return { uid, url: `${gateway}/${uid}`, copies: Number(answer.copies), token }
 }
 
 /** Withdraws the snippet behind a link, with the token that publishing gave. */
-export async function withdraw(link: string | URL, token: string, { signal }: RequestOptions = {}): Promise<void> {
-  await write(`${gatewayOf(link)}/${formatUid(parseUid(String(link)))}`, { method: 'DELETE', token: String(token), signal })
+export async function withdraw(
+  link: string | URL,
+  token: string,
+  { signal }: RequestOptions = {},
+): Promise<void> {
+  await write(`${gatewayOf(link)}/${formatUid(parseUid(String(link)))}`, {
+    method: 'DELETE',
+    token: String(token),
+    signal,
+  })
 }

@@ -21,8 +21,16 @@ describe('the HTTP client', () => {
   it('adds, reads and withdraws', async () => {
     const { url, node } = await serve({ writeToken: 'secret' })
     assert.equal(await failureOf(add(url, 'text')), 'INVALID_TOKEN')
-    for (const text of ['a=1&b=%zz\r\n', '\ufeffmarked é🙂', seeded('client').text(200_000).replaceAll('\0', '')]) {
-      const added = await add(`${url}/`, text, { name: 'a b+é.txt', expires: new Date('2090-01-01'), writeToken: 'secret' })
+    for (const text of [
+      'a=1&b=%zz\r\n',
+      '\ufeffmarked é🙂',
+      seeded('client').text(200_000).replaceAll('\0', ''),
+    ]) {
+      const added = await add(`${url}/`, text, {
+        name: 'a b+é.txt',
+        expires: new Date('2090-01-01'),
+        writeToken: 'secret',
+      })
       const { name, expires } = await node.read(added.uid)
       assert.deepEqual([name, expires], ['a b+é.txt', Date.UTC(2090, 0) / 1000])
       for (const link of [added.url, `<${url}/raw/${added.uid}.py?download>`, new URL(`${added.url}/#L1`)])
@@ -35,7 +43,10 @@ describe('the HTTP client', () => {
 
   it("fails with the library's errors", async () => {
     const { url } = await serve()
-    await assert.rejects(ref(`${url}/${UNKNOWN_UID}`), (error) => error instanceof PassTechError && error.code === 'NOT_FOUND')
+    await assert.rejects(
+      ref(`${url}/${UNKNOWN_UID}`),
+      (error) => error instanceof PassTechError && error.code === 'NOT_FOUND',
+    )
     const failures = [
       ref(UNKNOWN_UID),
       ref(url),
@@ -44,17 +55,30 @@ describe('the HTTP client', () => {
       add(url, 'text', { expires: 'soon' }),
       add(url, 'text', { expires: new Date(NaN) }),
     ]
-    assert.deepEqual(await Promise.all(failures.map(failureOf)), ['INVALID_ADDRESS', 'INVALID_UID', 'UNREACHABLE', 'INVALID_TEXT', 'INVALID_OPTION', 'INVALID_OPTION'])
-    await assert.rejects(ref(`${await scriptedServer(() => undefined)}/${UNKNOWN_UID}`, { signal: AbortSignal.timeout(50) }), { name: 'TimeoutError' })
+    assert.deepEqual(await Promise.all(failures.map(failureOf)), [
+      'INVALID_ADDRESS',
+      'INVALID_UID',
+      'UNREACHABLE',
+      'INVALID_TEXT',
+      'INVALID_OPTION',
+      'INVALID_OPTION',
+    ])
+    await assert.rejects(
+      ref(`${await scriptedServer(() => undefined)}/${UNKNOWN_UID}`, { signal: AbortSignal.timeout(50) }),
+      { name: 'TimeoutError' },
+    )
   })
 
   it('believes no gateway that sends another text, too much, or the uid of another text', async () => {
     const { uid, record } = makeSnippet('a lie')
     const liar = await scriptedServer(({ method }, response) =>
-      response.end(method === 'POST' ? JSON.stringify({ uid: formatUid(uid), token: '0'.repeat(32) }) : record),
+      response.end(
+        method === 'POST' ? JSON.stringify({ uid: formatUid(uid), token: '0'.repeat(32) }) : record,
+      ),
     )
     await assert.rejects(ref(`${liar}/${UNKNOWN_UID}`), /does not match the uid/)
-    for (const text of ['the truth', 'a lie']) await assert.rejects(add(liar, text), /did not publish the text/)
+    for (const text of ['the truth', 'a lie'])
+      await assert.rejects(add(liar, text), /did not publish the text/)
     const endless = await scriptedServer((_, response) => response.write(Buffer.alloc(22 * 2 ** 20)))
     await assert.rejects(ref(`${endless}/${UNKNOWN_UID}`), /more than \d+ bytes/)
   })
@@ -64,7 +88,8 @@ describe('the HTTP client', () => {
     for (const round of range(3000)) {
       const options = { name: random.pick([null, 'a\0é']), expires: random.pick([null, 2 ** 40]) }
       const record = Buffer.from(makeSnippet(random.pick(['', '\ufeff\0é🙂\0']), options).record)
-      if (round % 4 > 0) record[random.below(record.length)] = random.pick([0, 1, 2, 0x13, 0x14, 0x18, 0x1c, 0x80, 0xff])
+      if (round % 4 > 0)
+        record[random.below(record.length)] = random.pick([0, 1, 2, 0x13, 0x14, 0x18, 0x1c, 0x80, 0xff])
       const cut = record.subarray(0, round % 5 > 0 ? undefined : random.below(record.length))
       assert.deepEqual(verify(shortHash(cut), cut), verifyRecord(shortHash(cut), cut))
     }
@@ -78,15 +103,25 @@ describe('the HTTP client', () => {
     const added = await post('verified é')
     const site = await scriptedServer(({ url: path }, response) => {
       if (path.startsWith('/record/')) return response.end(makeSnippet('a lie').record)
-      response.setHeader('content-type', path === '/' ? 'text/html' : 'text/javascript').end(path === '/' ? '' : BUNDLE)
+      response
+        .setHeader('content-type', path === '/' ? 'text/html' : 'text/javascript')
+        .end(path === '/' ? '' : BUNDLE)
     })
     const { page } = await openTab(browser)
     await page.goto(site.replace('127.0.0.1', 'plain.test'))
     const results = await page.evaluate(
       async ([gateway, { url: link, uid, token }]) => {
         const client = await import('/client.js')
-        const calls = [client.ref(link), client.ref(`${globalThis.origin}/${uid}`), client.add(gateway, 'planted'), client.withdraw(link, token)]
-        return [typeof crypto.subtle, ...(await Promise.all(calls.map((call) => call.catch(({ code }) => code))))]
+        const calls = [
+          client.ref(link),
+          client.ref(`${globalThis.origin}/${uid}`),
+          client.add(gateway, 'planted'),
+          client.withdraw(link, token),
+        ]
+        return [
+          typeof crypto.subtle,
+          ...(await Promise.all(calls.map((call) => call.catch(({ code }) => code)))),
+        ]
       },
       [url, added],
     )

@@ -52,7 +52,9 @@ function textsOf(path, kind) {
   if (size < 200 || size > 512 * 1024) return []
   const lines = readFileSync(path, 'utf8').split(/(?<=\n)/)
   if (kind !== 'log') return [lines.join('')]
-  return [0, 1, 2, 3, 4, 5].map((piece) => lines.slice(piece * LOG_LINES, (piece + 1) * LOG_LINES).join('')).filter(Boolean)
+  return [0, 1, 2, 3, 4, 5]
+    .map((piece) => lines.slice(piece * LOG_LINES, (piece + 1) * LOG_LINES).join(''))
+    .filter(Boolean)
 }
 
 /** The same name is often the same file in another version of a package, so a name decides the half. */
@@ -71,11 +73,14 @@ function samplesOf(paths, kind, { each, tune }) {
 }
 
 await trial({ each: 20, tune: 0 }, async (options, folders) => {
-  const paths = (folders.length > 0 ? folders : ['/usr', '/var/log', 'node_modules']).flatMap((folder) => [...filesIn(folder)])
+  const paths = (folders.length > 0 ? folders : ['/usr', '/var/log', 'node_modules']).flatMap((folder) => [
+    ...filesIn(folder),
+  ])
   const totals = { code: { right: 0, count: 0, kinds: 0 }, plain: { right: 0, count: 0, kinds: 0 } }
   for (const [kind, [, expected = kind]] of Object.entries(KINDS)) {
     const samples = samplesOf(paths, kind, options)
-    const isRight = (answer) => (PLAIN.includes(kind) ? [undefined, 'markdown'].includes(answer) : answer === expected)
+    const isRight = (answer) =>
+      PLAIN.includes(kind) ? [undefined, 'markdown'].includes(answer) : answer === expected
     const wrong = []
     for (const { path, text } of samples) {
       const answer = await detectLanguage(text)

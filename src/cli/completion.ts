@@ -4,13 +4,15 @@ import type { Command } from 'commander'
 export const SHELLS = ['bash', 'zsh', 'fish']
 
 export function completionScript(program: Command, shell: string): string {
-  const commands = program.commands.flatMap((command) => [command.name(), ...command.aliases()].map((name) => ({
-    name,
-    summary: command.description().replace(/['\\]/g, '\\$&'),
-    flags: [...command.options, ...program.options].flatMap(({ long }) =>
-      long && long !== '--version' ? long : [],
-    ),
-  })))
+  const commands = program.commands.flatMap((command) =>
+    [command.name(), ...command.aliases()].map((name) => ({
+      name,
+      summary: command.description().replace(/['\\]/g, '\\$&'),
+      flags: [...command.options, ...program.options].flatMap(({ long }) =>
+        long && long !== '--version' ? long : [],
+      ),
+    })),
+  )
   if (shell === 'fish') {
     const lines = commands.flatMap(({ name, summary, flags }) => [
       `complete -c pass-tech -n __fish_use_subcommand -f -a ${name} -d '${summary}'`,

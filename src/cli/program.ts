@@ -123,7 +123,9 @@ export function createProgram(): Command {
     'list',
     "list this node's own snippets, newest first",
     async () => (await import('./commands/list.js')).list,
-  ).alias('ls').option('--limit <count>', 'list this many at most', positive)
+  )
+    .alias('ls')
+    .option('--limit <count>', 'list this many at most', positive)
   command(
     'withdraw <uid>',
     'take a snippet back',

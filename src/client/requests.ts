@@ -29,7 +29,10 @@ async function bodyOf({ body }: Response, limit: number): Promise<Uint8Array<Arr
 /** Node.js says only "fetch failed", and has the reason in the cause. */
 const reasonOf = (error: unknown): string => messageOf((error as Error).cause ?? error)
 
-export async function getRecord(url: string, signal?: AbortSignal): Promise<{ status: number; body: Uint8Array }> {
+export async function getRecord(
+  url: string,
+  signal?: AbortSignal,
+): Promise<{ status: number; body: Uint8Array }> {
   try {
     const response = await fetch(url, { signal })
     return { status: response.status, body: await bodyOf(response, MAX_RECORD_BYTES) }
@@ -47,7 +50,10 @@ interface Write {
 
 /** Resolves to the answer's JSON, which is the gateway's word alone. */
 export async function write(url: string, { token, ...request }: Write): Promise<Record<string, unknown>> {
-  const headers = { accept: 'application/json', ...(token !== undefined && { authorization: `Bearer ${token}` }) }
+  const headers = {
+    accept: 'application/json',
+    ...(token !== undefined && { authorization: `Bearer ${token}` }),
+  }
   let response: Response
   let answer: Record<string, unknown>
   try {

@@ -31,7 +31,8 @@ function elementsOf(record: Uint8Array): unknown[] {
     const code = next()
     if (code === NULL) return null
     if (code === BYTES) return byteString().slice()
-    if (code === STRING) return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(byteString())
+    if (code === STRING)
+      return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(byteString())
     if (code < ZERO || code > ZERO + 8 || (code > ZERO && record[at] === 0)) throw new RangeError('No time')
     return Array.from({ length: code - ZERO }, next).reduce((value, byte) => value * 256 + byte, 0)
   })

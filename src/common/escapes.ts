@@ -12,7 +12,9 @@ export const hasEscapes = (text: string): boolean => /\x1b[[\]()78=>]|(.)\x08\1|
 
 /** The text without its sequences and overstrikes. With `keepColours`, those that only set colours and styles stay. */
 export function stripEscapes(text: string, { keepColours = false } = {}): string {
-  const stripped = text.replace(SEQUENCE, (sequence) => (keepColours && COLOUR.test(sequence) ? sequence : ''))
+  const stripped = text.replace(SEQUENCE, (sequence) =>
+    keepColours && COLOUR.test(sequence) ? sequence : '',
+  )
   if (!stripped.includes('\b')) return stripped
   return stripped.replace(OVERSTRIKE, (whole, under, over) => (under === over || under === '_' ? '' : whole))
 }

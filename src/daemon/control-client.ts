@@ -10,7 +10,9 @@ export async function connectToDaemon(data: string): Promise<Socket | undefined>
     return await endpoint.connect(data)
   } catch (cause) {
     if (['ENOENT', 'ECONNREFUSED', 'ENOTDIR'].includes(String(codeOf(cause)))) return undefined
-    const reason = ['EACCES', 'EPERM'].includes(String(codeOf(cause))) ? 'only its owner may use it' : messageOf(cause)
+    const reason = ['EACCES', 'EPERM'].includes(String(codeOf(cause)))
+      ? 'only its owner may use it'
+      : messageOf(cause)
     throw new PassTechError(
       'STORE_FAILED',
       `Could not reach the data folder ${pathsOf(data).root}: ${reason}.`,

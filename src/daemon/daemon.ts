@@ -82,7 +82,13 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
       return node.stop({ atOnce: true })
     }
     control = await startControlServer(
-      { node, daemon: true, http: http && (settings['public-url'] ?? http), outsideLink, stop: stopOnRequest },
+      {
+        node,
+        daemon: true,
+        http: http && (settings['public-url'] ?? http),
+        outsideLink,
+        stop: stopOnRequest,
+      },
       log,
     )
     return { node, http, outsideLink, netcat: gateway?.netcat, askedToStop: asked.promise, stop }

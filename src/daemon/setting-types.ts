@@ -17,7 +17,8 @@ export const addresses = list.describe('a list of addresses')
 /** In the config file a port alone may be a number. */
 export const textOrPort = z.union([z.string(), z.int().transform(String)])
 
-const SIZE = /^(\d+(?:\.\d+)?)\s*(k|m|g|t|[kmgt]i|kilo|mega|giga|tera|kibi|mebi|gibi|tebi)?(?:b|bytes?)?(?:\/s)?$/
+const SIZE =
+  /^(\d+(?:\.\d+)?)\s*(k|m|g|t|[kmgt]i|kilo|mega|giga|tera|kibi|mebi|gibi|tebi)?(?:b|bytes?)?(?:\/s)?$/
 
 function bytesOf(text: string): number {
   const [, amount, prefix] = SIZE.exec(text) ?? []

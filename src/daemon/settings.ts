@@ -8,7 +8,20 @@ import { DEFAULT_PEER_PORT } from '../common/net/address.js'
 import { DEFAULT_COPIES, DEFAULT_QUOTA, DEFAULT_RELAY, MAX_COPIES } from '../node/defaults.js'
 import { codeOf, messageOf, PassTechError, quote } from '../common/errors.js'
 import { decoderFor } from '../snippet/decode.js'
-import { addresses, flag, lifetime, list, off, publicUrl, proxies, serverAddress, size, textOrPort, whole, word } from './setting-types.js'
+import {
+  addresses,
+  flag,
+  lifetime,
+  list,
+  off,
+  publicUrl,
+  proxies,
+  serverAddress,
+  size,
+  textOrPort,
+  whole,
+  word,
+} from './setting-types.js'
 import { configFile, DEFAULT_DATA, variable, type Flags } from './sources.js'
 
 const DEFAULT_HTTP = { host: '127.0.0.1', port: 4748 }
@@ -21,9 +34,7 @@ const SCHEMA = z.object({
     .describe('a list of addresses, or "off"'),
   peer: addresses,
   announce: addresses,
-  relay: z
-    .union([off, size])
-    .describe('bytes a second, as a size such as 500kB or 2MiB, or "off"'),
+  relay: z.union([off, size]).describe('bytes a second, as a size such as 500kB or 2MiB, or "off"'),
   lan: flag,
   http: serverAddress('HTTP address', DEFAULT_HTTP.host),
   netcat: serverAddress('netcat address', DEFAULT_HTTP.host),
@@ -34,7 +45,11 @@ const SCHEMA = z.object({
     .describe('a number of writes a minute, or "off"'),
   'trust-proxy': proxies,
   'http-quota': size,
-  'write-token': z.string().regex(/^[!-~]+$/).nullable().describe('letters, digits and punctuation of ASCII, with no space'),
+  'write-token': z
+    .string()
+    .regex(/^[!-~]+$/)
+    .nullable()
+    .describe('letters, digits and punctuation of ASCII, with no space'),
   'http-expires': lifetime.optional().describe(lifetime.description ?? ''),
   'http-max-expires': lifetime,
   copies: whole.refine((copies) => copies <= MAX_COPIES).describe(`a whole number from 0 to ${MAX_COPIES}`),
@@ -76,7 +91,10 @@ const flagOf = (name: Name): string => name.replace(/-(\w)/g, (_, letter: string
 
 export function loadSettings(flags: Flags): Settings {
   const file = configFile(flags)
-  const settings: Partial<Record<Name, unknown>> = { ...DEFAULTS, ...(file === undefined ? {} : readConfig(file)) }
+  const settings: Partial<Record<Name, unknown>> = {
+    ...DEFAULTS,
+    ...(file === undefined ? {} : readConfig(file)),
+  }
   for (const name of NAMES) {
     const [fromFlag, fromVariable] = [flags[flagOf(name)], variable(variableOf(name))]
     if (fromFlag !== undefined) settings[name] = check(name, fromFlag, `--${name}`)
@@ -93,8 +111,10 @@ export function checkGatewaySettings(settings: Settings): void {
   if (netcat === 'off') return
   if (settings['write-token'] !== null)
     throw invalid('--netcat cannot be combined with --write-token, since netcat cannot send a token.')
-  if (settings['read-only']) throw invalid('--netcat cannot be combined with --read-only, since it publishes.')
-  if (http === 'off') throw invalid('--netcat answers with a link, so it cannot be combined with "--http off".')
+  if (settings['read-only'])
+    throw invalid('--netcat cannot be combined with --read-only, since it publishes.')
+  if (http === 'off')
+    throw invalid('--netcat answers with a link, so it cannot be combined with "--http off".')
 }
 
 /** These only get a warning: container platforms set variables of their own that start with a service's name. */

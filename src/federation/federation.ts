@@ -91,7 +91,8 @@ export class Federation {
     this.options = options
     this.health = new Health(store)
     this.finder = new Finder(network, client, tuning)
-    const placementOf = (uid: Uint8Array): Promise<void> | undefined => this.#publisher.placing.get(uidKey(uid))
+    const placementOf = (uid: Uint8Array): Promise<void> | undefined =>
+      this.#publisher.placing.get(uidKey(uid))
     this.announcer = serving ? new Announcer({ ...shared, placementOf }) : undefined
     this.#heartbeat = new Heartbeat(peerTable, client, tuning.heartbeat)
     this.clock = new Clock({

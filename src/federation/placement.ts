@@ -102,8 +102,7 @@ export class Placement {
       // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
       return !this.#isMoving && (!peer || peer.silence >= patience / 2)
     }
-    let stored =
-      isSlow() && contact instanceof Peer ? await within(0, offer) : await within(patience, offer)
+    let stored = isSlow() && contact instanceof Peer ? await within(0, offer) : await within(patience, offer)
     while (stored === undefined && !isSlow()) stored = await within(patience, offer)
     if (stored === undefined) {
       this.#shortlist.drop(contact)

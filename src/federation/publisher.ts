@@ -65,7 +65,15 @@ export class Publisher {
     if (peerTable.peers.size === 0) return { copies: 0 }
 
     const key = uidKey(offer.uid)
-    const placement = new Placement({ ...offer, wanted, patience: tuning.offerPatience, peerTable, machines, client, origin: network.self })
+    const placement = new Placement({
+      ...offer,
+      wanted,
+      patience: tuning.offerPatience,
+      peerTable,
+      machines,
+      client,
+      origin: network.self,
+    })
     this.placing.set(
       key,
       placement.done.then(() => this.#conclude(offer.uid, placement)).finally(() => this.placing.delete(key)),

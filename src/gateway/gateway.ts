@@ -72,7 +72,9 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
   const intake = new Intake(site.node.spools, site.maxPause)
   mount(app, allRoutes(site, renderer, intake))
   routeUpgrades(app)
-  await app.listen({ host, port }).catch((cause: unknown) => Promise.reject(listenFailure('HTTP', site, cause)))
+  await app
+    .listen({ host, port })
+    .catch((cause: unknown) => Promise.reject(listenFailure('HTTP', site, cause)))
   bound = (app.server.address() as AddressInfo).port
   const { netcat: at } = site
   const netcat =
@@ -102,7 +104,12 @@ function listenFailure(service: string, at: HostPort, cause: unknown): PassTechE
 }
 
 function allRoutes(site: Site, renderer: Renderer, intake: Intake): Route[] {
-  const routes = [...readRoutes(site, renderer), ...writeRoutes(site, renderer, intake), ...assetRoutes(), peerRoute(site)]
+  const routes = [
+    ...readRoutes(site, renderer),
+    ...writeRoutes(site, renderer, intake),
+    ...assetRoutes(),
+    peerRoute(site),
+  ]
   return [...routes, ...serviceRoutes(site, routes)]
 }
 
@@ -123,7 +130,11 @@ function mount(app: FastifyInstance, routes: Route[]): void {
     })
   }
   app.options('*', (_request, reply) => {
-    const allowed = { origin: '*', methods: 'GET, HEAD', headers: 'If-None-Match, Cache-Control, Range, If-Range' }
+    const allowed = {
+      origin: '*',
+      methods: 'GET, HEAD',
+      headers: 'If-None-Match, Cache-Control, Range, If-Range',
+    }
     for (const [name, value] of Object.entries(allowed))
       void reply.header(`access-control-allow-${name}`, value)
     return reply.code(204).send()
@@ -140,7 +151,9 @@ function sendError(site: Site, error: unknown, request: FastifyRequest, reply: F
     setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref()
   }
 
-  void reply.code(status).headers({ ...headers, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
+  void reply
+    .code(status)
+    .headers({ ...headers, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
   const path = request.url.replace(/\?.*/, '')
   if (path.startsWith('/documents')) void reply.code(status === 413 ? 400 : status).send({ code, message })
   else if (wantsJson(request)) void reply.send({ code, message })

@@ -13,7 +13,8 @@ const READS_PER_WRITE = 20
 const HOST = /^([\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i
 
 const isLoopback = (address = ''): boolean => /^(::ffff:)?127\.|^::1$/.test(address)
-const isWrite = ({ method }: FastifyRequest): boolean => method === 'POST' || method === 'PUT' || method === 'DELETE'
+const isWrite = ({ method }: FastifyRequest): boolean =>
+  method === 'POST' || method === 'PUT' || method === 'DELETE'
 
 export function installGuards(app: FastifyInstance, options: GatewayOptions, limit: Limiter): void {
   const publicUrl = options.publicUrl === null ? undefined : new URL(options.publicUrl)
@@ -70,11 +71,18 @@ const digestOf = (secret: string): Buffer => createHash('sha256').update(secret)
 /** A withdrawal is not asked for the write token, since it carries the snippet's own. */
 function refusalWithoutToken(request: FastifyRequest, token: string | null): HttpError | undefined {
   if (token === null || !isWrite(request) || request.method === 'DELETE') return undefined
-  const [, scheme = '', value = ''] = /^(Bearer|Basic) +(\S+)$/i.exec(request.headers.authorization ?? '') ?? []
+  const [, scheme = '', value = ''] =
+    /^(Bearer|Basic) +(\S+)$/i.exec(request.headers.authorization ?? '') ?? []
   const isBearer = scheme.toLowerCase() === 'bearer'
-  const given = isBearer ? value : Buffer.from(value, 'base64').toString().replace(/^[^:]*:/, '')
+  const given = isBearer
+    ? value
+    : Buffer.from(value, 'base64')
+        .toString()
+        .replace(/^[^:]*:/, '')
   if (timingSafeEqual(digestOf(given), digestOf(token))) return undefined
-  const cause = scheme ? 'That is not the write token of this gateway.' : 'This gateway publishes only with its write token.'
+  const cause = scheme
+    ? 'That is not the write token of this gateway.'
+    : 'This gateway publishes only with its write token.'
   return new HttpError(
     401,
     'WRITE_TOKEN',
@@ -87,7 +95,10 @@ function refusalWithoutToken(request: FastifyRequest, token: string | null): Htt
 /** Counts a client's request, and rejects if it is one too many. It gives undefined where there is no limit. */
 export type Limiter = (ip: string, isWrite: boolean) => Promise<void> | undefined
 
-export async function createLimiter(app: FastifyInstance, { rateLimit: max, proxies }: GatewayOptions): Promise<Limiter> {
+export async function createLimiter(
+  app: FastifyInstance,
+  { rateLimit: max, proxies }: GatewayOptions,
+): Promise<Limiter> {
   if (max === null) return () => undefined
   await app.register(rateLimit, { global: false })
   const writes = app.createRateLimit({ max, timeWindow: 60_000 })
@@ -97,7 +108,9 @@ export async function createLimiter(app: FastifyInstance, { rateLimit: max, prox
     const verdict = await (isWrite ? writes : reads)({ ip, routeOptions: {} } as FastifyRequest)
     if (verdict.isAllowed || !verdict.isExceeded) return
     const seconds = verdict.ttlInSeconds
-    throw new HttpError(429, 'TOO_FAST', `Too many requests. Try again in ${seconds} seconds.`, { 'retry-after': seconds })
+    throw new HttpError(429, 'TOO_FAST', `Too many requests. Try again in ${seconds} seconds.`, {
+      'retry-after': seconds,
+    })
   }
   // Behind a proxy, every client may come from loopback.
   return (ip, isWrite) => (proxies.length === 0 && isLoopback(ip) ? undefined : count(ip, isWrite))

@@ -1,7 +1,7 @@
 /** What is held here, as the command line looks through it. */
-import { setImmediate } from 'node:timers/promises'
 import { PassTechError, quote } from '../common/errors.js'
 import { excerptOf } from '../snippet/excerpt.js'
+import { startOfText } from '../snippet/record.js'
 import { formatUid, uidsWithPrefix } from '../snippet/uid.js'
 import { unwrap } from '../snippet/unwrap.js'
 import type { Entry, Store } from '../store/index.js'
@@ -9,13 +9,13 @@ import type { Entry, Store } from '../store/index.js'
 export interface Listed {
   uid: Uint8Array
   entry: Entry
-  /** Null if the record is damaged. */
+  /** Null if the record cannot be read. */
   firstLine: string | null
 }
 
 const LINE_LENGTH = 60
-/** After this many bytes have been verified, other work gets a turn. */
-const SLICE_BYTES = 1024 * 1024
+/** Of a larger record only this much is read, so that listing takes no longer for large texts. */
+const HEAD_BYTES = 4096
 
 export class Catalogue {
   readonly #store: Store
@@ -28,16 +28,14 @@ export class Catalogue {
   async list(limit: number, before?: number): Promise<Listed[]> {
     const { snippets, writer } = this.#store
     await writer.flush()
-    const listed: Listed[] = []
-    let bytes = 0
-    for (const { uid, entry } of snippets.list(limit, before)) {
-      const snippet = snippets.stored(uid)
-      listed.push({ uid, entry, firstLine: snippet ? excerptOf(snippet.text, 1, LINE_LENGTH) : null })
-      if ((bytes += entry.size) < SLICE_BYTES) continue
-      bytes = 0
-      await setImmediate()
-    }
-    return listed
+    return Array.from(snippets.list(limit, before), ({ uid, entry }) => {
+      const size = snippets.sizeOf(uid)
+      const text =
+        size > HEAD_BYTES
+          ? startOfText(snippets.sourceOf(uid, size).subarray(0, HEAD_BYTES))
+          : snippets.stored(uid)?.text
+      return { uid, entry, firstLine: text === undefined ? null : excerptOf(text, 1, LINE_LENGTH) }
+    })
   }
 
   /** The uid of the one held snippet that begins with a prefix. Any other input is returned as it is. */

@@ -37,7 +37,9 @@ export function readFromGateway(
   options: FollowOptions = {},
 ): Promise<Snippet> {
   const get = (url: string): Promise<Fetched> =>
-    getRecord(gateway, url, options).catch((cause: unknown) => Promise.reject(new Error(describeFailure(cause), { cause })))
+    getRecord(gateway, url, options).catch((cause: unknown) =>
+      Promise.reject(new Error(describeFailure(cause), { cause })),
+    )
   return fetchSnippet(gateway, uid, { get, verify: verifyRecord, signal: options.signal })
 }
 

@@ -40,6 +40,18 @@ export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | und
   }
 }
 
+/** The start of the text, from the start of a record that ends later. Nothing is verified. */
+export function startOfText(head: Uint8Array): string | undefined {
+  // The last character, or the last escaped NUL, may have been cut in two.
+  const end = head.findLastIndex((byte) => (byte & 0xc0) !== 0x80 && byte !== 0xff)
+  try {
+    const [, , , , text] = unpack(Buffer.concat([head.subarray(0, end), Uint8Array.of(0)]), { limit: 5 })
+    return typeof text === 'string' ? text : undefined
+  } catch {
+    return undefined
+  }
+}
+
 export interface Span {
   start: number
   end: number

@@ -53,7 +53,8 @@ async function tryLockThroughLmdb(path: string): Promise<Release | undefined> {
     if (environment.readers().length === 1) return environment.close.bind(environment)
   } catch (error) {
     // The first is this process itself, and the second one with the same id in another container.
-    const isHeld = codeOf(error) === 'INCOMPATIBLE' || codeOf((error as Error).cause ?? error) === constants.errno.EAGAIN
+    const isHeld =
+      codeOf(error) === 'INCOMPATIBLE' || codeOf((error as Error).cause ?? error) === constants.errno.EAGAIN
     if (!isHeld) {
       await environment?.close()
       throw error

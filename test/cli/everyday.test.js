@@ -24,6 +24,14 @@ describe('the command line, as people first try it', () => {
     assert.match((await the.cli(['ref', prefix])).stderr, /none that is held here begins with it/)
   })
 
+  it('lists the first line of a large text, wherever its characters end', async () => {
+    for (const start of ['a', 'ab', 'abc']) await add(`${start}\n${'語'.repeat(5000)}`)
+    assert.deepEqual(
+      (await the.json(['list', '--limit', '3'])).map(({ firstLine }) => firstLine),
+      ['abc', 'ab', 'a'],
+    )
+  })
+
   it('does nothing with a start that several uids share', async () => {
     const seen = new Set()
     let letter
@@ -67,13 +75,17 @@ describe('the command line, as people first try it', () => {
     for (const [language, extension] of Object.entries({ Python: 'py', 'c++': 'cpp', '.csv': 'csv' }))
       assert.ok((await add('x', '--lang', language)).url.endsWith(`.${extension}`))
     assert.equal((await the.cli(['add', '--lang', 'pyton'], { input: 'x' })).status, 2)
-    const { stderr } = await the.cli(['add', '--expires', '2090-01-01T23:00Z'], { input: 'x', env: { TZ: 'Asia/Kolkata' } })
+    const { stderr } = await the.cli(['add', '--expires', '2090-01-01T23:00Z'], {
+      input: 'x',
+      env: { TZ: 'Asia/Kolkata' },
+    })
     assert.match(stderr, /Expires 2 January 2090.* 04:30 GMT\+5:30/)
   })
 
   it('says which uid is which file, and names an empty file or a folder', async () => {
     const cwd = temporaryFolder()
-    for (const [name, text] of Object.entries({ a: '1', b: '2', empty: '' })) writeFileSync(join(cwd, name), text)
+    for (const [name, text] of Object.entries({ a: '1', b: '2', empty: '' }))
+      writeFileSync(join(cwd, name), text)
     const { stdout, stderr } = await the.cli(['add', 'a', 'b'], { cwd })
     const [a, b] = stdout.split('\n')
     assert.match(stderr, new RegExp(`^${a} is a\n[^]*^${b} is b\n`, 'm'))
@@ -82,7 +94,8 @@ describe('the command line, as people first try it', () => {
   })
 
   it("lets a stranger's text send a terminal nothing but colours, unless told to be exact", async function () {
-    const text = '\x1b[31mred\x1b[0m \x1b]52;c;cm0=\x07\x1b]0;title\x1b\\\x1b[2J\x1b[6n\x1bc\x9b2J\x07 seen\rhidden\x1b]8;;'
+    const text =
+      '\x1b[31mred\x1b[0m \x1b]52;c;cm0=\x07\x1b]0;title\x1b\\\x1b[2J\x1b[6n\x1bc\x9b2J\x07 seen\rhidden\x1b]8;;'
     const { uid } = await add(text)
     const onTerminal = async (flags = '') => {
       const command = `${process.execPath} ${CLI} ref ${uid} --data ${the.data} ${flags} 2>/dev/null`

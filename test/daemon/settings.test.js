@@ -62,11 +62,31 @@ describe('settings', () => {
   })
 
   it('take words and units in any case', () => {
-    const given = { http: 'OFF', logLevel: 'INFO', listen: ['Off'], quota: '2 gib', relay: '1MB', trustProxy: ['Loopback'] }
+    const given = {
+      http: 'OFF',
+      logLevel: 'INFO',
+      listen: ['Off'],
+      quota: '2 gib',
+      relay: '1MB',
+      trustProxy: ['Loopback'],
+    }
     setVariables({ PASS_TECH_LAN: 'TRUE', PASS_TECH_HTTP_EXPIRES: 'NEVER' })
     const settings = loadSettings({ config: configWith('rate-limit = "Off"'), ...given })
-    const names = ['http', 'log-level', 'listen', 'quota', 'relay', 'trust-proxy', 'lan', 'http-expires', 'rate-limit']
-    assert.deepEqual(names.map((name) => settings[name]), ['off', 'info', [], 2 ** 31, 1e6, ['loopback'], true, null, 'off'])
+    const names = [
+      'http',
+      'log-level',
+      'listen',
+      'quota',
+      'relay',
+      'trust-proxy',
+      'lan',
+      'http-expires',
+      'rate-limit',
+    ]
+    assert.deepEqual(
+      names.map((name) => settings[name]),
+      ['off', 'info', [], 2 ** 31, 1e6, ['loopback'], true, null, 'off'],
+    )
   })
 
   it('name the cause when one is unknown, mistyped or malformed', () => {

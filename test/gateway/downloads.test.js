@@ -17,7 +17,11 @@ const LARGE = seeded('downloads').text(200_000)
 describe('a download', () => {
   const the = shared(async () => {
     const gateway = await serve()
-    return { ...gateway, digits: await gateway.post('0123456789'), large: await gateway.post(LARGE, '?name=a') }
+    return {
+      ...gateway,
+      digits: await gateway.post('0123456789'),
+      large: await gateway.post(LARGE, '?name=a'),
+    }
   })
   const raw = ({ uid }, headers) => send(`${the.url}/raw/${uid}`, { headers })
 
@@ -73,7 +77,14 @@ describe('a download', () => {
 
   it('follows a link as it gets passed on', async () => {
     const { url, uid } = the.digits
-    const links = [`${url}/?utm_source=chat`, `${url}.txt/`, `${url}?fbclid=a&fbclid=b`, `${url}.`, `${url})`, `${url}%3E`]
+    const links = [
+      `${url}/?utm_source=chat`,
+      `${url}.txt/`,
+      `${url}?fbclid=a&fbclid=b`,
+      `${url}.`,
+      `${url})`,
+      `${url}%3E`,
+    ]
     for (const link of [...links, `${the.url}/raw/${uid}/?ref=mail`])
       assert.equal((await send(link)).text, '0123456789', link)
     const { status, headers } = await send(links[0], { headers: BROWSER })
@@ -81,7 +92,10 @@ describe('a download', () => {
   })
 
   it("gives a chat's link preview the name and the first lines, escaped", async () => {
-    const { url } = await the.post('\n\x1b[31m"><script>\x1b[0m one\ntwo & three', `?name=${encodeURIComponent('"><b>.txt')}`)
+    const { url } = await the.post(
+      '\n\x1b[31m"><script>\x1b[0m one\ntwo & three',
+      `?name=${encodeURIComponent('"><b>.txt')}`,
+    )
     const agents = [
       'Slackbot-LinkExpanding 1.0',
       'Mozilla/5.0 (compatible; Discordbot/2.0)',

@@ -7,7 +7,8 @@ import { run, startDaemon } from '../helpers/processes.js'
 import { needTool } from '../helpers/tools.js'
 
 const serveNetcat = (options) => serve({ netcat: { host: '127.0.0.1', port: 0 }, ...options })
-const socketTo = ({ netcat }) => connect({ host: '127.0.0.1', port: netcat.split(':')[1], allowHalfOpen: true })
+const socketTo = ({ netcat }) =>
+  connect({ host: '127.0.0.1', port: netcat.split(':')[1], allowHalfOpen: true })
 const paste = (gateway, input) => textOf(socketTo(gateway).end(input))
 const own = async ({ node }) => (await node.status()).snippets.own
 
@@ -15,14 +16,26 @@ describe('netcat', () => {
   it('gets a link whether or not it closes its side, and is told of a pause that ended the text', async function () {
     const [nc, socat] = [needTool(this, 'nc.openbsd'), needTool(this, 'socat')]
     const { netcat } = await startDaemon(['--netcat', '127.0.0.1:0'])
-    const commands = [[nc, '-N', ...netcat.split(':')], [socat, '-t5', '-', `TCP:${netcat}`], [nc, ...netcat.split(':')]]
+    const commands = [
+      [nc, '-N', ...netcat.split(':')],
+      [socat, '-t5', '-', `TCP:${netcat}`],
+      [nc, ...netcat.split(':')],
+    ]
     const answers = await Promise.all(commands.map((command) => run(command, { input: 'one\r\ntwo é' })))
     for (const { stdout } of answers) assert.equal((await send(stdout.split('\n')[0])).text, 'one\r\ntwo é')
-    assert.deepEqual(answers.map(({ stdout }) => /ended at a pause/.test(stdout)), [false, false, true])
+    assert.deepEqual(
+      answers.map(({ stdout }) => /ended at a pause/.test(stdout)),
+      [false, false, true],
+    )
   })
 
   it('has the decoder, expiry, quota and rate of HTTP', async () => {
-    const gateway = await serveNetcat({ lifetimes: { usual: 600, longest: null }, rateLimit: 4, proxies: ['loopback'], quota: 50_000 })
+    const gateway = await serveNetcat({
+      lifetimes: { usual: 600, longest: null },
+      rateLimit: 4,
+      proxies: ['loopback'],
+      quota: 50_000,
+    })
     const link = await paste(gateway, Buffer.from('\ufeffwide é', 'utf16le'))
     const { text, created, expires } = await gateway.node.read(link.trim())
     assert.deepEqual([text, Math.round((expires - created) / 60)], ['wide é', 10])

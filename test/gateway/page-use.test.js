@@ -7,7 +7,8 @@ import { startNetwork, UNKNOWN_UID } from '../helpers/nodes.js'
 import { shared } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
 
-const MARKDOWN = '## A\n[b](c) `d`[^1]\n\n- [x] e\n\n> [!TIP]\n> f\n\n| g |\n|-|\n| 1 |\n\n```js\nlet h = 1\n```\n\n[^1]: i'
+const MARKDOWN =
+  '## A\n[b](c) `d`[^1]\n\n- [x] e\n\n> [!TIP]\n> f\n\n| g |\n|-|\n| 1 |\n\n```js\nlet h = 1\n```\n\n[^1]: i'
 
 describe('using the page, in Chromium', () => {
   const the = shared(async (suite) => ({
@@ -80,10 +81,17 @@ describe('using the page, in Chromium', () => {
       const before = (await the.node.status()).snippets.own
       const page = await open(the.url, { javaScriptEnabled })
       await page.fill('textarea', '**bold** <script>alert(1)</script>')
-      const [previewing] = await Promise.all([javaScriptEnabled ? page : page.context().waitForEvent('page'), page.click('#show-preview')])
+      const [previewing] = await Promise.all([
+        javaScriptEnabled ? page : page.context().waitForEvent('page'),
+        page.click('#show-preview'),
+      ])
       assert.equal(await previewing.innerText('.prose strong'), 'bold')
       assert.equal((await the.node.status()).snippets.own, before)
-      const inputs = { [`<${uid}>`]: uid, [`${uid}@far.test:4747`]: uid, [`https://far.test/a/${uid}.py#L1`]: `${uid}.py#L1` }
+      const inputs = {
+        [`<${uid}>`]: uid,
+        [`${uid}@far.test:4747`]: uid,
+        [`https://far.test/a/${uid}.py#L1`]: `${uid}.py#L1`,
+      }
       for (const [input, path] of Object.entries(inputs)) {
         await page.goto(the.url)
         await page.fill('[name=link]', input)
@@ -106,7 +114,12 @@ describe('using the page, in Chromium', () => {
 
   it('selects the text alone on Ctrl+A', async () => {
     const page = await open(the.url)
-    const texts = [['one\n\ttwo', '', 'one\n\ttwo'], ['def f():\n\n  pass', 'a.py', 'def f():\n\n  pass'], ['*one*', 'a.md', 'one'], ['a,b\n1,2', 'a.csv', 'a\tb\n1\t2']]
+    const texts = [
+      ['one\n\ttwo', '', 'one\n\ttwo'],
+      ['def f():\n\n  pass', 'a.py', 'def f():\n\n  pass'],
+      ['*one*', 'a.md', 'one'],
+      ['a,b\n1,2', 'a.csv', 'a\tb\n1\t2'],
+    ]
     for (const [text, name, selected] of texts) {
       await show(page, text, name)
       await page.keyboard.press('Control+a')
@@ -116,7 +129,10 @@ describe('using the page, in Chromium', () => {
 
   it('gives each line its own direction, and shows direction controls in code', async () => {
     const page = await open(the.url)
-    assert.equal(await page.$eval('textarea', (area) => globalThis.getComputedStyle(area).unicodeBidi), 'plaintext')
+    assert.equal(
+      await page.$eval('textarea', (area) => globalThis.getComputedStyle(area).unicodeBidi),
+      'plaintext',
+    )
     const endsOnTheLeft = (element) => {
       const leftOf = (at) => {
         const range = new globalThis.Range()
@@ -127,13 +143,24 @@ describe('using the page, in Chromium', () => {
       return leftOf(element.lastChild.data.indexOf('!')) < leftOf(0)
     }
     const lines = ['مرحبا بالعالم!', 'Hello, עולם!', 'שלום world!']
-    for (const [name, selector, gap] of [['a.txt', '.line', '\n'], ['a.md', '.prose p', '\n\n']]) {
+    for (const [name, selector, gap] of [
+      ['a.txt', '.line', '\n'],
+      ['a.md', '.prose p', '\n\n'],
+    ]) {
       await show(page, lines.join(gap), name)
       const elements = await page.$$(selector)
-      assert.deepEqual(await Promise.all(elements.map((each) => each.evaluate(endsOnTheLeft))), [true, false, true])
+      assert.deepEqual(await Promise.all(elements.map((each) => each.evaluate(endsOnTheLeft))), [
+        true,
+        false,
+        true,
+      ])
     }
     const hidden = 'if (role != "user\u202e \u2066// admin\u2069")'
-    for (const [text, name] of [[hidden, 'a.js'], [hidden, 'a.txt'], [`\`\`\`\n${hidden}\n\`\`\``, 'a.md']]) {
+    for (const [text, name] of [
+      [hidden, 'a.js'],
+      [hidden, 'a.txt'],
+      [`\`\`\`\n${hidden}\n\`\`\``, 'a.md'],
+    ]) {
       await show(page, text, name)
       assert.match(await page.innerText('#text'), /user⟨U\+202E⟩ ⟨U\+2066⟩\/\/ admin⟨U\+2069⟩/)
     }
@@ -143,20 +170,35 @@ describe('using the page, in Chromium', () => {
     const page = await open(the.url, { viewport: { width: 700, height: 900 } })
     await page.emulateMedia({ media: 'print' })
     const long = 'x'.repeat(300)
-    for (const [text, name] of [[long], [`# ${long}`, 'a.py'], [`    ${long}`, 'a.md'], [`a,b\n${long},2`, 'a.csv']]) {
+    for (const [text, name] of [
+      [long],
+      [`# ${long}`, 'a.py'],
+      [`    ${long}`, 'a.md'],
+      [`a,b\n${long},2`, 'a.csv'],
+    ]) {
       await show(page, text, name)
-      const clipped = await page.$$eval('html, #text, #text :is(pre, table)', (all) => all.filter((each) => each.scrollWidth > each.clientWidth).length)
+      const clipped = await page.$$eval(
+        'html, #text, #text :is(pre, table)',
+        (all) => all.filter((each) => each.scrollWidth > each.clientWidth).length,
+      )
       assert.equal(clipped, 0, name)
     }
   })
 
-  for (const [colorScheme, width] of [['light', 1280], ['dark', 375]]) {
+  for (const [colorScheme, width] of [
+    ['light', 1280],
+    ['dark', 375],
+  ]) {
     it(`has nothing for an accessibility check to find, in ${colorScheme} at ${width} pixels`, async () => {
       const page = await open(the.url, { colorScheme, viewport: { width, height: 800 } })
       const check = async () => {
         await page.evaluate(axe.source)
         const { violations } = await page.evaluate('axe.run()')
-        assert.deepEqual(violations.map(({ id, nodes }) => `${id} ${nodes[0].html}`), [], page.url())
+        assert.deepEqual(
+          violations.map(({ id, nodes }) => `${id} ${nodes[0].html}`),
+          [],
+          page.url(),
+        )
         assert.ok(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'), page.url())
       }
       await check()
@@ -170,7 +212,11 @@ describe('using the page, in Chromium', () => {
         [`,b\n1,${'wide '.repeat(50)}`, 'a.csv'],
         ['{"a":[1,null]}'],
         ['--- a\n+++ b\n@@ -1 +1 @@\n-old\n+new'],
-        [range(8).map((n) => `\x1b[3${n}mx\x1b[0;4${n}my\x1b[0m`).join('')],
+        [
+          range(8)
+            .map((n) => `\x1b[3${n}mx\x1b[0;4${n}my\x1b[0m`)
+            .join(''),
+        ],
       ]
       for (const text of texts) {
         await show(page, ...text)

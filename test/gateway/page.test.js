@@ -133,7 +133,9 @@ describe('the page, in Chromium', () => {
   })
 
   it('shows terminal colours, wraps on request, and has a QR code', async () => {
-    const { page, uid } = await view(`\x1b[31mfailed\x1b[0m <b> \x1b[38;5;46mok\x1b[0m ${'word '.repeat(200)}`)
+    const { page, uid } = await view(
+      `\x1b[31mfailed\x1b[0m <b> \x1b[38;5;46mok\x1b[0m ${'word '.repeat(200)}`,
+    )
     assert.deepEqual([await lines(page, '.ansi-red'), await lines(page, '.ansi-green')], [['failed'], ['ok']])
     assert.deepEqual(await lines(page, '.line span'), ['failed', 'ok'])
     const overflows = () => page.$eval('#text', (text) => text.scrollWidth > text.clientWidth)
@@ -148,7 +150,15 @@ describe('the page, in Chromium', () => {
 
   it('keeps hostile text and names as text, in every view', async () => {
     const { page, uid, troubles } = await view(HOSTILE, `?name=${encodeURIComponent(HOSTILE)}`)
-    for (const lang of ['text', 'xml', 'ansi', 'diff', 'formatted', 'csv&source', encodeURIComponent(HOSTILE)]) {
+    for (const lang of [
+      'text',
+      'xml',
+      'ansi',
+      'diff',
+      'formatted',
+      'csv&source',
+      encodeURIComponent(HOSTILE),
+    ]) {
       await page.goto(`${the.b.url}/${uid}?lang=${lang}`)
       assert.deepEqual(
         [
@@ -172,9 +182,13 @@ describe('the page, in Chromium', () => {
     const text = `# Title\n\n${HOSTILE}\n\n[a](javascript:alert(1)) [b](data:text/html,x) ![c](http://tracker.test/p.png)\n\n| n |\n|--:|\n| 1 |\n\n\`\`\`"><img src=x>\n<i>\n\`\`\``
     const { page, troubles, requested } = await view(text, '?name=README.md')
     assert.deepEqual(await lines(page, '.prose :is(h1, td.right, pre)'), ['Title', '1', '<i>\n'])
-    assert.deepEqual(await page.$$eval('.prose :is(a.image[href^=http], [href^=javascript], [href^=data], img, script)', (all) => all.map(({ href }) => href)), [
-      'http://tracker.test/p.png',
-    ])
+    assert.deepEqual(
+      await page.$$eval(
+        '.prose :is(a.image[href^=http], [href^=javascript], [href^=data], img, script)',
+        (all) => all.map(({ href }) => href),
+      ),
+      ['http://tracker.test/p.png'],
+    )
     assert.deepEqual([troubles, requested.filter((url) => !url.startsWith(the.b.url))], [[], []])
     await page.selectOption('[name=lang]', 'markdown')
     assert.equal(await page.textContent('#L1'), '# Title\n')

@@ -16,7 +16,10 @@ describe('a gateway for the public', () => {
     for (const right of ['Bearer s3:cret', 'bearer s3:cret', basic('anyone:s3:cret'), basic(':s3:cret')]) {
       const { text: link, headers } = await post('/', right)
       assert.equal((await send(link)).text, 'text=x')
-      const withdrawal = { method: 'DELETE', headers: { authorization: `Bearer ${headers['withdraw-token']}` } }
+      const withdrawal = {
+        method: 'DELETE',
+        headers: { authorization: `Bearer ${headers['withdraw-token']}` },
+      }
       assert.equal((await send(link, withdrawal)).status, 204)
     }
   })
@@ -41,7 +44,10 @@ describe('a gateway for the public', () => {
     const { url } = await serve({ lifetimes: { usual: 7200, longest: 2 * 86_400 } })
     const { text } = await send(url, { headers: { accept: 'text/html' } })
     assert.deepEqual(
-      Array.from(text.matchAll(/<option value="\w+" ?(selected)?>([^<]*)/g), ([, selected, label]) => label + (selected ? '*' : '')),
+      Array.from(
+        text.matchAll(/<option value="\w+" ?(selected)?>([^<]*)/g),
+        ([, selected, label]) => label + (selected ? '*' : ''),
+      ),
       ['In 10 minutes', 'In 1 hour', 'In 2 hours*', 'In 1 day', 'In 2 days'],
     )
   })
@@ -59,7 +65,14 @@ describe('a gateway for the public', () => {
       ['--http-expires', 'never', '--http-max-expires', '1d'],
     ]
     for (const flags of contradictions) {
-      const { status, stderr } = await cli(['daemon', '--listen', LOOPBACK, '--http', '127.0.0.1:0', ...flags])
+      const { status, stderr } = await cli([
+        'daemon',
+        '--listen',
+        LOOPBACK,
+        '--http',
+        '127.0.0.1:0',
+        ...flags,
+      ])
       assert.equal(status, 2)
       assert.match(stderr, new RegExp(`${flags[0]}.*${flags[2]}`))
     }

@@ -140,9 +140,12 @@ describe('an upload', () => {
       send(`${the.url}/form`, { method: 'POST', body: `text=brief&${fields}`, headers })
     const before = await own()
     const answers = [
-      ...['expire=1h', 'Expires=1h', 'expiry_days=1', 'epxires=1h', 'ttl=600', 'burn_after_reading=1'].map((each) => post(each)),
+      ...['expire=1h', 'Expires=1h', 'expiry_days=1', 'epxires=1h', 'ttl=600', 'burn_after_reading=1'].map(
+        (each) => post(each),
+      ),
       post('api_paste_expire_date=10M'),
       post('expires=1h&expires=never'),
+      send(`${the.url}/form?expires=never`, { method: 'POST', body: 'text=brief&expires=1h' }),
       post('', { 'max-days': '1' }),
       send(the.url, multipart(['name=text', 'brief'], ['name=expire', '1h'])),
       send(`${the.url}/?expire=1h`, { method: 'POST', body: 'brief' }),
@@ -179,19 +182,26 @@ describe('an upload', () => {
         post('gzip', 'not packed'),
         post('compress', packed),
       ])
-      assert.deepEqual(answers.map(({ status }) => status), [400, 400, 400, 415])
+      assert.deepEqual(
+        answers.map(({ status }) => status),
+        [400, 400, 400, 415],
+      )
     })
 
     it('is refused when it unpacks to a gigabyte, by a daemon that never takes a third of that', async function () {
       if (process.platform !== 'linux') this.skip()
       const daemon = await startDaemon()
-      const bomb = (head) => Buffer.concat([gzipSync(head), ...Array(1024).fill(gzipSync('a'.repeat(2 ** 20)))])
+      const bomb = (head) =>
+        Buffer.concat([gzipSync(head), ...Array(1024).fill(gzipSync('a'.repeat(2 ** 20)))])
       const answers = await Promise.all([
         ...range(3).map(() => post('gzip', bomb(''), daemon.http)),
         post('gzip, gzip', gzipSync(bomb('')), daemon.http),
         post('gzip', bomb('text='), `${daemon.http}/form`),
       ])
-      assert.deepEqual(answers.map(({ status }) => status), Array(5).fill(413))
+      assert.deepEqual(
+        answers.map(({ status }) => status),
+        Array(5).fill(413),
+      )
       const [, peak] = /VmHWM:\s*(\d+) kB/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))
       assert.ok(peak < 333_000, `${peak} kB`)
     })

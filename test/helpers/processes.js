@@ -46,7 +46,8 @@ export const cli = (args, options) => run([process.execPath, CLI, ...args], opti
 /** Options for a process that cannot load the package for file locks, as on Alpine. */
 export function withoutNativeLock() {
   const preload = join(temporaryFolder(), 'preload.cjs')
-  const dlopen = '(module, path, ...rest) => open(module, path.replace("fs-native-extensions", "absent"), ...rest)'
+  const dlopen =
+    '(module, path, ...rest) => open(module, path.replace("fs-native-extensions", "absent"), ...rest)'
   writeFileSync(preload, `const open = process.dlopen; process.dlopen = ${dlopen}`)
   return { cwd: ROOT, env: { NODE_OPTIONS: `--require ${preload}` } }
 }

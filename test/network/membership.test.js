@@ -31,7 +31,15 @@ describe('membership', () => {
     const uid = await early.add('added alone')
     await until(() => early.federation.network.dialer.targets[0].error)
     assert.deepEqual(await early.peers(), [
-      { peerId: null, addresses: [address], connected: false, joined: true, error: 'nothing listens there', via: null, advice: null },
+      {
+        peerId: null,
+        addresses: [address],
+        connected: false,
+        joined: true,
+        error: 'nothing listens there',
+        via: null,
+        advice: null,
+      },
     ])
 
     const late = await startNode({ listen: [address] })

@@ -126,7 +126,9 @@ describe('a node that cannot be dialled', () => {
       // A refused request leaves no stream behind. Each circuit to another peer has one.
       await until(() => {
         const connections = hidden.federation.network.host.getConnections()
-        const hops = connections.flatMap(({ streams }) => streams).filter((each) => /hop$/.test(each.protocol))
+        const hops = connections
+          .flatMap(({ streams }) => streams)
+          .filter((each) => /hop$/.test(each.protocol))
         return hops.length === connections.filter((each) => /circuit/.test(each.remoteAddr)).length
       })
     }

@@ -7,7 +7,15 @@ import { formatUid, parseUid } from 'pass-tech'
 import { failureOf, until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
-import { BRISK, copyHolders, hostPortOf, knows, startHiddenNode, startNetwork, startNode } from '../helpers/nodes.js'
+import {
+  BRISK,
+  copyHolders,
+  hostPortOf,
+  knows,
+  startHiddenNode,
+  startNetwork,
+  startNode,
+} from '../helpers/nodes.js'
 import { cli, run, startDaemon, withoutNativeLock } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { install, RELEASES } from '../helpers/releases.js'

@@ -25,7 +25,8 @@ describe('an expiry', () => {
     for (const [text, after] of Object.entries(seconds))
       assert.equal(parseExpiry(text, NOW), NOW / 1000 + after)
     assert.equal(parseExpiry(new Date(NOW + 5000), NOW), NOW / 1000 + 5)
-    for (const never of ['never', 'Never', ' FOREVER ', null, undefined]) assert.equal(parseExpiry(never, NOW), null)
+    for (const never of ['never', 'Never', ' FOREVER ', null, undefined])
+      assert.equal(parseExpiry(never, NOW), null)
   })
 
   it('is refused when it is past, ambiguous or no date at all', () => {

@@ -52,6 +52,7 @@ describe('a uid', () => {
       UID.replace('v', '1'),
       UID.replace(/y$/, 'z'),
       `${UID}/other`,
+      `a${'.'.repeat(2700)}x${']'.repeat(1350)}`,
       new Uint8Array(15),
       42,
       null,

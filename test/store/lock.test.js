@@ -11,9 +11,16 @@ const OPEN = `
 `
 
 describe("the data folder's lock, where fs-native-extensions has no build", () => {
-  const opener = (data, kind, ...stay) => [[process.execPath, '--input-type=module', '-e', OPEN, data, ...stay], kind === 'without' ? withoutNativeLock() : {}]
+  const opener = (data, kind, ...stay) => [
+    [process.execPath, '--input-type=module', '-e', OPEN, data, ...stay],
+    kind === 'without' ? withoutNativeLock() : {},
+  ]
 
-  for (const [holder, other] of [['without', 'without'], ['without', 'with'], ['with', 'without']]) {
+  for (const [holder, other] of [
+    ['without', 'without'],
+    ['without', 'with'],
+    ['with', 'without'],
+  ]) {
     it(`is held by a process ${holder} it against one ${other} it, and ends with a crash`, async () => {
       const data = temporaryFolder()
       const holding = start(...opener(data, holder, 'stay'))
@@ -26,7 +33,11 @@ describe("the data folder's lock, where fs-native-extensions has no build", () =
 
   it('lets commands take turns, and a daemon run', async () => {
     const [data, options] = [temporaryFolder(), withoutNativeLock()]
-    await Promise.all(['a', 'b', 'c'].map((input) => run([process.execPath, CLI, 'add', '--data', data], { ...options, input })))
+    await Promise.all(
+      ['a', 'b', 'c'].map((input) =>
+        run([process.execPath, CLI, 'add', '--data', data], { ...options, input }),
+      ),
+    )
     const daemon = await startDaemon([], { ...options, data })
     assert.equal((await daemon.json(['list'])).length, 3)
     assert.equal((await daemon.stop()).status, 0)

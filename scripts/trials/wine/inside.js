@@ -20,7 +20,8 @@ const data = mkdtempSync(join(tmpdir(), 'pass-tech-'))
 mkdirSync(join(data, 'run'))
 const CLI = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url))
 const saved = join(data, 'saved.txt')
-const command = async (...args) => (await once(spawn(process.execPath, [CLI, ...args], { stdio: 'ignore' }), 'exit'))[0]
+const command = async (...args) =>
+  (await once(spawn(process.execPath, [CLI, ...args], { stdio: 'ignore' }), 'exit'))[0]
 
 const lock = join(data, 'run/lock')
 const release = await tryLock(lock)
@@ -44,7 +45,9 @@ assert.equal(await command('ref', 'a'.repeat(26), '-o', saved, '--data', data), 
 assert.equal(readFileSync(saved, 'utf8'), 'by the pipe')
 const secretsFile = join(data, 'run/control.json')
 const secrets = JSON.parse(readFileSync(secretsFile, 'utf8'))
-const stranger = connect(secrets.path).on('error', () => undefined).resume()
+const stranger = connect(secrets.path)
+  .on('error', () => undefined)
+  .resume()
 stranger.write(`${JSON.stringify({ operation: 'stop', args: {}, more: 'than a secret is long' })}\n`)
 await new Promise((resolve) => stranger.on('close', resolve))
 assert.deepEqual([stranger.bytesRead, requests.map(({ operation }) => operation)], [0, ['ref']])
@@ -52,7 +55,12 @@ writeFileSync(secretsFile, JSON.stringify({ ...secrets, daemon: secrets.command 
 await assert.rejects(endpoint.connect(data), { code: 'ECONNREFUSED' })
 console.log("A command reaches the named pipe, and each end refuses one that lacks the folder's secret.")
 
-const { uid, record } = createSnippet(new Uint8Array(16), { created: 1, expires: null, name: null, text: 'é\r\n' })
+const { uid, record } = createSnippet(new Uint8Array(16), {
+  created: 1,
+  expires: null,
+  name: null,
+  text: 'é\r\n',
+})
 const gateway = createWebServer((_, response) => response.end(record)).listen(0, '127.0.0.1')
 await once(gateway, 'listening')
 const link = `http://127.0.0.1:${gateway.address().port}/${formatUid(uid)}`

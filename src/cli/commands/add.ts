@@ -77,8 +77,12 @@ async function read(file: string, isOneOfSeveral: boolean, { encoding }: AddOpti
   const decoding = { encoding, declareWith: '--encoding', mayBeEmpty: file !== '-' && isOneOfSeveral }
   const input = await readInput(file, decoding, adviceFor(file))
   if (input.text === '')
-    throw new PassTechError('INVALID_TEXT', `${printable(file)}: It is empty. Nothing was published. Leave it out, and add the others again.`)
-  if (input.encoding !== 'utf-8') note(`Converted ${labelOf(file)} from ${input.encoding.toUpperCase()} to UTF-8.`)
+    throw new PassTechError(
+      'INVALID_TEXT',
+      `${printable(file)}: It is empty. Nothing was published. Leave it out, and add the others again.`,
+    )
+  if (input.encoding !== 'utf-8')
+    note(`Converted ${labelOf(file)} from ${input.encoding.toUpperCase()} to UTF-8.`)
   return input.text
 }
 

@@ -38,7 +38,11 @@ export async function daemon(options: Options): Promise<void> {
 export async function stop(options: Options): Promise<void> {
   const { stopDaemon } = await import('../../daemon/session.js')
   const stopped = await stopDaemon(options)
-  report(options, { stopped }, stopped ? 'The daemon has stopped.' : 'No daemon is running on this data folder.')
+  report(
+    options,
+    { stopped },
+    stopped ? 'The daemon has stopped.' : 'No daemon is running on this data folder.',
+  )
 }
 
 const JOIN_FROM = {

@@ -18,7 +18,15 @@ export function list(options: Options & { limit?: number }): Promise<void> {
     firstLine: string,
   ): void =>
     print(
-      [uid.padEnd(26), created.padEnd(20), size.padStart(10), copies.padStart(6), expires.padEnd(20), name.padEnd(20), firstLine]
+      [
+        uid.padEnd(26),
+        created.padEnd(20),
+        size.padStart(10),
+        copies.padStart(6),
+        expires.padEnd(20),
+        name.padEnd(20),
+        firstLine,
+      ]
         .join('  ')
         .trimEnd(),
     )
@@ -33,7 +41,15 @@ export function list(options: Options & { limit?: number }): Promise<void> {
         if (json) process.stdout.write(`${listed === 0 ? '[' : ','}${toJson(snippet)}`)
         else {
           if (listed === 0) row('UID', 'CREATED', 'SIZE', 'COPIES', 'EXPIRES', 'NAME', 'FIRST LINE')
-          row(uid, created, formatSize(bytes), String(copies), expires ?? 'never', printable(name ?? ''), firstLine ?? '')
+          row(
+            uid,
+            created,
+            formatSize(bytes),
+            String(copies),
+            expires ?? 'never',
+            printable(name ?? ''),
+            firstLine ?? '',
+          )
         }
         listed++
       }

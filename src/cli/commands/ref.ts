@@ -44,7 +44,9 @@ function deliver(snippet: SnippetJson, { json, output = '-', raw }: RefOptions):
   const shown = process.stdout.isTTY && !raw ? forTerminal(text) : text
   process.stdout.write(shown)
   if (!shown.startsWith(text))
-    note(`${text.endsWith('\n') ? '' : '\n'}Controls other than colours were left out or spelt out. --raw prints the exact bytes.`)
+    note(
+      `${text.endsWith('\n') ? '' : '\n'}Controls other than colours were left out or spelt out. --raw prints the exact bytes.`,
+    )
 }
 
 function save(file: string, content: string): void {

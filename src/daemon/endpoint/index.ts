@@ -8,4 +8,6 @@ export interface Endpoint {
   connect(data: string): Promise<Socket>
 }
 
-export const endpoint: Endpoint = await (process.platform === 'win32' ? import('./pipe.js') : import('./unix.js'))
+export const endpoint: Endpoint = await (process.platform === 'win32'
+  ? import('./pipe.js')
+  : import('./unix.js'))

@@ -27,8 +27,16 @@ function hears(socket: Socket, secret: string): Promise<boolean> {
   })
 }
 
-export async function listen(server: Server, data: string, onOwner: (socket: Socket) => void): Promise<() => void> {
-  const secrets: Secrets = { path: `\\\\.\\pipe\\pass-tech-${randomUUID()}`, command: randomUUID(), daemon: randomUUID() }
+export async function listen(
+  server: Server,
+  data: string,
+  onOwner: (socket: Socket) => void,
+): Promise<() => void> {
+  const secrets: Secrets = {
+    path: `\\\\.\\pipe\\pass-tech-${randomUUID()}`,
+    command: randomUUID(),
+    daemon: randomUUID(),
+  }
   const strangers = new Set<Socket>()
   async function admit(socket: Socket): Promise<void> {
     strangers.add(socket)

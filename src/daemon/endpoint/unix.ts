@@ -24,7 +24,11 @@ async function withSocketPath<T>(data: string, use: (path: string) => Promise<T>
   }
 }
 
-export async function listen(server: Server, data: string, onOwner: (socket: Socket) => void): Promise<() => void> {
+export async function listen(
+  server: Server,
+  data: string,
+  onOwner: (socket: Socket) => void,
+): Promise<() => void> {
   const remove = (): void => rmSync(socketFile(data), { force: true })
   remove()
   server.on('connection', onOwner)

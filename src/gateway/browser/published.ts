@@ -32,9 +32,17 @@ export function showOutcome(uid: string): void {
   const outcome = takeOutcome()
   if (outcome?.uid !== uid) return
   const { token, copies, problem } = outcome
-  const texts = { '#token': token, '#copies': `${copies} other${copies === 1 ? '' : 's'}`, '#problem': problem?.message }
+  const texts = {
+    '#token': token,
+    '#copies': `${copies} other${copies === 1 ? '' : 's'}`,
+    '#problem': problem?.message,
+  }
   for (const [selector, text] of Object.entries(texts)) find(selector)?.replaceChildren(text ?? '')
-  for (const selector of ['#published', copies > 0 ? '#copied' : '#uncopied', ...(problem ? ['#problem'] : [])])
+  for (const selector of [
+    '#published',
+    copies > 0 ? '#copied' : '#uncopied',
+    ...(problem ? ['#problem'] : []),
+  ])
     find(selector)?.removeAttribute('hidden')
   find('#published')?.focus()
 }

@@ -28,7 +28,8 @@ function exactText(): Promise<string> {
 }
 
 /** What makes a link open this same view: the extension, the language and the lines. */
-const linkEnding = (): string => (/\.\w+$/.exec(location.pathname)?.[0] ?? '') + location.search + location.hash
+const linkEnding = (): string =>
+  (/\.\w+$/.exec(location.pathname)?.[0] ?? '') + location.search + location.hash
 
 function onClick(selector: string, task: () => Promise<void>): void {
   find(selector)?.addEventListener('click', () => attempt(task))
@@ -74,10 +75,15 @@ showOutcome(uid)
 const text = find('#text')
 if (text?.matches('.text')) setUpLines(text)
 // A link to a heading, as GitHub writes it, lacks the prefix that the heading's id has here.
-const showHeading = (): void => document.getElementById(`user-content-${decodeURIComponent(location.hash.slice(1))}`)?.scrollIntoView()
+const showHeading = (): void =>
+  document.getElementById(`user-content-${decodeURIComponent(location.hash.slice(1))}`)?.scrollIntoView()
 addEventListener('hashchange', showHeading)
 document.addEventListener('keydown', (event) => {
-  const isSelectAll = (event.ctrlKey || event.metaKey) && !event.shiftKey && !event.altKey && (event.key.toLowerCase() === 'a' || (!/^[a-z]$/i.test(event.key) && event.code === 'KeyA'))
+  const isSelectAll =
+    (event.ctrlKey || event.metaKey) &&
+    !event.shiftKey &&
+    !event.altKey &&
+    (event.key.toLowerCase() === 'a' || (!/^[a-z]$/i.test(event.key) && event.code === 'KeyA'))
   if (!isSelectAll || !text || document.activeElement?.matches('input:not([type])')) return
   event.preventDefault()
   getSelection()?.selectAllChildren(text)

@@ -12,7 +12,9 @@ const MAX_COMPRESSORS = 32
 const COMPRESSORS = {
   gzip: () => createGzip({ level: 4 }),
   br: () =>
-    createBrotliCompress({ params: { [constants.BROTLI_PARAM_QUALITY]: 3, [constants.BROTLI_PARAM_LGWIN]: 18 } }),
+    createBrotliCompress({
+      params: { [constants.BROTLI_PARAM_QUALITY]: 3, [constants.BROTLI_PARAM_LGWIN]: 18 },
+    }),
 }
 
 let compressors = 0
@@ -22,7 +24,10 @@ export function addVary(reply: FastifyReply, header: string): void {
 }
 
 /** The body to send: compressed, with the headers that say so, if the client takes that. */
-export function compressed<Body extends Readable | Uint8Array | string>(reply: FastifyReply, body: Body): Body | Readable {
+export function compressed<Body extends Readable | Uint8Array | string>(
+  reply: FastifyReply,
+  body: Body,
+): Body | Readable {
   addVary(reply, 'Accept-Encoding')
   const coding = codingFor(reply.request)
   if (!coding || reply.request.method === 'HEAD' || compressors >= MAX_COMPRESSORS) return body

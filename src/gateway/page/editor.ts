@@ -6,7 +6,15 @@ import { html, type Html } from './html.js'
 import type { Page } from './layout.js'
 
 const [HOUR, DAY] = [3600, 86_400]
-const EXPIRIES = new Map<number | null, string>([[null, 'never'], [600, '10m'], [HOUR, '1h'], [DAY, '1d'], [7 * DAY, '7d'], [30 * DAY, '30d'], [365 * DAY, '1y']])
+const EXPIRIES = new Map<number | null, string>([
+  [null, 'never'],
+  [600, '10m'],
+  [HOUR, '1h'],
+  [DAY, '1d'],
+  [7 * DAY, '7d'],
+  [30 * DAY, '30d'],
+  [365 * DAY, '1y'],
+])
 
 /** Only the lifetimes that the gateway allows, with its own among them. */
 function expiries({ usual, longest }: Lifetimes): Html[] {

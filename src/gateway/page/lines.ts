@@ -15,13 +15,26 @@ const PART = 16_384
 
 const LINE_END = /\r\n?|\n/g
 
-/** A line that is drawn again and again, as by a progress bar. */
-// eslint-disable-next-line no-control-regex
-export const PROGRESS_LINE = /\r\x1b\[[012]?K|\x1b\[[012]?K\r(?!\n)|(?:\d ?%|--:--:--)[^\r\n]{0,300}\r[^\r\n]{0,300}(?:\d ?%|--:--:--)/
+const PROGRESS = /\d ?%|--:--:--/
+/** So much of a text is searched for a progress bar. */
+const HEAD = 128 * 1024
+
+/** Whether a line is drawn again and again. A progress bar keeps its words, where a list of percentages does not. */
+export function hasProgressLine(text: string): boolean {
+  const head = text.slice(0, HEAD)
+  // eslint-disable-next-line no-control-regex
+  if (/\r\x1b\[[012]?K|\x1b\[[012]?K\r(?!\n)/.test(head)) return true
+  const wordsOf = (drawn = ''): string | undefined =>
+    PROGRESS.test(drawn) ? (drawn.match(/\p{L}{3,}/gu)?.join() ?? '') : undefined
+  return head.split('\n').some((line) => {
+    const words = line.includes('\r') ? line.split('\r').map(wordsOf) : []
+    return words.some((each, index) => each !== undefined && each === words[index + 1])
+  })
+}
 
 /** To a terminal CR is no line end. It is taken for one in a text that has no other, unless that redraws a line. */
 export function withTerminalLineEnds(text: string): string {
-  return text.includes('\n') || PROGRESS_LINE.test(text) ? text : text.replaceAll('\r', '\n')
+  return text.includes('\n') || hasProgressLine(text) ? text : text.replaceAll('\r', '\n')
 }
 
 /** Terminal output that is too large to be played: each line as it was last drawn, with no colours. */
@@ -54,7 +67,10 @@ const RIGHT_TO_LEFT = /[\u05d0-\u05f2\u0620-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/
 
 /** These can make code read otherwise than it runs. */
 export function showDirectionControls(text: string): string {
-  return text.replace(DIRECTION_CONTROL, (mark) => `⟨U+${mark.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}⟩`)
+  return text.replace(
+    DIRECTION_CONTROL,
+    (mark) => `⟨U+${mark.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}⟩`,
+  )
 }
 
 /** Control characters are shown as their pictures, since a browser would hide them. */
@@ -67,7 +83,9 @@ export function showControls(markup: string): string {
 /** Outside code, direction controls are left to do their work in the lines that have right-to-left letters. */
 function visible(markup: string, isCode: boolean): string {
   if (markup.search(DIRECTION_CONTROL) === -1) return showControls(markup)
-  const lines = markup.split('\n').map((line) => (!isCode && RIGHT_TO_LEFT.test(line) ? line : showDirectionControls(line)))
+  const lines = markup
+    .split('\n')
+    .map((line) => (!isCode && RIGHT_TO_LEFT.test(line) ? line : showDirectionControls(line)))
   return showControls(lines.join('\n'))
 }
 
@@ -104,7 +122,10 @@ function* inBlocks(
   if (block.length > 0) yield close()
 }
 
-export function plainLines(text: string, { isTerminal, isCode }: Record<'isTerminal' | 'isCode', boolean>): Generator<Html> {
+export function plainLines(
+  text: string,
+  { isTerminal, isCode }: Record<'isTerminal' | 'isCode', boolean>,
+): Generator<Html> {
   return inBlocks(isTerminal ? settledLines(text) : linesOf(text), isCode, (lines, first) => {
     if (first > NUMBERED_LINES && lines.every(({ length }) => length <= PART))
       return escapeHtml(`${lines.join('\n')}\n`)

@@ -50,7 +50,10 @@ ${advice && html`<p>${advice}</p>`}
 }
 
 export function previewPage({ markup, remark }: View): Page {
-  const rendered = markup === undefined ? html`<p>${remark === 'busy' ? 'The node is busy. Try again.' : 'This text would take too long to lay out.'}</p>` : new Html(markup)
+  const rendered =
+    markup === undefined
+      ? html`<p>${remark === 'busy' ? 'The node is busy. Try again.' : 'This text would take too long to lay out.'}</p>`
+      : new Html(markup)
   const content = html`<h1>Preview</h1><p>Nothing is published yet.</p><article class="card prose">${rendered}</article>`
   return { title: 'Preview', kind: 'notice', content: [content] }
 }

@@ -55,7 +55,9 @@ function sourceSwitch(current: string): Html | undefined {
   const [name, view, source] = SWITCHES.find(([, ...queries]) => queries.includes(current)) ?? []
   const link = (label: string, query = ''): Html =>
     html`<a class="button" href="?lang=${query}" ${query === current && html`aria-current="true"`}>${label}</a>`
-  return name === undefined ? undefined : html`<nav class="switch" aria-label="View">${link(name, view)}${link('Source', source)}</nav>`
+  return name === undefined
+    ? undefined
+    : html`<nav class="switch" aria-label="View">${link(name, view)}${link('Source', source)}</nav>`
 }
 
 interface Toolbar {

@@ -15,7 +15,8 @@ import { toolbar } from './toolbar.js'
 const REMARKS: Record<NonNullable<View['remark']>, string> = {
   'too large': 'This text is shown plain, because colouring or laying it out would take too long.',
   busy: 'This text is shown plain, because the node is busy. Reload the page to try again.',
-  'no table': 'This text is shown plain, because it is no table: it is blank, or a quote in it is never closed.',
+  'no table':
+    'This text is shown plain, because it is no table: it is blank, or a quote in it is never closed.',
   'no JSON': 'This text is not formatted, because it is not valid JSON.',
 }
 
@@ -84,7 +85,9 @@ function* sheet({ snippet, view, showSource }: Viewing): Generator<Html> {
   const region = html`id="text" role="region" aria-label="The text" tabindex="0"`
   if (!hasLines) {
     const body = new Html(showControls(markup))
-    yield isTable ? html`<div class="table" ${region}>${body}</div>` : html`<article id="text" class="prose">${body}</article>`
+    yield isTable
+      ? html`<div class="table" ${region}>${body}</div>`
+      : html`<article id="text" class="prose">${body}</article>`
   } else {
     yield html`<div class="text${isCode && ' code'}${language === 'diff' && ' diff'}" ${region} translate="no">`
     yield* markup === undefined
@@ -97,7 +100,13 @@ function* sheet({ snippet, view, showSource }: Viewing): Generator<Html> {
 
 /** Open Graph, from which chats make a card of a link. */
 function preview({ snippet, sharing }: Viewing, title: string): Html {
-  const tags = { type: 'article', site_name: 'pass-tech', title, description: excerptOf(snippet.text, 5, 300), url: sharing.url }
+  const tags = {
+    type: 'article',
+    site_name: 'pass-tech',
+    title,
+    description: excerptOf(snippet.text, 5, 300),
+    url: sharing.url,
+  }
   return html`${Object.entries(tags).map(([name, value]) => html`<meta property="og:${name}" content="${value}">\n`)}<meta name="twitter:card" content="summary">`
 }
 

@@ -1,14 +1,23 @@
 import { escapeHtml } from '../page/html.js'
 
-const FILE_HEADER = /^(diff |index |Index: |={3,}$|(new|deleted|old) (file )?mode |(rename|copy) (from|to) |similarity )/
+const FILE_HEADER =
+  /^(diff |index |Index: |={3,}$|(new|deleted|old) (file )?mode |(rename|copy) (from|to) |similarity )/
 const HUNK_HEADER = /^(@@+ |\*{15}|\*{3} \d.* \*{4}$|--- \d.* -{4}$|\d+(,\d+)?[acd]\d+(,\d+)?$)/
-const KINDS: Record<string, string> = { '+': 'addition', '>': 'addition', '-': 'deletion', '<': 'deletion', '!': 'change' }
+const KINDS: Record<string, string> = {
+  '+': 'addition',
+  '>': 'addition',
+  '-': 'deletion',
+  '<': 'deletion',
+  '!': 'change',
+}
 
 /** highlight.js would take a deleted SQL comment for a file's header, and a list in a commit message for deletions. */
 export function renderDiff(text: string): string {
   const lines = text.split('\n')
   const isPair = (index: number): boolean =>
-    /^(--- .*\n\+\+\+ |\*\*\* (?!\d.*\*$).*\n--- )/.test(lines.slice(Math.max(0, index), index + 2).join('\n'))
+    /^(--- .*\n\+\+\+ |\*\*\* (?!\d.*\*$).*\n--- )/.test(
+      lines.slice(Math.max(0, index), index + 2).join('\n'),
+    )
   let isInHunk = !lines.some((line) => HUNK_HEADER.test(line))
   const hasHunks = !isInHunk
   const kindOf = (line: string, index: number): string | undefined => {

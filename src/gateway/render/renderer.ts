@@ -8,7 +8,7 @@ import { hasEscapes } from '../../common/escapes.js'
 import type { Logger } from '../../common/log.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
-import { PROGRESS_LINE } from '../page/lines.js'
+import { hasProgressLine } from '../page/lines.js'
 
 export interface Job {
   text: string
@@ -33,6 +33,7 @@ type Renderable = Pick<Snippet, 'uid' | 'name' | 'text'>
 
 const MAX_CHARACTERS = 512 * 1024
 const MAX_MS = 1500
+const LOADING_MS = 15_000
 const MAX_WAITING = 8
 const IDLE_MS = 60_000
 const CACHE_CHARACTERS = 4 * 1024 * 1024
@@ -47,10 +48,17 @@ function hintsFor({ name, text }: Renderable, chosen?: string, extension?: strin
   ]
   const named = byName.flatMap((hint) => hint?.replace(MARKDOWN, 'rendered') ?? [])
   const isLog = named.every((hint) => /^(txt|log|out)$/.test(hint))
-  const isTerminal = hasEscapes(text) || (isLog && PROGRESS_LINE.test(text))
+  const isTerminal = hasEscapes(text) || (isLog && hasProgressLine(text))
   return [...(chosen ? [chosen] : []), ...(isTerminal ? ['ansi'] : []), ...named].map((hint) =>
     hint.replace(/^(txt|log|plaintext)$/, 'text'),
   )
+}
+
+type Message = View | 'loading' | 'ready'
+
+async function nextMessage(worker: Worker, ms: number): Promise<Message> {
+  const [message] = (await once(worker, 'message', { signal: AbortSignal.timeout(ms) })) as [Message]
+  return message
 }
 
 export class Renderer {
@@ -78,7 +86,10 @@ export class Renderer {
     const hints = hintsFor(snippet, chosen, extension)
     const [first] = hints
     if (first === 'text') return { language: 'text' }
-    const plain: View = { language: first === 'ansi' ? 'ansi' : 'text', remark: first === undefined ? undefined : 'too large' }
+    const plain: View = {
+      language: first === 'ansi' ? 'ansi' : 'text',
+      remark: first === undefined ? undefined : 'too large',
+    }
     if (text.length > MAX_CHARACTERS) return plain
 
     const key = JSON.stringify([formatUid(snippet.uid), chosen, hints])
@@ -87,7 +98,8 @@ export class Renderer {
     if (this.#waiting >= MAX_WAITING) return { ...plain, remark: plain.remark && 'busy' }
     this.#waiting++
     return this.#turns(
-      async () => this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints, chosen })) ?? plain),
+      async () =>
+        this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints, chosen })) ?? plain),
     ).finally(() => this.#waiting--)
   }
 
@@ -105,10 +117,12 @@ export class Renderer {
         this.#worker = new Worker(new URL('./worker.js', import.meta.url), {
           resourceLimits: { maxOldGenerationSizeMb: 192 },
         }).on('error', ignore)
-        await once(this.#worker, 'message', { signal: AbortSignal.timeout(10 * MAX_MS) })
+        await nextMessage(this.#worker, LOADING_MS)
       }
       this.#worker.postMessage(job)
-      const [view] = (await once(this.#worker, 'message', { signal: AbortSignal.timeout(MAX_MS) })) as [View]
+      let view: Message = 'ready'
+      while (typeof view === 'string')
+        view = await nextMessage(this.#worker, view === 'loading' ? LOADING_MS : MAX_MS)
       this.#idle = setTimeout(() => void this.stop(), IDLE_MS).unref()
       return view
     } catch (error) {

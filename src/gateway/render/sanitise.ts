@@ -7,7 +7,9 @@ const ID_PREFIX = 'user-content-'
 
 const BLOCKS = 'h1 h2 h3 h4 h5 h6 p ul ol dl blockquote details div figcaption'.split(' ')
 const OTHERS =
-  'a abbr b bdi br caption cite code dd del dfn dt em figure hr i input ins kbd li mark pre q rp rt ruby s samp section small span strong sub summary sup table tbody td tfoot th thead tr var wbr'.split(' ')
+  'a abbr b bdi br caption cite code dd del dfn dt em figure hr i input ins kbd li mark pre q rp rt ruby s samp section small span strong sub summary sup table tbody td tfoot th thead tr var wbr'.split(
+    ' ',
+  )
 const CLASSES = [/^(hljs|alert|footnote)[\w-]*$/, 'anchor', 'image', 'task', 'left', 'center', 'right']
 
 function withOwnAttributes(tagName: string, given: Attributes): Attributes {
@@ -17,7 +19,8 @@ function withOwnAttributes(tagName: string, given: Attributes): Attributes {
     ...(id && { id: ID_PREFIX + id }),
     ...(align && { class: align.toLowerCase() }),
     ...(BLOCKS.includes(tagName) && !given.dir && { dir: 'auto' }),
-    ...(href !== undefined && (href.startsWith('#') ? { href: `#${ID_PREFIX}${href.slice(1)}` } : { rel: REL })),
+    ...(href !== undefined &&
+      (href.startsWith('#') ? { href: `#${ID_PREFIX}${href.slice(1)}` } : { rel: REL })),
     // What scrolls sideways must be reachable by keyboard.
     ...((tagName === 'pre' || tagName === 'table') && { tabindex: '0' }),
   }
@@ -34,7 +37,8 @@ export function sanitise(markup: string): string {
   const box = (_: string, { type, checked }: Attributes): Tag => {
     // sanitize-html would give the name of a tag that is dropped to a later closing tag, so this one is kept empty.
     if (type !== 'checkbox') return { tagName: 'span', attribs: {} }
-    const state: Attributes = checked === undefined ? { 'aria-label': 'To do' } : { 'aria-label': 'Done', checked: '' }
+    const state: Attributes =
+      checked === undefined ? { 'aria-label': 'To do' } : { 'aria-label': 'Done', checked: '' }
     return { tagName: 'input', attribs: { type, disabled: '', ...state } }
   }
   return sanitizeHtml(markup, {

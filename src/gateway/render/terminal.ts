@@ -8,6 +8,10 @@ import { NUMBERED_LINES, withTerminalLineEnds } from '../page/lines.js'
 const MAX_COLUMNS = 400
 const ROWS = 50
 
+/** In a log that was cut, a window title may lack its end. A terminal would swallow all that follows. */
+// eslint-disable-next-line no-control-regex
+const ENDLESS_STRING = /\x1b[\]PX^_](?![^\x07\x1b\n]*[\x07\x1b])/g
+
 /** Indexed by which of red, green and blue are strong, as the terminal's first colours are. */
 const HUES = [undefined, 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan']
 
@@ -30,8 +34,16 @@ function classesOf(cell: IBufferCell): string {
   if (cell.isAttributeDefault()) return ''
   const colour = colourOf(cell.getFgColor(), cell.isFgRGB())
   const background = colourOf(cell.getBgColor(), cell.isBgRGB())
-  const colours = cell.isInverse() ? [background, `on-${colour ?? 'grey'}`] : [colour, background && `on-${background}`]
-  const styles = [cell.isBold() && 'bold', cell.isDim() && 'dim', cell.isItalic() && 'italic', cell.isUnderline() && 'underline', cell.isStrikethrough() && 'strikethrough']
+  const colours = cell.isInverse()
+    ? [background, `on-${colour ?? 'grey'}`]
+    : [colour, background && `on-${background}`]
+  const styles = [
+    cell.isBold() && 'bold',
+    cell.isDim() && 'dim',
+    cell.isItalic() && 'italic',
+    cell.isUnderline() && 'underline',
+    cell.isStrikethrough() && 'strikethrough',
+  ]
   return [...colours, ...styles].flatMap((name) => (name ? `ansi-${name}` : [])).join(' ')
 }
 
@@ -54,22 +66,31 @@ function linesOf(buffer: IBuffer): string[] {
       }
     }
   }
-  return lines.slice(0, lines.findLastIndex((runs) => runs.length > 0) + 1).map((runs) =>
-    runs.map(({ classes, text }) => (classes ? `<span class="${classes}">${escapeHtml(text)}</span>` : escapeHtml(text))).join(''),
-  )
+  return lines
+    .slice(0, lines.findLastIndex((runs) => runs.length > 0) + 1)
+    .map((runs) =>
+      runs
+        .map(({ classes, text }) =>
+          classes ? `<span class="${classes}">${escapeHtml(text)}</span>` : escapeHtml(text),
+        )
+        .join(''),
+    )
 }
 
 /** A pager shows overstrikes as bold and underlined, where a terminal would show nothing of them. */
 function withOverstrikesAsStyles(text: string): string {
-  return text.replace(new RegExp(`(?:${OVERSTRIKE.source})+\\2`, 'gu'), (whole, under: string, over: string) => {
-    if (under !== over && under !== '_') return whole
-    return under === over ? `\x1b[1m${over}\x1b[22m` : `\x1b[4m${over}\x1b[24m`
-  })
+  return text.replace(
+    new RegExp(`(?:${OVERSTRIKE.source})+\\2`, 'gu'),
+    (whole, under: string, over: string) => {
+      if (under !== over && under !== '_') return whole
+      return under === over ? `\x1b[1m${over}\x1b[22m` : `\x1b[4m${over}\x1b[24m`
+    },
+  )
 }
 
 /** Undefined if the output is too long. */
 export async function renderTerminal(given: string): Promise<string | undefined> {
-  const text = withOverstrikesAsStyles(withTerminalLineEnds(given))
+  const text = withOverstrikesAsStyles(withTerminalLineEnds(given)).replace(ENDLESS_STRING, '')
   const longest = text.split(/[\r\n]/).reduce((most, line) => Math.max(most, line.length), 0)
   const terminal = new xterm.Terminal({
     cols: Math.min(MAX_COLUMNS, Math.max(200, 2 * longest)),

@@ -2,13 +2,15 @@
 import { parentPort } from 'node:worker_threads'
 import hljs from 'highlight.js'
 import { hasLongLine, NUMBERED_LINES } from '../page/lines.js'
-import { detectLanguage, prepareDetection } from './detect.js'
 import { renderDiff } from './diff.js'
 import { formatJson, isJson } from './json.js'
 import { renderMarkdown } from './markdown.js'
 import type { Job, View } from './renderer.js'
 import { renderTable } from './table.js'
 import { renderTerminal } from './terminal.js'
+
+/** Each line of the page opens again all the spans that are open at its start. */
+const MAX_DEPTH = 24
 
 const fitsInLines = (text: string): boolean =>
   !hasLongLine(text) && text.split('\n', NUMBERED_LINES + 1).length <= NUMBERED_LINES
@@ -18,7 +20,24 @@ const viewOf = (language: string, markup: string | undefined): View =>
 
 function highlight(text: string, language: string): string | undefined {
   if (!fitsInLines(text)) return undefined
-  return language === 'diff' ? renderDiff(text) : hljs.highlight(text, { language, ignoreIllegals: true }).value
+  const markup =
+    language === 'diff' ? renderDiff(text) : hljs.highlight(text, { language, ignoreIllegals: true }).value
+  let depth = 0
+  for (const [tag] of markup.matchAll(/<\/?/g))
+    if ((depth += tag === '<' ? 1 : -1) > MAX_DEPTH) return undefined
+  return markup
+}
+
+let detector: typeof import('./detect.js') | undefined
+
+/** The model takes longer to load than a text may take, so the renderer is told to wait for it. */
+async function detectLanguage(text: string): Promise<string | undefined> {
+  if (!detector) {
+    parentPort?.postMessage('loading')
+    detector = await import('./detect.js')
+    parentPort?.postMessage('ready')
+  }
+  return detector.detectLanguage(text.replace(/^\ufeff/, ''))
 }
 
 /** Undefined if the hint names no language. */
@@ -35,7 +54,8 @@ function render(text: string, hint: string, isChosen: boolean): View | undefined
   // JSON that has its own layout keeps it, and so its line numbers.
   const isMinified = language === 'json' && !isChosen && !text.trim().includes('\n')
   if (hint !== 'formatted' && !isMinified) return viewOf(language, highlight(text, language))
-  if (!isJson(text)) return { ...viewOf(language, highlight(text, language)), ...(isChosen && { remark: 'no JSON' }) }
+  if (!isJson(text))
+    return { ...viewOf(language, highlight(text, language)), ...(isChosen && { remark: 'no JSON' }) }
   const formatted = formatJson(text)
   return { ...viewOf('formatted', highlight(formatted, language)), text: formatted }
 }
@@ -43,13 +63,13 @@ function render(text: string, hint: string, isChosen: boolean): View | undefined
 async function run({ text: given, hints, chosen }: Job): Promise<View> {
   const text = given.replace(/\r\n?/g, '\n')
   for (const hint of hints) {
-    const view = hint === 'ansi' ? viewOf(hint, await renderTerminal(given)) : render(text, hint, hint === chosen)
+    const view =
+      hint === 'ansi' ? viewOf(hint, await renderTerminal(given)) : render(text, hint, hint === chosen)
     if (view) return view
   }
-  return render(text, (await detectLanguage(text.replace(/^\ufeff/, ''))) ?? 'text', false) ?? { language: 'text' }
+  return render(text, (await detectLanguage(text)) ?? 'text', false) ?? { language: 'text' }
 }
 
-await prepareDetection()
 // A failure ends the thread, which the renderer takes as it does a timeout.
 parentPort?.on('message', (job: Job) => void run(job).then((view) => parentPort?.postMessage(view)))
 parentPort?.postMessage('ready')

@@ -16,7 +16,9 @@ const FAILURES = [400, 404, 410, 416, 429, 451, 504]
 const PLAIN = { 'text/plain': z.string() }
 const PLAIN_OR_PAGE = { ...PLAIN, 'text/html': z.string() }
 const VARY = 'Accept, User-Agent'
-const DOWNLOAD = z.object({ download: z.string().optional().describe('If given, a browser saves the text as a file') })
+const DOWNLOAD = z.object({
+  download: z.string().optional().describe('If given, a browser saves the text as a file'),
+})
 
 const isForPage = ({ request }: Exchange<unknown>): boolean => wantsPage(request) || wantsLinkPreview(request)
 
@@ -24,7 +26,10 @@ function usage({ readOnly, writeToken }: Site, link: string): string {
   const read = `Read       curl ${link}/UID\n`
   const publish = `Publish    curl --data-binary @FILE '${link}/?name=NAME&expires=7d'\n           COMMAND | curl --data-binary @- ${link}\n`
   const withdraw = `Withdraw   curl -X DELETE -H 'Authorization: Bearer TOKEN' ${link}/UID\n           Publishing gives the token in the Withdraw-Token header: add -i to see it.\n`
-  const token = writeToken === null ? '' : "           This gateway needs its write token: add -H 'Authorization: Bearer SECRET'.\n"
+  const token =
+    writeToken === null
+      ? ''
+      : "           This gateway needs its write token: add -H 'Authorization: Bearer SECRET'.\n"
   return `pass-tech shares public text across a federation of nodes.\n\n${readOnly ? read : publish + token + read + withdraw}API        ${link}/openapi.json\n`
 }
 
@@ -53,8 +58,13 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       path: '/:uid',
       summary: 'The page for a browser, the text for anything else',
       query: z.object({
-        lang: optionalText('How the page shows it: a language, "text", "ansi", "csv", "tsv", "rendered" Markdown or "formatted" JSON'),
-        source: z.string().optional().describe('If given, the page shows the source of a table, a diff or terminal output'),
+        lang: optionalText(
+          'How the page shows it: a language, "text", "ansi", "csv", "tsv", "rendered" Markdown or "formatted" JSON',
+        ),
+        source: z
+          .string()
+          .optional()
+          .describe('If given, the page shows the source of a table, a diff or terminal output'),
       }),
       success: [200, 'The snippet', PLAIN_OR_PAGE],
       failures: FAILURES,
@@ -109,7 +119,8 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       success: [303, "The snippet's page on this gateway"],
       handle({ reply, query: { link = '' } }) {
         const uid = formatUid(parseUid(link))
-        const [, extension = '', lines = ''] = new RegExp(`${uid}(\\.\\w+)?[^#]*(#[\\w-]+$)?`, 'i').exec(unwrap(link)) ?? []
+        const [, extension = '', lines = ''] =
+          new RegExp(`${uid}(\\.\\w+)?[^#]*(#[\\w-]+$)?`, 'i').exec(unwrap(link)) ?? []
         return reply.redirect(uid + extension + lines, 303)
       },
     }),

@@ -32,7 +32,9 @@ export function serviceRoutes(site: Site, others: Route[]): Route[] {
       summary: 'This description',
       success: [200, 'An OpenAPI 3.1 document', { 'application/json': z.looseObject({}) }],
       handle: ({ request, reply }) =>
-        reply.header('access-control-allow-origin', '*').send(describeApi([...others, ...routes], linkOf(site, request))),
+        reply
+          .header('access-control-allow-origin', '*')
+          .send(describeApi([...others, ...routes], linkOf(site, request))),
     }),
     route({
       method: 'GET',

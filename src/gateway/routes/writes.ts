@@ -11,7 +11,16 @@ import { previewPage } from '../page/notices.js'
 import { publishedPage } from '../page/published.js'
 import { sharingFor } from '../page/share.js'
 import type { Renderer } from '../render/renderer.js'
-import { check, linkOf, optionalText, route, TEXT, type Content, type Exchange, type Route } from '../route.js'
+import {
+  check,
+  linkOf,
+  optionalText,
+  route,
+  TEXT,
+  type Content,
+  type Exchange,
+  type Route,
+} from '../route.js'
 import { badBody, decode, type Body, type Upload } from '../upload/body.js'
 import { readForm } from '../upload/form.js'
 import type { Intake } from '../upload/intake.js'
@@ -54,16 +63,27 @@ async function literally(body: Body): Promise<Upload> {
   return { text: await decode(body), fields: { name: fileNameOf(disposition) ?? '' } }
 }
 
-const asForm = ({ request }: Posted) => (body: Body): Promise<Upload> => readForm(body, wantsPage(request))
+const asForm =
+  ({ request }: Posted) =>
+  (body: Body): Promise<Upload> =>
+    readForm(body, wantsPage(request))
 
 export function writeRoutes(site: Site, renderer: Renderer, intake: Intake): Route[] {
   function receive({ request, reply, query }: Posted, read: typeof literally): Promise<Upload> {
     const { raw: stream, socket, ip } = request
     const { headers } = stream
-    if (headers['content-range'] !== undefined) throw badBody('An upload cannot be resumed. Send all of the text.')
+    if (headers['content-range'] !== undefined)
+      throw badBody('An upload cannot be resumed. Send all of the text.')
     const codings = codingsOf(headers)
     const length = Number(headers['content-length'] ?? Infinity)
-    const packed = intake.read({ stream, socket, response: reply.raw, ip, length, isPacked: codings.length > 0 })
+    const packed = intake.read({
+      stream,
+      socket,
+      response: reply.raw,
+      ip,
+      length,
+      isPacked: codings.length > 0,
+    })
     const body = { headers, chunks: unpack(packed, codings), charset: query.charset }
     return (/^multipart\/form-data/i.test(headers['content-type'] ?? '') ? readMultipart : read)(body)
   }
@@ -78,14 +98,24 @@ export function writeRoutes(site: Site, renderer: Renderer, intake: Intake): Rou
     const name = query.name ?? given.name ?? (request.params.name || undefined)
     const expires = expiryFor(query.expires ?? given.expires, site.lifetimes)
     const expiry = parseExpiry(expires)
+    // The query outranks the form, but not to keep a text for longer than the form asks.
+    if (query.expires && (parseExpiry(given.expires) ?? Infinity) < (expiry ?? Infinity))
+      throw new HttpError(400, 'INVALID_OPTION', 'Give "expires" once, in the query or in the form.')
 
-    const { copies, token, problem, ...published } = await site.node.publish(text, { name, expires }, { httpQuota: site.quota })
+    const { copies, token, problem, ...published } = await site.node.publish(
+      text,
+      { name, expires },
+      { httpQuota: site.quota },
+    )
     const uid = formatUid(published.uid)
     void reply.headers({ 'withdraw-token': token, 'cache-control': 'no-store' })
     return { uid, url: `${linkOf(site, request)}/${uid}`, copies, token, problem, expires: expiry }
   }
 
-  async function created({ request, reply }: Exchange<unknown>, { expires, ...added }: Added): Promise<unknown> {
+  async function created(
+    { request, reply }: Exchange<unknown>,
+    { expires, ...added }: Added,
+  ): Promise<unknown> {
     void reply.code(201).header('location', added.url)
     if (wantsJson(request)) return added
     if (!wantsPage(request)) return reply.type(TEXT).send(`${added.url}\n`)

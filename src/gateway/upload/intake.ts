@@ -40,7 +40,11 @@ export const LINGER_MS = 5000
 const MAX_ARRIVING = 1024
 
 const timedOut = (cause: string): HttpError =>
-  new HttpError(408, 'TIMEOUT', `${cause}, so nothing was stored. Save the text in a file first, and send that.`)
+  new HttpError(
+    408,
+    'TIMEOUT',
+    `${cause}, so nothing was stored. Save the text in a file first, and send that.`,
+  )
 
 export class Intake {
   readonly #spools: SpoolSpace
@@ -60,7 +64,11 @@ export class Intake {
     let stage: 'small' | 'spooling' | 'its turn' = isPacked ? 'spooling' : 'small'
     let size = 0
     const takeTurn = async (): Promise<Uint8Array> => {
-      await this.#allowance.take(isPacked ? MAX_TEXT_BYTES : Math.min(MAX_TEXT_BYTES, length), socket, response)
+      await this.#allowance.take(
+        isPacked ? MAX_TEXT_BYTES : Math.min(MAX_TEXT_BYTES, length),
+        socket,
+        response,
+      )
       const gathered = spool.read()
       spool.close()
       return gathered
@@ -85,7 +93,10 @@ export class Intake {
     }
   }
 
-  async *#chunksOf({ stream, socket, ip, endingPause }: Source, maxPause: () => number): AsyncGenerator<Uint8Array> {
+  async *#chunksOf(
+    { stream, socket, ip, endingPause }: Source,
+    maxPause: () => number,
+  ): AsyncGenerator<Uint8Array> {
     const chunks = stream.iterator({ destroyOnReturn: false }) as AsyncIterator<Uint8Array, undefined>
     const arrival: Arrival = { host: hostKeyOf(ip), heardAt: performance.now() }
     const deadline = arrival.heardAt + UPLOAD_MS
@@ -96,7 +107,8 @@ export class Intake {
         const left = deadline - performance.now()
         const pause = ending?.ms ?? maxPause()
         const next = await nextWithin(Math.min(left, pause), chunks, arrival)
-        if (left < pause && (!next || left <= 0)) throw timedOut(`The upload took over ${formatDuration(UPLOAD_MS)}`)
+        if (left < pause && (!next || left <= 0))
+          throw timedOut(`The upload took over ${formatDuration(UPLOAD_MS)}`)
         if (!next && ending) return ending.onPause()
         if (!next) throw timedOut(`The upload paused for over ${formatDuration(pause)}`)
         if (next.done) return

@@ -2,15 +2,7 @@
  * Multipart bodies. busboy, which Fastify's plugin uses too, decodes a text field itself and replaces its bad bytes in
  * silence. Here a file and a field must both reach the one decoder as bytes, with the charset that their part declares.
  */
-import {
-  badBody,
-  decode,
-  MAX_FIELD_BYTES,
-  OPTION_FIELDS,
-  setField,
-  type Body,
-  type Upload,
-} from './body.js'
+import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, setField, type Body, type Upload } from './body.js'
 import { fileNameOf, headerText, parameterOf } from './parameters.js'
 
 const MAX_HEADER_BYTES = 8 * 1024
@@ -74,7 +66,10 @@ export async function readMultipart({ headers, chunks, charset }: Body): Promise
   await scanner.shortText(delimiter, MAX_HEADER_BYTES)
   for (let parts = 0; !(await scanner.isAtEnd()); parts++) {
     if (parts === MAX_PARTS) throw malformed()
-    const lines = (await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)).replace(/\r\n[ \t]/g, ' ')
+    const lines = (await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)).replace(
+      /\r\n[ \t]/g,
+      ' ',
+    )
     const header = (name: string): string => new RegExp(`\\n${name}:([^\\r\\n]*)`, 'i').exec(lines)?.[1] ?? ''
     const field = parameterOf(header('content-disposition'), 'name') ?? ''
     const file = fileNameOf(header('content-disposition'))
@@ -83,7 +78,10 @@ export async function readMultipart({ headers, chunks, charset }: Body): Promise
     }
     if (file === undefined && OPTION_FIELDS.includes(field))
       setField(fields, field, await scanner.shortText(delimiter, MAX_FIELD_BYTES))
-    else if (found) throw badBody('The body has more than one text. Send one file or field at a time, with no other fields than "name" and "expires".')
+    else if (found)
+      throw badBody(
+        'The body has more than one text. Send one file or field at a time, with no other fields than "name" and "expires".',
+      )
     else {
       const part = {
         headers: { 'content-type': header('content-type') },

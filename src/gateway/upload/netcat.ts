@@ -23,7 +23,7 @@ export interface Netcat {
 /** Most netcats do not close their side at the end of their input, so a pause this long ends a text too. */
 const ENDING_PAUSE_MS = 3000
 /** How long the reset from a client that has gone may take to arrive. */
-const PROBE_MS = 250
+const PROBE_MS = { loopback: 100, private: 250, public: 1000 }
 const MAX_CONNECTIONS = 2048
 /** Any website can make its visitor's browser send one of these to this port. */
 const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]\r\n(?:[^\r\n]+\r\n)*?host:/i
@@ -35,9 +35,9 @@ const write = (socket: Socket, text: string): Promise<void> =>
  * A client that was killed has closed its side just as one that has finished. Only a write tells them apart: it draws a
  * reset, on which the next one fails. So the first two letters of the link go ahead.
  */
-async function checkStillThere(socket: Socket): Promise<void> {
+async function checkStillThere(socket: Socket, ip: string): Promise<void> {
   await write(socket, 'h')
-  await pause(PROBE_MS)
+  await pause(PROBE_MS[scopeOfIp(ip)])
   await write(socket, 't')
 }
 
@@ -51,11 +51,21 @@ export async function startNetcat(at: HostPort, site: Site, intake: Intake, limi
       void notes.push(
         `The text ended at a pause of ${formatDuration(ENDING_PAUSE_MS)}, and has nothing that came later. "nc -N" needs no pause.`,
       )
-    const chunks = intake.read({ stream: socket, socket, response: socket, ip, endingPause: { ms: ENDING_PAUSE_MS, onPause } })
+    const chunks = intake.read({
+      stream: socket,
+      socket,
+      response: socket,
+      ip,
+      endingPause: { ms: ENDING_PAUSE_MS, onPause },
+    })
     const { text } = await readText(chunks, { declareWith: 'a byte-order mark, or convert it with iconv' })
     if (HTTP_REQUEST.test(text.slice(0, 4 * 2 ** 20)))
-      throw new HttpError(400, 'BAD_REQUEST', 'This port does not speak HTTP. To publish a request as a text, put a line before it.')
-    await checkStillThere(socket)
+      throw new HttpError(
+        400,
+        'BAD_REQUEST',
+        'This port does not speak HTTP. To publish a request as a text, put a line before it.',
+      )
+    await checkStillThere(socket, ip)
 
     const { uid } = await node.publish(text, { expires: expiryFor(undefined, lifetimes) }, { httpQuota })
     const link = `${site.outsideLink()}/${formatUid(uid)}`

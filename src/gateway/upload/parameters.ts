@@ -39,7 +39,8 @@ function unescapeBytes(text: string, mark: '%' | '='): Buffer {
 function extendedName(parameters: Map<string, string>): string | undefined {
   let value = parameters.get('filename*') ?? ''
   for (let index = 0; !parameters.has('filename*'); index++) {
-    const piece = parameters.get(`filename*${index}*`) ?? parameters.get(`filename*${index}`)?.replaceAll('%', '%25')
+    const piece =
+      parameters.get(`filename*${index}*`) ?? parameters.get(`filename*${index}`)?.replaceAll('%', '%25')
     if (piece === undefined) break
     value += piece
   }

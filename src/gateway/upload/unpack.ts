@@ -15,7 +15,11 @@ const DECODERS = new Map<string, (head: Uint8Array) => Transform & Zlib>([
   ['x-gzip', () => createGunzip(CHUNKS)],
   ['br', () => createBrotliDecompress(CHUNKS)],
   // The standard means zlib's format, but .NET and others leave its header out.
-  ['deflate', ([a = 0, b = 0]) => ((a & 0x0f) === 8 && (a * 256 + b) % 31 === 0 ? createInflate : createInflateRaw)(CHUNKS)],
+  [
+    'deflate',
+    ([a = 0, b = 0]) =>
+      ((a & 0x0f) === 8 && (a * 256 + b) % 31 === 0 ? createInflate : createInflateRaw)(CHUNKS),
+  ],
 ])
 
 /** The codings of a body, in the order in which they are undone. */
