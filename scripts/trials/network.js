@@ -90,11 +90,10 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
   assert.equal(fromBehind.copies, 3)
   assert.doesNotMatch(fromBehind.ticket, /192\.168/)
   await read(hidden, await add(nodes[1], 'for behind NAT'))
-  await until(async () => (await status(hidden)).problems.some(({ code }) => code === 'NOT_REACHABLE'))
-  assert.equal((await status(hidden)).snippets.copies, 0)
+  await until(async () => (await status(hidden)).reach.via === 'relay')
   await hidden.stop()
   for (const node of nodes) await read(node, fromBehind)
-  report('A node behind NAT published and read, held no copies, and said that it cannot be dialled.')
+  report('A node behind NAT published and read, and took a place on a relay.')
 
   const isWest = (host) => nodes.findIndex((node) => node.host === host) < size / 2
   conditions.blocks = (from, to) => isWest(from) !== isWest(to)

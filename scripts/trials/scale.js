@@ -137,6 +137,11 @@ await trial(DEFAULTS, async (options) => {
     costs.push((await countAdds(network, options.adds)) / Math.log2(size))
   }
 
+  // The smallest network is left out, since there most nodes know each other.
+  const [base] = costs.slice(-3)
+  assert.ok(costs.at(-1) <= 1.25 * base, "An add's requests grew faster than the logarithm of the size")
+  if (options.snippets === 0) return
+
   const { snippets, shares } = layOut(network.nodes, range(options.snippets), random)
   await Promise.all(
     network.workers.map(async (worker) => {
@@ -152,7 +157,4 @@ await trial(DEFAULTS, async (options) => {
     `${(100 * placed).toFixed(1)}% of a sample are on their nearest nodes again, in ${Math.round(resident)} MB`,
   )
   assert.ok(placed >= 0.99, 'Copies were not made up')
-  // The smallest network is left out, since there most nodes know each other.
-  const [base] = costs.slice(-3)
-  assert.ok(costs.at(-1) <= 1.25 * base, "An add's requests grew faster than the logarithm of the size")
 })

@@ -124,4 +124,13 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   console.log(
     'The server and a daemon in each office hold copies for a public member, and an office reads from one that it cannot dial.',
   )
+
+  // Only the offices hold the text from here on, and only the URL leads to them.
+  await Promise.all([member, alone, server].map((daemon) => daemon.stop('SIGKILL')))
+  await daemonOn(serverHost, [...flags, '--quota', '0'], { http: '127.0.0.1:4748' })
+  const newcomer = await addHostBehindNat(publicV4(7))
+  const reads = async () =>
+    (await commandOn(newcomer, ['ref', ticket.slice(0, 26), '--peer', URL], { env: trusting })).stdout === 'for all'
+  const recovery = await secondsFor(60, () => until(reads, { every: 500, timeout: 90_000 }))
+  console.log(`The server was wiped and started again, and the offices' copies were readable after ${recovery}.`)
 })
