@@ -50,7 +50,7 @@ await trial({}, async () => {
   const buildah = (...args) => output(...BUILDAH, ...args)
   const scratch = buildah('from', 'scratch')
   buildah('copy', scratch, baseFolder(), '/')
-  buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin', scratch)
+  buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin', '--env', 'HOME=/root', scratch)
   buildah('commit', '--quiet', scratch, 'base')
   const cache = ['--volume', `${output('npm', 'config', 'get', 'cache')}:/root/.npm`]
   buildah(

@@ -130,7 +130,10 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   await daemonOn(serverHost, [...flags, '--quota', '0'], { http: '127.0.0.1:4748' })
   const newcomer = await addHostBehindNat(publicV4(7))
   const reads = async () =>
-    (await commandOn(newcomer, ['ref', ticket.slice(0, 26), '--peer', URL], { env: trusting })).stdout === 'for all'
+    (await commandOn(newcomer, ['ref', ticket.slice(0, 26), '--peer', URL], { env: trusting })).stdout ===
+    'for all'
   const recovery = await secondsFor(60, () => until(reads, { every: 500, timeout: 90_000 }))
-  console.log(`The server was wiped and started again, and the offices' copies were readable after ${recovery}.`)
+  console.log(
+    `The server was wiped and started again, and the offices' copies were readable after ${recovery}.`,
+  )
 })

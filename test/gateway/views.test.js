@@ -116,6 +116,7 @@ describe('the view of a text', () => {
       ['a.csv', 'sep=|\nname|count\na, b|2'],
       ['a.csv', 'Stock list,\n\nname,count\n"a, b",2'],
       ['a.csv', 'name, count\n"a, b", 2'],
+      ['a.csv', 'name,count\n"\x1b[31ma, b\x1b[0m",2'],
       ['a.tsv', 'name\tcount\na, b\t2\n'],
     ]
     for (const [name, text] of files) {

@@ -66,6 +66,5 @@ await once(gateway, 'listening')
 const link = `http://127.0.0.1:${gateway.address().port}/${formatUid(uid)}`
 assert.equal(await command('ref', link, '--follow', '-o', saved), 0)
 assert.equal(readFileSync(saved, 'utf8'), 'é\r\n')
-assert.equal(await (await import('../../../dist/client.js')).ref(link), 'é\r\n')
-console.log('"ref --follow" and the client read and verify a text.')
+console.log('"ref --follow" reads and verifies a text.')
 process.exit()

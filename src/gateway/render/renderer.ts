@@ -48,7 +48,8 @@ function hintsFor({ name, text }: Renderable, chosen?: string, extension?: strin
   ]
   const named = byName.flatMap((hint) => hint?.replace(MARKDOWN, 'rendered') ?? [])
   const isLog = named.every((hint) => /^(txt|log|out)$/.test(hint))
-  const isTerminal = hasEscapes(text) || (isLog && hasProgressLine(text))
+  const isTable = /^[ct]sv$/.test(named[0] ?? '')
+  const isTerminal = !isTable && (hasEscapes(text) || (isLog && hasProgressLine(text)))
   return [...(chosen ? [chosen] : []), ...(isTerminal ? ['ansi'] : []), ...named].map((hint) =>
     hint.replace(/^(txt|log|plaintext)$/, 'text'),
   )

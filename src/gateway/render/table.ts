@@ -1,5 +1,6 @@
 /** CSV and TSV, as spreadsheets and databases write them. */
 import { parse, type Options } from 'csv-parse/sync'
+import { stripEscapes } from '../../common/escapes.js'
 import { html, type Html } from '../page/html.js'
 
 const MAX_CELLS = 100_000
@@ -53,7 +54,7 @@ const filledIn = (row: string[]): string[] => row.filter((cell) => cell.trim() !
 
 /** Null if the text is no table, and undefined if it is too large a one. */
 export function renderTable(given: string, isTabbed: boolean): string | null | undefined {
-  const source = given.replace(/^\ufeff/, '')
+  const source = stripEscapes(given).replace(/^\ufeff/, '')
   const text = source.replace(DECLARATION, '')
   const delimiter =
     DECLARATION.exec(source)?.[1] ?? (isTabbed && text.includes('\t') ? '\t' : delimiterOf(text))
