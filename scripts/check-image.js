@@ -88,6 +88,8 @@ await trial({}, async () => {
     (await run(inside(container, 'sh', '-c', Healthcheck.Test[1]))).status === 0
 
   const [first, second] = [buildah('from', '--pull-never', 'node'), buildah('from', '--pull-never', 'node')]
+  // buildah would mount a volume of its own over the one that it is given.
+  for (const container of [first, second]) buildah('config', '--volume', '/data-', container)
   assert.equal(output(...inside(first, 'id', '-u')), '1000')
   let link
   for (const container of [first, first, second]) {

@@ -16,7 +16,7 @@ const CODES: Record<number, ErrorCode> = {
 }
 
 async function bodyOf({ body }: Response, limit: number): Promise<Uint8Array<ArrayBuffer>> {
-  const reader = (body as ReadableStream<Uint8Array<ArrayBuffer>> | null)?.getReader()
+  const reader = body?.getReader()
   const chunks: Uint8Array<ArrayBuffer>[] = []
   for (let size = 0, next; (next = await reader?.read()) && !next.done; chunks.push(next.value)) {
     if ((size += next.value.length) <= limit) continue

@@ -121,6 +121,8 @@ export class Placement {
   async #offer(contact: Contact): Promise<Offered> {
     const { uid, record, client, origin } = this.#options
     const peer = await this.#peerTable.reach(contact)
+    // Replies may have named nearer peers while this one was being dialled.
+    if (this.#shortlist.outranks(contact, this.#wanted)) return 'outranked'
     // A large record is not sent before it is known that the peer is alive, and knows none that are nearer.
     if (record.length > INLINE_BYTES) {
       const answer = await client.fetch(peer, uid, 0)

@@ -52,6 +52,12 @@ export class Shortlist {
     return [...new Set([...firsts.values(), ...this.#contacts.slice(0, count)])].slice(0, count)
   }
 
+  /** Whether the first `count` peers are all nearer than this one. */
+  outranks({ position }: Contact, count: number): boolean {
+    const away = distance(position, this.#position)
+    return this.top(count).filter((other) => distance(other.position, this.#position) < away).length === count
+  }
+
   /** The nearest peer not yet asked, if one is among the nearest `count`. It counts as asked from now on. */
   next(count: number): Contact | undefined {
     const contact = this.top(count).find(({ id }) => !this.#asked.has(id))

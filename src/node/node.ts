@@ -32,7 +32,7 @@ import { DataTools } from './data-tools/data-tools.js'
 import { incompleteDrain, reportOf, type DrainReport } from './drain-report.js'
 import { NO_HOLDER_TOLD, problemOfAdd } from './problems.js'
 import { peersOf } from './reach.js'
-import { RemoteReads, type ReadOptions } from './remote-reads.js'
+import { RemoteReads, type ReadOptions } from './reading/remote-reads.js'
 import { statusOf } from './status.js'
 
 /** Told of each add and read, for metrics. Only a read that asks peers is timed. */

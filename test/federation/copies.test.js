@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { Placement } from '../../dist/federation/placement.js'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import { addMany, isPlaced, readEverywhere, replaceAll } from '../helpers/durability.js'
 import {
@@ -28,6 +29,25 @@ describe('copies', function () {
       assert.ok(isPlaced(nodes, [{ uid }]))
       assert.equal(await nodes[11].ref(uid), `from client ${index}`)
     }
+  })
+
+  it('are not offered to a peer that was outranked while it was being dialled', async () => {
+    const { nodes } = await startNetwork(8)
+    const { uid, record } = makeSnippet('raced')
+    const [quick, slow] = nearestNodes(nodes, uid, 8).slice(-2)
+    const author = await startNode({ listen: [], peers: [...quick.addresses, ...slow.addresses] })
+    const { network, client } = author.federation.replicator.tools
+    const { peerTable } = network
+    const [reach, offer, offered] = [peerTable.reach.bind(peerTable), client.offer.bind(client), []]
+    const dial = Promise.withResolvers()
+    peerTable.reach = async (contact) => (contact.id === slow.peerId ? dial.promise : reach(contact))
+    client.offer = (peer, ...rest) => offered.push(peer.id) && offer(peer, ...rest)
+    const candidates = () => [quick, slow].map(({ peerId }) => peerTable.peers.get(peerId))
+    const machines = { candidates, of: network.machines.of }
+    await new Placement({ uid, record, wanted: 3, patience: 30_000, peerTable, machines, client }).done
+    dial.resolve(peerTable.peers.get(slow.peerId))
+    await sleep(0)
+    assert.deepEqual([isPlaced(nodes, [{ uid }]), offered.includes(slow.peerId)], [true, false])
   })
 
   it('keep every snippet readable when its author and two others go at once', async () => {

@@ -26,7 +26,7 @@ const command = async (...args) =>
 const lock = join(data, 'run/lock')
 const release = await tryLock(lock)
 assert.equal(await tryLock(lock), undefined)
-release()
+await release()
 assert.ok(await tryLock(lock))
 console.log("The folder's lock holds.")
 

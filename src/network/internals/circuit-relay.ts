@@ -32,7 +32,7 @@ export interface RelayClient {
   /** Stops renewing all places. */
   release(): void
   /** Takes a connection that a relay passes on. */
-  accept(stream: Stream, connection: Connection): Promise<void>
+  accept: (stream: Stream, connection: Connection) => Promise<void>
 }
 
 interface TransportParts extends Transport {

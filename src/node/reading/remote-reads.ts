@@ -1,12 +1,12 @@
 /** The part of a read that needs peers: fetch, verify, cache. Concurrent reads of one uid share the work. */
-import { ignore, within } from '../common/async.js'
-import type { Progress } from '../common/progress.js'
-import type { Federation } from '../federation/index.js'
-import { hasExpired, type Snippet } from '../snippet/record.js'
-import { opens } from '../snippet/token.js'
-import { uidKey } from '../snippet/uid.js'
-import { Share, type Claims, type Snippets, type Store } from '../store/index.js'
-import { absent, unreachable } from './absence.js'
+import { ignore, within } from '../../common/async.js'
+import type { Progress } from '../../common/progress.js'
+import type { Federation } from '../../federation/index.js'
+import { hasExpired, type Snippet } from '../../snippet/record.js'
+import { opens } from '../../snippet/token.js'
+import { uidKey } from '../../snippet/uid.js'
+import { Share, type Claims, type Snippets, type Store } from '../../store/index.js'
+import { absent, unreachable } from '../absence.js'
 import { findWithDetour } from './detour.js'
 
 export interface ReadOptions {

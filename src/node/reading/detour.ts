@@ -3,10 +3,10 @@
  * asks that gateway for the record, as a reader with a link would.
  */
 import { once } from 'node:events'
-import { ignore, within } from '../common/async.js'
-import type { Progress } from '../common/progress.js'
-import type { Federation, Outcome } from '../federation/index.js'
-import { readFromGateway } from './follow.js'
+import { ignore, within } from '../../common/async.js'
+import type { Progress } from '../../common/progress.js'
+import type { Federation, Outcome } from '../../federation/index.js'
+import { readFromGateway } from '../follow.js'
 
 const HEAD_START_MS = 1000
 
