@@ -1,20 +1,31 @@
-// Runs the examples in the docs as they are printed.
+// Runs the examples of the reference pages as they are printed. scripts/trials/manual.js runs those of the README and
+// the guides, which need several machines.
 import assert from 'node:assert/strict'
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import GithubSlugger from 'github-slugger'
+import { PROBLEM_CODES } from '../dist/node/problems.js'
+import { blocksOf, STORIES } from '../scripts/trials/manual/pages.js'
 import { CLI, ROOT, run, startDaemon } from './helpers/processes.js'
 import { shared, temporaryFolder } from './helpers/scope.js'
 import { needTool } from './helpers/tools.js'
 
-const PAGES = [
-  'README.md',
-  ...readdirSync(join(ROOT, 'docs'))
+const pagesIn = (folder) =>
+  readdirSync(join(ROOT, folder))
     .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-]
+    .map((name) => `${folder}/${name}`)
+const REFERENCE = pagesIn('docs')
+const MANUAL = ['README.md', ...pagesIn('docs/guides')]
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
 const examples = (page, language) =>
   Array.from(read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm')), ([, code]) => code)
+
+/** The anchors that GitHub gives a page's headings. */
+function anchorsOf(page) {
+  const slugger = new GithubSlugger()
+  const prose = read(page).replace(/^```[^]*?^```/gm, '')
+  return Array.from(prose.matchAll(/^#+ (.*)/gm), ([, heading]) => slugger.slug(heading))
+}
 
 /** A folder in which the package and its command are installed. */
 function project() {
@@ -29,7 +40,7 @@ function project() {
 describe('the docs', () => {
   const the = shared(async () => ({ daemon: await startDaemon() }))
 
-  for (const page of PAGES) {
+  for (const page of REFERENCE) {
     for (const [index, code] of examples(page, 'js').entries()) {
       it(`have a working program ${index + 1} in ${page}`, async () => {
         const { status, stderr } = await run([process.execPath, '--input-type=module', '-e', code], {
@@ -56,18 +67,25 @@ describe('the docs', () => {
     }
   }
 
+  it('have no block in the README or a guide that the trial of the manual would not run', () => {
+    assert.deepEqual(new Set(STORIES.flat()), new Set(MANUAL))
+    for (const page of MANUAL) assert.notEqual(blocksOf(page).length, 0, page)
+  })
+
+  it('have a remedy for each problem that status names, under the words of its message', () => {
+    const rows = [...read('docs/guides/problems.md').matchAll(/^\| "(.+)" +\| `(\w+)`/gm)]
+    assert.deepEqual(new Set(rows.map(([, , code]) => code)), new Set(PROBLEM_CODES))
+    for (const [, words] of rows) assert.ok(read('src/node/problems.ts').includes(words), words)
+  })
+
   it('link only to files and headings that exist', () => {
-    for (const page of PAGES) {
-      for (const [link, file, heading] of read(page).matchAll(/\]\(([^)#:]+)(?:#([^)]+))?\)/g)) {
-        const target = join(dirname(page), file)
-        assert.ok(existsSync(join(ROOT, target)), `${page}: ${link}`)
-        if (heading)
-          assert.match(
-            read(target),
-            new RegExp(`^#+ ${heading.replaceAll('-', '.')}$`, 'im'),
-            `${page}: ${link}`,
-          )
-      }
-    }
+    const broken = [...MANUAL, ...REFERENCE, 'CONTRIBUTING.md'].flatMap((page) =>
+      Array.from(read(page).matchAll(/\]\(([^)#:]*)(?:#([^)]+))?\)/g)).flatMap(([link, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page
+        const exists = existsSync(join(ROOT, target)) && (!anchor || anchorsOf(target).includes(anchor))
+        return exists ? [] : `${page}: ${link}`
+      }),
+    )
+    assert.deepEqual(broken, [])
   })
 })
