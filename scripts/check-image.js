@@ -6,7 +6,7 @@ import { chownSync, cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, 
 import { dirname, join } from 'node:path'
 import { until } from '../test/helpers/checks.js'
 import { printed, ROOT, run, start } from '../test/helpers/processes.js'
-import { temporaryFolder } from '../test/helpers/scope.js'
+import { cleanUp, temporaryFolder } from '../test/helpers/scope.js'
 import { needTool } from '../test/helpers/tools.js'
 import { createLan } from './trials/internet.js'
 import { trial } from './trials/trial.js'
@@ -95,6 +95,8 @@ await trial({}, async () => {
   for (const container of [first, first, second]) {
     assert.equal(await isHealthy(container), false)
     const daemon = start(inside(container, ...Entrypoint, ...Cmd))
+    // buildah passes this signal on. It cannot pass on the SIGKILL that ends other processes.
+    cleanUp(() => daemon.stop())
     await printed(daemon, /"ready"/)
     assert.equal(await isHealthy(container), true)
     link ??= (await curl('--data-binary', 'it lasts', 'http://192.168.77.2:4748')).trim()

@@ -18,7 +18,9 @@ export async function drain(options: Options): Promise<void> {
       `Other nodes hold ${plural(snippets, 'snippet')} and ${plural(withdrawals, 'withdrawal')} from here.`,
     )
     if (fewerCopies > 0)
-      note(`There are too few other nodes for all copies of ${fewerCopies} of them, so each node has one.`)
+      note(
+        `There are too few other nodes for all copies, so ${plural(fewerCopies, 'snippet')} will have fewer than usual.`,
+      )
     for (const { count, message, uids } of unplaced) {
       const more = count > uids.length ? [`and ${count - uids.length} more`] : []
       note([`Not handed over: ${plural(count, 'snippet')}. ${message}`, ...uids, ...more].join('\n  '))
