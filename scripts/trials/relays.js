@@ -59,7 +59,7 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   while (quiet.length < 20) quiet.push(await readDirectly())
   let isDone = false
   const reading = secondsFor(20 + (2 * bytes) / RELAY_RATE, async () => assert.ok(await reads(1)))
-  reading.catch(() => undefined).then(() => (isDone = true))
+  void reading.catch(() => undefined).then(() => (isDone = true))
   while (!isDone) {
     const from = performance.now()
     samples.push({ from, bytes: (await call(server, 'status')).relay.bytes, to: performance.now() })

@@ -4,7 +4,7 @@
  */
 import { within } from '../../common/async.js'
 import type { Progress } from '../../common/progress.js'
-import { THIS_MACHINE, type Contact } from '../../network/index.js'
+import { THIS_MACHINE } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
 import { uidOfClaim, type Store } from '../../store/index.js'
 import type { Clock } from '../clock.js'

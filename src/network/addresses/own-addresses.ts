@@ -8,7 +8,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { endpointOf } from '../../common/net/address.js'
 import { viaOf, type Via } from '../../common/net/multiaddr.js'
-import { farthestFirst, isAsFarAs, type Scope } from '../../common/net/scope.js'
+import { farthestFirst, isAsFarAs } from '../../common/net/scope.js'
 import { hostKeyOfAddress, scopeOfAddress, withoutId } from './parse.js'
 
 /** What one peer says of this node's address. */
