@@ -27,18 +27,14 @@ export function formatTicket({ uid, addresses }: Ticket): string {
 }
 
 export function parseTicket(input: string): Ticket {
-  const addresses = readOrExplain(
-    typeof input === 'string' ? unwrap(input) : input,
-    'ticket',
-    FORM,
-    (text) => {
-      if (!isTicket(text)) throw new AddressFault('it has no "@" after its uid')
-      const parts = text.slice(text.indexOf('@') + 1).split(',')
-      if (parts.length > MAX_ADDRESSES) throw new AddressFault(`it has more than ${MAX_ADDRESSES} addresses`)
-      return parts.map((part, index) => readMember(part.trim(), index + 1))
-    },
-  )
-  return { uid: parseUid(input), addresses: [...new Set(addresses)] }
+  const bare = typeof input === 'string' ? unwrap(input) : input
+  const addresses = readOrExplain(bare, 'ticket', FORM, (text) => {
+    if (!isTicket(text)) throw new AddressFault('it has no "@" after its uid')
+    const parts = text.slice(text.indexOf('@') + 1).split(',')
+    if (parts.length > MAX_ADDRESSES) throw new AddressFault(`it has more than ${MAX_ADDRESSES} addresses`)
+    return parts.map((part, index) => readMember(part.trim(), index + 1))
+  })
+  return { uid: parseUid(bare.slice(0, bare.indexOf('@'))), addresses: [...new Set(addresses)] }
 }
 
 function readMember(text: string, number: number): string {

@@ -214,7 +214,6 @@ describe('the HTTP routes', () => {
       '/peer',
       '/raw/{uid}',
       '/record/{uid}',
-      '/{name}',
       '/{uid}',
     ])
     for (const [path, operations] of Object.entries(paths)) {

@@ -194,7 +194,7 @@ describe("the page's Share", () => {
 
   it('quotes a ticket with brackets, which a shell would take for a pattern', async () => {
     const panel = await shareOf(await serve({ node: await startNode({ listen: ['[::1]:0'] }) }))
-    assert.match(panel, /ref &#39;<span id="ticket">\w+@\[::1\]:\d+<\/span>&#39;/)
+    assert.match(panel, /ref &#39;<span class="ticket">\w+@\[::1\]:\d+<\/span>&#39;/)
   })
 
   it('tells a visitor from outside no private address', async () => {
