@@ -26,10 +26,7 @@ describe('the command line, as people first try it', () => {
 
   it('lists the first line of a large text, wherever its characters end', async () => {
     for (const start of ['a', 'ab', 'abc']) await add(`${start}\n${'語'.repeat(5000)}`)
-    assert.deepEqual(
-      (await the.json(['list', '--limit', '3'])).map(({ firstLine }) => firstLine),
-      ['abc', 'ab', 'a'],
-    )
+    assert.match((await the.cli(['list', '--limit', '3'])).stdout, / abc\n.* ab\n.* a\n$/)
   })
 
   it('does nothing with a start that several uids share', async () => {

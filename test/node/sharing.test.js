@@ -69,7 +69,7 @@ describe('a ticket', () => {
       [UNKNOWN_UID, /no "@"/],
       ['short@127.0.0.1:1', /"short" is not a uid/],
       [`${UNKNOWN_UID}@`, /address 1 is missing/],
-      [`${UNKNOWN_UID}@127.0.0.1:1,,`, /address 2 is missing/],
+      [`${UNKNOWN_UID}@127.0.0.1:1,,127.0.0.1:2`, /address 2 is missing/],
       [`${UNKNOWN_UID}@127.0.0.1:1,127.0.0.1:x`, /"127.0.0.1:x", the port "x"/],
       [`${UNKNOWN_UID}@ftp://127.0.0.1`, /scheme "ftp"/],
       [`${UNKNOWN_UID}@${Array(9).fill('127.0.0.1:1')}`, /more than 8/],

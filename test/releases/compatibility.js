@@ -42,7 +42,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
         const { data, stop } = await startDaemon([], first)
         await assert.rejects(startDaemon([], { ...second, data }), /in use by another/)
         await stop('SIGKILL')
-        await startDaemon([], { ...second, data })
+        await startDaemon([], { ...withoutNativeLock(), data })
       }
     })
 
@@ -92,7 +92,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
     it('keeps working beside nodes that depend on a relay', async () => {
       const relay = await startNode({}, BRISK)
       const peers = [hostPortOf(relay)]
-      const old = await startDaemon(['--peer', ...peers], { main: the.main })
+      const old = await startDaemon(['--peer', relay.addresses[0]], { main: the.main })
       const hidden = [await startHiddenNode({ peers }), await startHiddenNode({ peers })]
       await until(() => hidden.every(({ peerId }) => knows(relay, peerId)))
       for (const text of TEXTS) {

@@ -36,8 +36,8 @@ export function list(options: Options & { limit?: number }): Promise<void> {
     let listed = 0
     for (let before: number | undefined; listed < limit && process.stdout.writable;) {
       const { snippets, next } = await session.call('list', { limit: Math.min(PAGE, limit - listed), before })
-      for (const snippet of snippets) {
-        const { uid, created, bytes, copies, expires, name, firstLine } = snippet
+      for (const { firstLine, ...snippet } of snippets) {
+        const { uid, created, bytes, copies, expires, name } = snippet
         if (json) process.stdout.write(`${listed === 0 ? '[' : ','}${toJson(snippet)}`)
         else {
           if (listed === 0) row('UID', 'CREATED', 'SIZE', 'COPIES', 'EXPIRES', 'NAME', 'FIRST LINE')
