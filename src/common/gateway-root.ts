@@ -1,3 +1,4 @@
+/** What follows a gateway's own URL in a snippet's link. */
 const SNIPPET_PATH = /(\/(raw|record|documents))?\/[a-z2-7]{25}[aeimquy4](\.[^/]*)?$/i
 
 /** A gateway's URL with no slash at its end, from that URL or from the link of one of its snippets. */

@@ -35,13 +35,7 @@ const UID = {
   schema: { type: 'string' },
 }
 
-const NAME = {
-  name: 'uid',
-  in: 'path',
-  required: true,
-  description: 'The file name. OpenAPI allows a path only one name for its parameter',
-  schema: { type: 'string' },
-}
+const NAME = { ...UID, description: 'The file name. OpenAPI allows a path only one name for its parameter' }
 
 const schemaOf = (type: z.ZodType): object => ({
   ...z.toJSONSchema(type, { io: 'input' }),

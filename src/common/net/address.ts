@@ -92,7 +92,6 @@ export function isUrl(text: string): boolean {
 /** A joined URL is a key in the store, and this many characters fit one however they are escaped. */
 const MAX_URL_LENGTH = 200
 
-/** What follows a gateway's own URL in a snippet's link. */
 /** The gateway that a URL names. It may be the link of one of that gateway's snippets. */
 export function readGatewayUrl(text: string): GatewayUrl {
   const [, scheme = '', authority = ''] = /^([^:]*):\/\/([^/?#]*)/.exec(text) ?? []

@@ -19,7 +19,7 @@ const COMPRESSORS = {
 
 let compressors = 0
 
-export function addVary(reply: FastifyReply, header: string): void {
+function addVary(reply: FastifyReply, header: string): void {
   void reply.header('vary', [reply.getHeader('vary') ?? [], header].flat().join(', '))
 }
 

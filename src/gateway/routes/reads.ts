@@ -36,6 +36,8 @@ function usage({ readOnly, writeToken }: Site, link: string): string {
 export function readRoutes(site: Site, renderer: Renderer): Route[] {
   const { node } = site
   const { read, send } = createSender(node)
+  const sendRaw = (exchange: Exchange<z.infer<typeof DOWNLOAD>>): unknown =>
+    send(exchange, AS_TEXT, exchange.query.download !== undefined)
 
   return [
     route({
@@ -87,7 +89,7 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       query: DOWNLOAD,
       success: [200, 'The text', PLAIN],
       failures: FAILURES,
-      handle: (exchange) => send(exchange, AS_TEXT, exchange.query.download !== undefined),
+      handle: sendRaw,
     }),
     route({
       method: 'GET',
@@ -110,7 +112,7 @@ export function readRoutes(site: Site, renderer: Renderer): Route[] {
       path: '/raw/:uid/',
       query: DOWNLOAD,
       success: [200, 'As without the slash'],
-      handle: (exchange) => send(exchange, AS_TEXT, exchange.query.download !== undefined),
+      handle: sendRaw,
     }),
     route({
       method: 'GET',
