@@ -143,8 +143,10 @@ describe('a node that cannot be dialled', () => {
       federation.network.peerTable.on('left', ({ id }) => left.push(id))
     const relayedOn = ({ federation }) =>
       federation.network.host.getConnections().filter(({ direct }) => !direct)
+    // Either may dial again at once, for the round of replication that follows their meeting.
+    const [connection] = relayedOn(other)
     relayedOn(one).forEach(closeAsIdle)
-    await until(() => relayedOn(other).length === 0)
+    await until(() => !relayedOn(other).includes(connection))
     assert.equal((await one.publish('again')).copies, 1)
     assert.deepEqual(left, [])
   })
