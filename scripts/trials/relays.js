@@ -74,7 +74,7 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
     `It read the large one in ${await reading}. The relay passed on ${Math.round(Math.max(...rates) / 1024)} KiB/s at most, ` +
       `and a direct read took ${Math.round(median(busy))} ms meanwhile, against ${Math.round(median(quiet))} ms.`,
   )
-  assert.ok(Math.max(...rates) <= 1.1 * RELAY_RATE, 'The relay passed on too much')
+  assert.ok(rates.length > 0 && Math.max(...rates) <= 1.1 * RELAY_RATE, 'The relay passed on too much')
 
   // The machine goes without a word, so its peers' connections stay open.
   conditions.blocks = (...ends) => ends.includes(author.host.router) || ends.includes(serverHost)

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import { pathsOf } from '../common/paths.js'
 import { endpoint } from './endpoint/index.js'
-import { readMessage, type Response } from './socket.js'
+import { readMessage, type ControlResponse } from './socket.js'
 
 /** A connection to the folder's daemon, or undefined if none is running. */
 export async function connectToDaemon(data: string): Promise<Socket | undefined> {
@@ -29,7 +29,7 @@ export async function askDaemon(
   socket?.write(`${JSON.stringify(request)}\n`)
   const response =
     socket &&
-    ((await readMessage(socket, onProgress).finally(() => socket.destroy())) as Response | undefined)
+    ((await readMessage(socket, onProgress).finally(() => socket.destroy())) as ControlResponse | undefined)
   if (!response) throw new PassTechError('STOPPED', 'The daemon stopped before it answered.')
   if ('result' in response) return response.result
   const { code, message } = response.error

@@ -3,7 +3,7 @@ import { messageOf, PassTechError } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import { endpoint } from './endpoint/index.js'
 import { perform, type Context } from './operations.js'
-import { readMessage, type Response } from './socket.js'
+import { readMessage, type ControlResponse } from './socket.js'
 
 export interface ControlServer {
   /** Stops taking commands. Those under way get their answers once the node has stopped. */
@@ -16,7 +16,7 @@ export async function startControlServer(context: Context, log: Logger): Promise
   async function answer(socket: Socket): Promise<void> {
     const gaveUp = new AbortController()
     socket.on('close', () => gaveUp.abort())
-    let response: Response
+    let response: ControlResponse
     try {
       const request = await readMessage(socket)
       if (request === undefined) return

@@ -3,7 +3,8 @@ import type { Socket } from 'node:net'
 import { PassTechError, type ErrorCode } from '../common/errors.js'
 import { MAX_TEXT_BYTES } from '../snippet/limits.js'
 
-export type Response = { result: unknown } | { error: { code?: ErrorCode | undefined; message: string } }
+export type ControlResponse =
+  { result: unknown } | { error: { code?: ErrorCode | undefined; message: string } }
 
 /** JSON spells a control character with six bytes. */
 const MAX_LINE_BYTES = 6 * MAX_TEXT_BYTES + 64 * 1024

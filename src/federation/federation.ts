@@ -18,7 +18,7 @@ import { Providers, provides } from './providers.js'
 import { Publisher, type Placed } from './publisher.js'
 import { Rechecker } from './recheck.js'
 import { ClaimRelay } from './replication/claim-relay.js'
-import { drain, type Drained } from './replication/drain.js'
+import { drain, type Handover } from './replication/drain.js'
 import { Evictor } from './replication/evictor.js'
 import { Replicator } from './replication/replicator.js'
 import { Throttle } from './throttle.js'
@@ -156,7 +156,7 @@ export class Federation {
   }
 
   /** Stops taking copies until the node is restarted, and hands over all that it holds. */
-  drain(caller: AbortSignal | undefined, onProgress: Progress): Promise<Drained> {
+  drain(caller: AbortSignal | undefined, onProgress: Progress): Promise<Handover> {
     const { store, copies: wanted } = this.options
     const ending = sharedController()
     const end = (): void => ending.abort()

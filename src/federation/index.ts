@@ -2,5 +2,5 @@
 export { Federation, type FederationOptions } from './federation.js'
 export type { Outcome } from './lookup/lookup.js'
 export { findAsVisitor } from './lookup/visit.js'
-export type { Drained, Obstacle } from './replication/drain.js'
+export type { Handover, Obstacle } from './replication/drain.js'
 export type { Shortfall } from './shortfall.js'

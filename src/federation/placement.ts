@@ -15,7 +15,7 @@ import { Shortlist } from './shortlist.js'
 /** An offer counts as moving for this long after a part of it has arrived. */
 const MOVING_MS = 5000
 
-type Offered = 'stored' | 'silent' | 'outranked' | Refusal
+type OfferOutcome = 'stored' | 'silent' | 'outranked' | Refusal
 
 export interface PlacementOptions {
   uid: Uint8Array
@@ -44,7 +44,7 @@ export class Placement {
   /** Those that have said that they are not among the nearest. If they are asked again, it is in spite of that. */
   readonly #outranked = new Set<string>()
   readonly #position: number
-  readonly #outcomes = new Set<Offered>()
+  readonly #outcomes = new Set<OfferOutcome>()
   readonly #finish: () => void
   /** The offers under way, with how much of each has arrived and when. */
   readonly #offers = new Map<Contact, { fraction: number; at: number }>()
@@ -96,7 +96,7 @@ export class Placement {
   async #place(contact: Contact): Promise<void> {
     this.#offers.set(contact, { fraction: 0, at: -Infinity })
     const { patience } = this.#options
-    const offer = this.#offer(contact).catch((): Offered => 'silent')
+    const offer = this.#offer(contact).catch((): OfferOutcome => 'silent')
     const isSlow = (): boolean => {
       const peer = contact instanceof Peer ? contact : this.#peerTable.peers.get(contact.id)
       // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
@@ -118,7 +118,7 @@ export class Placement {
     this.#advance()
   }
 
-  async #offer(contact: Contact): Promise<Offered> {
+  async #offer(contact: Contact): Promise<OfferOutcome> {
     const { uid, record, client, origin } = this.#options
     const peer = await this.#peerTable.reach(contact)
     // Replies may have named nearer peers while this one was being dialled.

@@ -4,7 +4,7 @@
  */
 import { z } from 'zod'
 import { version } from '../common/version.js'
-import type { Content, Route } from './route.js'
+import type { Bodies, Route } from './route.js'
 
 const FAILURES: Record<number, string> = {
   400: 'Bad input',
@@ -22,7 +22,7 @@ const FAILURES: Record<number, string> = {
   507: 'The store is full',
 }
 
-const PROBLEM: Content = {
+const PROBLEM: Bodies = {
   'text/plain': z.string(),
   'application/json': z.object({ code: z.string(), message: z.string() }),
 }
@@ -42,7 +42,7 @@ const schemaOf = (type: z.ZodType): object => ({
   $schema: undefined,
 })
 
-function contentOf(content: Content | undefined): object | undefined {
+function contentOf(content: Bodies | undefined): object | undefined {
   return (
     content &&
     Object.fromEntries(Object.entries(content).map(([media, type]) => [media, { schema: schemaOf(type) }]))

@@ -8,7 +8,7 @@ import type { Site } from './options.js'
 export const TEXT = 'text/plain; charset=utf-8'
 
 /** Bodies by media type. */
-export type Content = Record<string, z.ZodType>
+export type Bodies = Record<string, z.ZodType>
 
 export interface Exchange<Query> {
   request: FastifyRequest<{ Params: { uid: string; name?: string } }>
@@ -22,11 +22,11 @@ export interface Route<Query = unknown> {
   /** A route without one serves the page alone, and is not part of the API. */
   summary?: string
   query?: z.ZodObject & z.ZodType<Query>
-  body?: Content
+  body?: Bodies
   /** Whether it takes the token as a bearer token. */
   bearer?: boolean
   /** The status of success, what it means, and its bodies. */
-  success: [status: number, description: string, content?: Content]
+  success: [status: number, description: string, content?: Bodies]
   failures?: number[]
   handle(exchange: Exchange<Query>): unknown
 }

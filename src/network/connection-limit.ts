@@ -5,6 +5,7 @@
 import type { Connection, Libp2p, MultiaddrConnection } from '@libp2p/interface'
 import { Job } from '../common/job.js'
 import type { Logger } from '../common/log.js'
+import { countByHost } from '../common/net/scope.js'
 import type { Tuning } from '../common/tuning.js'
 import { hostKeyOfAddress } from './addresses/parse.js'
 import { closeAsIdle } from './internals/libp2p.js'
@@ -22,13 +23,6 @@ const MEMBER_SHARE = 2 / 3
 const HOST_SHARE = 1 / 2
 /** One search dials many peers at once, and they must not displace each other. So this many may be in use beyond the limit. */
 const SLACK = 64
-
-/** How many of the items each host has. */
-function countByHost<T>(items: T[], hostOf: (item: T) => string): (item: T) => number {
-  const counts = new Map<string, number>()
-  for (const item of items) counts.set(hostOf(item), (counts.get(hostOf(item)) ?? 0) + 1)
-  return (item) => counts.get(hostOf(item)) ?? 0
-}
 
 const hosts = new WeakMap<Connection | MultiaddrConnection, string>()
 

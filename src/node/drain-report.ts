@@ -1,7 +1,7 @@
 /** What a drain has come to, in words. */
 import { PassTechError } from '../common/errors.js'
 import { plural } from '../common/format.js'
-import type { Drained as Outcome, Obstacle } from '../federation/index.js'
+import type { Handover, Obstacle } from '../federation/index.js'
 import { formatUid } from '../snippet/uid.js'
 import type { Drained } from './api.js'
 
@@ -24,7 +24,7 @@ const MESSAGES: Record<Obstacle, string> = {
   damaged: 'Its record is damaged here. Run "check --repair", or give it up with "deny".',
 }
 
-export function reportOf({ snippets, everywhere, withdrawals, unplaced }: Outcome): DrainReport {
+export function reportOf({ snippets, everywhere, withdrawals, unplaced }: Handover): DrainReport {
   return {
     ok: unplaced.size === 0,
     snippets,

@@ -1,7 +1,7 @@
 /** Reads a snippet from the gateway in its link. The gateway is not trusted: the record must hash to the uid. */
 import { ignore, pause, withDeadline } from '../common/async.js'
 import { isUrl, readGatewayUrl, readOrExplain, type GatewayUrl } from '../common/net/address.js'
-import { httpGet, httpGetSmall, type Fetched } from '../common/net/http-get.js'
+import { httpGet, httpGetSmall, type HttpAnswer } from '../common/net/http-get.js'
 import { describeFailure } from '../common/net/failure.js'
 import type { Progress } from '../common/progress.js'
 import { PassTechError, quote } from '../common/errors.js'
@@ -36,7 +36,7 @@ export function readFromGateway(
   uid: Uint8Array,
   options: FollowOptions = {},
 ): Promise<Snippet> {
-  const get = (url: string): Promise<Fetched> =>
+  const get = (url: string): Promise<HttpAnswer> =>
     getRecord(gateway, url, options).catch((cause: unknown) =>
       Promise.reject(new Error(describeFailure(cause), { cause })),
     )
@@ -44,7 +44,7 @@ export function readFromGateway(
 }
 
 /** A gateway says nothing while it fetches the record from a slow peer. Its health check tells that from a dead one. */
-async function getRecord(gateway: GatewayUrl, url: string, options: FollowOptions): Promise<Fetched> {
+async function getRecord(gateway: GatewayUrl, url: string, options: FollowOptions): Promise<HttpAnswer> {
   const { signal = new AbortController().signal, timeout = TIMEOUT_MS, onProgress } = options
   const answered = new AbortController()
   const giveUp = new AbortController()

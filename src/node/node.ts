@@ -1,4 +1,3 @@
-import { equals } from 'uint8arrays/equals'
 import { ignore, within } from '../common/async.js'
 import type { ByteSource } from '../common/byte-source.js'
 import { PassTechError, quote, stopped } from '../common/errors.js'
@@ -10,7 +9,7 @@ import { parsePeerAddress, type Network } from '../network/index.js'
 import { parseExpiry } from '../snippet/expiry.js'
 import { createSnippet, hasExpired, type Snippet } from '../snippet/record.js'
 import { formatTicket } from '../snippet/ticket.js'
-import { createToken, formatToken, opens, parseToken } from '../snippet/token.js'
+import { createToken, formatToken } from '../snippet/token.js'
 import { formatUid, parseUid } from '../snippet/uid.js'
 import { Share, type Store } from '../store/index.js'
 import { absent, notKept } from './absence.js'
@@ -30,10 +29,11 @@ import type {
 import { Catalogue } from './catalogue.js'
 import { DataTools } from './data-tools/data-tools.js'
 import { incompleteDrain, reportOf, type DrainReport } from './drain-report.js'
-import { NO_HOLDER_TOLD, problemOfAdd } from './problems.js'
+import { problemOfAdd } from './problems.js'
 import { peersOf } from './reach.js'
 import { RemoteReads, type ReadOptions } from './reading/remote-reads.js'
 import { statusOf } from './status.js'
+import { proveToken, withdrawEverywhere } from './withdrawing.js'
 
 /** Told of each add and read, for metrics. Only a read that asks peers is timed. */
 export interface Observer {
@@ -188,26 +188,13 @@ export class Node implements PassTechNode {
     return Promise.resolve(addresses.length > 0 ? formatTicket({ uid, addresses }) : null)
   }
 
-  async withdraw(input: UidInput, { token: given, signal }: WithdrawOptions = {}): Promise<Withdrawal> {
+  async withdraw(input: UidInput, { token, signal }: WithdrawOptions = {}): Promise<Withdrawal> {
     this.#begin(signal)
     const uid = parseUid(input)
-    const stored = this.store.snippets.entryOf(uid)?.token
-    const token = given === undefined ? stored : parseToken(given)
-    if (!token) {
-      throw new PassTechError(
-        'INVALID_TOKEN',
-        `Snippet ${formatUid(uid)} was not added on this node. Give its token to withdraw it.`,
-      )
-    }
-    const snippet = stored ? undefined : await this.read(uid, { signal })
-    if (snippet ? !opens(token, snippet) : !stored || !equals(token, stored)) {
-      throw new PassTechError(
-        'INVALID_TOKEN',
-        `That is not the token of snippet ${formatUid(uid)}. Nothing was changed.`,
-      )
-    }
+    const proof = await proveToken(this.store, uid, token, () => this.read(uid, { signal }))
     await this.#remote.cached(uid)
-    return this.#withdraw(uid, token, snippet, signal)
+    const isStopping = (): boolean => this.#stopping !== undefined
+    return withdrawEverywhere(this.store, this.federation, proof, { signal, isStopping })
   }
 
   async pin(uid: UidInput, options?: ReadOptions): Promise<void> {
@@ -300,25 +287,6 @@ export class Node implements PassTechNode {
       await this.federation.stop().finally(() => this.store.close())
     }
     return (this.#stopping ??= stop())
-  }
-
-  /** The token has been checked. `fetched` is the snippet if that took a read, which shows that another node has it. */
-  async #withdraw(
-    uid: Uint8Array,
-    token: Uint8Array,
-    fetched: Snippet | undefined,
-    signal?: AbortSignal,
-  ): Promise<Withdrawal> {
-    const { snippets, writer } = this.store
-    await writer.flush()
-    const entry = snippets.entryOf(uid)
-    const isFromPeers = entry?.role === 'copy' || (fetched !== undefined && entry?.role !== 'own')
-    const copies = Math.max(Number(isFromPeers), (entry?.copies ?? 0) - Number(entry?.role === 'copy'))
-    await snippets.withdraw(uid, token, { snippet: fetched, copies })
-    const { told, unheard } = await this.federation.withdraw(uid, token, signal)
-    const tombstone = !this.#stopping && snippets.entryOf(uid)
-    if (tombstone && told > 0) snippets.note(uid, tombstone, { copies: 0 })
-    return told === 0 && (copies > 0 || unheard.size > 0) ? { told, problem: NO_HOLDER_TOLD } : { told }
   }
 
   #observe(reading: Promise<Snippet>): Promise<Snippet> {

@@ -33,7 +33,7 @@ export type Refusal = 'full' | 'draining' | 'expired' | 'refused'
 /** What a peer holds of a snippet, or why it would not take it. */
 export type Status = CopyStatus | Refusal
 
-export interface Holdings {
+export interface PeerHoldings {
   statuses: Status[]
   /** Which of the snippets it has claims on. Undefined for a peer of the first release, which keeps none. */
   claimed: number[] | undefined
@@ -130,7 +130,7 @@ export class SnippetsClient {
   }
 
   /** What a peer holds of each of these snippets. Where the salt is given, a claim that matches it shows as its token. */
-  async have(peer: Peer, uids: Uint8Array[], salts: (Uint8Array | null)[]): Promise<Holdings> {
+  async have(peer: Peer, uids: Uint8Array[], salts: (Uint8Array | null)[]): Promise<PeerHoldings> {
     const { reply } = await this.#ask(peer, ['have', uids, salts.some(Boolean) ? salts : []])
     if (reply[0] !== 'holdings') throw new Error('it did not say what it holds')
     const [, statuses, hints, claimed, reason] = reply

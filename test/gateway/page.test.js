@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { launch, openTab } from '../helpers/browser.js'
 import { range, until } from '../helpers/checks.js'
 import { send, serve } from '../helpers/http.js'
-import { freePort, startNetwork } from '../helpers/nodes.js'
+import { freePort, hostPortOf, startNetwork } from '../helpers/nodes.js'
 import { ROOT, start, startDaemon } from '../helpers/processes.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
@@ -38,7 +38,7 @@ describe('the page, in Chromium', () => {
     const { page, troubles, requested } = await tab()
     await page.goto(the.a.url)
     assert.match(await page.textContent('#warning'), /public.*copied to other nodes/)
-    assert.ok((await page.textContent('.command')).includes(the.a.node.addresses[0]))
+    assert.equal(await page.textContent('.command'), `pass-tech daemon --peer ${hostPortOf(the.a.node)}`)
     await page.fill('[name=name]', 'one.py')
     await page.selectOption('[name=expires]', '1h')
     await page.focus('textarea')
@@ -144,7 +144,7 @@ describe('the page, in Chromium', () => {
     assert.equal(await overflows(), false)
     await page.click('button:text-is("Share")')
     assert.ok(await page.isVisible('.qr svg'))
-    assert.match(await page.textContent('#share'), /This ticket reads the text on other machines too/)
+    assert.match(await page.textContent('#share'), /This ticket reads the text on any machine/)
     assert.equal(await page.textContent('#share .ticket'), `${uid}@http://plain.test`)
   })
 

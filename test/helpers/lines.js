@@ -48,7 +48,7 @@ export async function deadAddress() {
  * A line to a port. All its connections share `rate`, in bytes a second each way, which may be changed at any time.
  * At 0 nothing passes. `carried` counts the bytes.
  */
-export async function slowLine(port, rate = Infinity) {
+async function slowLine(port, rate = Infinity) {
   const line = { rate, carried: 0 }
   const freeAt = { out: 0, back: 0 }
   async function carry(from, to, direction) {

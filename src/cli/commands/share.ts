@@ -1,6 +1,6 @@
 import { codeOf, messageOf, PassTechError } from '../../common/errors.js'
 import { shellQuoteFor } from '../../common/format.js'
-import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
+import { scopeOfUrl, WHERE } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
 import { isTicket } from '../../snippet/uid.js'
 import { withFederation } from '../connect.js'
@@ -13,19 +13,12 @@ interface Shared {
   ticket: string | null
 }
 
-const WHERE: Record<Scope, string | undefined> = {
-  loopback: 'only on this machine',
-  private: 'only on this local network',
-  public: undefined,
-}
-
 /** Says how to use a ticket, and where it and the link do not work. */
 export function noteReach({ url, ticket }: Shared): void {
-  const [linkWorks, ticketWorks] = [url && WHERE[scopeOfUrl(url)], ticket && WHERE[scopeOfTicket(ticket)]]
-  if (linkWorks) note(`The link works ${linkWorks}.`)
+  if (url && scopeOfUrl(url) !== 'public') note(`The link works ${WHERE[scopeOfUrl(url)]}.`)
   if (!ticket) return
   const mark = shellQuoteFor(ticket)
-  note(`"pass-tech ref ${mark}TICKET${mark}" reads it ${ticketWorks ?? 'on any machine'}.`)
+  note(`"pass-tech ref ${mark}TICKET${mark}" reads it ${WHERE[scopeOfTicket(ticket)]}.`)
 }
 
 export async function share(options: Options, uid: string): Promise<void> {

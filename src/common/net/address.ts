@@ -41,7 +41,7 @@ export function readPort(text: string): number {
 
 const DNS_NAME = /^(?!-)[\w-]{1,63}(?<!-)(\.(?!-)[\w-]{1,63}(?<!-))*$/
 
-export function readHost(text: string): string {
+function readHost(text: string): string {
   if (isIP(text) === 4) return text
   if (isIP(text) === 6) {
     if (text.includes('%'))

@@ -21,7 +21,7 @@ export interface GetOptions {
   onProgress?: Progress | undefined
 }
 
-export interface Fetched {
+export interface HttpAnswer {
   status: number
   /** Empty unless the status is 200. */
   body: Buffer
@@ -35,7 +35,7 @@ const MAX_REDIRECTS = 5
 const REDIRECTS = [301, 302, 303, 307, 308]
 
 /** A failure's message is a clause about the server, such as "it redirects too often". */
-export async function httpGet(link: string, options: GetOptions): Promise<Fetched> {
+export async function httpGet(link: string, options: GetOptions): Promise<HttpAnswer> {
   let url = new URL(link)
   let scope: Scope = 'loopback'
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
@@ -61,7 +61,7 @@ export async function httpGet(link: string, options: GetOptions): Promise<Fetche
 }
 
 /** `httpGet` for a small answer, all of which must come within `timeout`. */
-export function httpGetSmall(link: string, timeout: number, parent: AbortSignal): Promise<Fetched> {
+export function httpGetSmall(link: string, timeout: number, parent: AbortSignal): Promise<HttpAnswer> {
   return withDeadline(timeout, parent, (signal) => httpGet(link, { maxBytes: 64 * 1024, timeout, signal }))
 }
 

@@ -6,6 +6,13 @@ export type Scope = 'loopback' | 'private' | 'public'
 
 const DISTANCE: Record<Scope, number> = { loopback: 0, private: 1, public: 2 }
 
+/** Where a link or a ticket works, in words. */
+export const WHERE: Record<Scope, string> = {
+  loopback: 'only on this machine',
+  private: 'only on this local network',
+  public: 'on any machine',
+}
+
 export function isAsFarAs(scope: Scope, other: Scope): boolean {
   return DISTANCE[scope] >= DISTANCE[other]
 }
@@ -54,4 +61,11 @@ export async function resolveHost(
   const allowed = answers.filter(({ address }) => isAsFarAs(scopeOfIp(address), source))
   if (allowed.length === 0) throw new Error(`${name} resolves to a private address`)
   return allowed
+}
+
+/** Returns the function that tells how many of the items are of the same host as a given one. */
+export function countByHost<T>(items: Iterable<T>, hostOf: (item: T) => string): (item: T) => number {
+  const counts = new Map<string, number>()
+  for (const item of items) counts.set(hostOf(item), (counts.get(hostOf(item)) ?? 0) + 1)
+  return (item) => counts.get(hostOf(item)) ?? 0
 }

@@ -1,13 +1,13 @@
 /** Where a data folder's daemon takes commands, and from its owner only. */
 import type { Server, Socket } from 'node:net'
 
-export interface Endpoint {
+export interface ControlEndpoint {
   /** The caller holds the folder's lock, so what is there already is a dead daemon's. Resolves to what removes it again. */
   listen(server: Server, data: string, onOwner: (socket: Socket) => void): Promise<() => void>
   /** Rejects with ENOENT or ECONNREFUSED if no daemon is running. */
   connect(data: string): Promise<Socket>
 }
 
-export const endpoint: Endpoint = await (process.platform === 'win32'
+export const endpoint: ControlEndpoint = await (process.platform === 'win32'
   ? import('./pipe.js')
   : import('./unix.js'))

@@ -13,7 +13,7 @@ import type { ClaimRelay, ClaimRow } from './claim-relay.js'
 import type { Forwarded } from './forward.js'
 import { PAGE, partingRound, replicatePage, type Result, type Row, type Tools } from './page.js'
 
-export interface DrainOptions {
+export interface HandoverOptions {
   store: Store
   tools: Tools
   claimRelay: ClaimRelay
@@ -26,7 +26,7 @@ export interface DrainOptions {
 
 export type Obstacle = Shortfall | 'alone' | 'damaged'
 
-export interface Drained {
+export interface Handover {
   snippets: number
   /** Of those, how many have fewer copies than wanted because every other node has one. */
   everywhere: number
@@ -39,7 +39,7 @@ const MAX_NAMED = 20
 /** A peer that was silent may only have been busy, and it takes a further round to see that a withdrawal was kept. */
 const ATTEMPTS = 3
 
-export async function drain(options: DrainOptions): Promise<Drained> {
+export async function drain(options: HandoverOptions): Promise<Handover> {
   const { store, tools, signal, onProgress } = options
   const { tables, claims, snippets, writer } = store
   snippets.isDraining = true
@@ -48,7 +48,7 @@ export async function drain(options: DrainOptions): Promise<Drained> {
   await writer.commit(() => undefined)
   await within(Infinity, tools.network.connect(), signal)
 
-  const drained: Drained = { snippets: 0, everywhere: 0, withdrawals: 0, unplaced: new Map() }
+  const drained: Handover = { snippets: 0, everywhere: 0, withdrawals: 0, unplaced: new Map() }
   const total = tables.byPosition.count() + claims.count()
   let seen = 0
   for (const rows of pagesOf((gt) => tables.byPosition.entries({ gt, limit: PAGE }))) {
@@ -70,15 +70,15 @@ function* pagesOf<Row extends { cursor: Tuple }>(
 
 const silence = ({ network }: Tools): Obstacle => (network.peerTable.peers.size === 0 ? 'alone' : 'silent')
 
-function fail({ unplaced }: Drained, uid: Uint8Array, obstacle: Obstacle): void {
+function fail({ unplaced }: Handover, uid: Uint8Array, obstacle: Obstacle): void {
   const { count = 0, uids = [] } = unplaced.get(obstacle) ?? {}
   unplaced.set(obstacle, { count: count + 1, uids: uids.length < MAX_NAMED ? [...uids, uid] : uids })
 }
 
 async function handOver(
   page: Row[],
-  drained: Drained,
-  options: DrainOptions,
+  drained: Handover,
+  options: HandoverOptions,
   onProgress: Progress,
 ): Promise<void> {
   const { store, tools, clock, wanted, signal } = options
@@ -106,7 +106,7 @@ async function handOver(
   }
 }
 
-async function handOverClaims(page: ClaimRow[], drained: Drained, options: DrainOptions): Promise<void> {
+async function handOverClaims(page: ClaimRow[], drained: Handover, options: HandoverOptions): Promise<void> {
   const { tools, claimRelay, signal } = options
   for (let attempt = 1, rows = page; rows.length > 0; attempt++) {
     const results = await claimRelay.relay(rows, false, signal)
@@ -144,7 +144,7 @@ function obstacleTo({ key }: Row, result: Result, wanted: number, tools: Tools):
   return result.shortfall === 'few' || !result.shortfall ? silence(tools) : result.shortfall
 }
 
-function count(drained: Drained, result: Result, wanted: number): void {
+function count(drained: Handover, result: Result, wanted: number): void {
   if (result.kind !== 'held') drained.withdrawals++
   else if (result.copies >= wanted || result.isEverywhere) {
     drained.snippets++

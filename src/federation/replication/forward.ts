@@ -6,7 +6,7 @@ import type { SnippetsClient } from '../../protocol/index.js'
 import { multihashOf } from '../../snippet/key.js'
 import { isHeld, tokensIn, type Answers } from './inventory.js'
 
-export interface Withdrawal {
+export interface WithdrawalNotice {
   uid: Uint8Array
   token: Uint8Array
   /** In seconds. A tombstone gives 0, since it knows that the token is true. */
@@ -31,7 +31,7 @@ const PROVIDER_WAIT_MS = 1000
 
 /** `keepers` are the peers that keep a claim. Any other is told only if it has the text. */
 export async function forward(
-  { uid, token, age, isNews, origin }: Withdrawal,
+  { uid, token, age, isNews, origin }: WithdrawalNotice,
   answers: Answers,
   { network, client, keepers }: { network: Network; client: SnippetsClient; keepers: Set<Peer> },
 ): Promise<Forwarded> {

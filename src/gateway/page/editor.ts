@@ -1,3 +1,5 @@
+import { shellQuoteFor } from '../../common/format.js'
+import { shortForm } from '../../common/net/multiaddr.js'
 import type { NodeStatus } from '../../node/index.js'
 import { formatLifetime } from '../../snippet/duration.js'
 import type { Snippet } from '../../snippet/record.js'
@@ -66,12 +68,14 @@ const READ_ONLY = html`
 
 function federation({ peers, snippets }: NodeStatus, address: string | undefined): Html {
   const figures = { Peers: peers.connected, 'Snippets held': snippets.own + snippets.copies + snippets.cache }
+  const peer = shortForm(address ?? '')
+  const mark = shellQuoteFor(peer)
   return html`
 <section class="card panel" aria-labelledby="federation">
   <h2 id="federation">Federation</h2>
   <dl>${Object.entries(figures).map(([label, count]) => html`<div><dt>${label}</dt><dd>${count.toLocaleString('en')}</dd></div>`)}</dl>
   ${peers.connected === 0 && html`<p>With no peers, snippets stay on this node until one joins.</p>`}
-  ${address ? html`<p>Join it with your own node:</p><code class="command">pass-tech daemon --peer ${address}</code>` : html`<p>This node listens for no peers.</p>`}
+  ${address ? html`<p>Join it with your own node:</p><code class="command">pass-tech daemon --peer ${mark}${peer}${mark}</code>` : html`<p>This node listens for no peers.</p>`}
 </section>`
 }
 

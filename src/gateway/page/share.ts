@@ -2,7 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import { renderSVG } from 'uqr'
 import { shellQuoteFor } from '../../common/format.js'
-import { scopeOfUrl, type Scope } from '../../common/net/scope.js'
+import { scopeOfUrl, WHERE } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
 import type { Site } from '../options.js'
 import { scopeOfClient } from '../reach.js'
@@ -12,12 +12,6 @@ import { html, Html } from './html.js'
 export interface Sharing {
   url: string
   ticket: string | null
-}
-
-const WHERE: Record<Scope, string> = {
-  loopback: 'only on this machine',
-  private: 'only on this local network',
-  public: 'on other machines too',
 }
 
 /** A visitor on this machine is offered the link for other machines, if there is one. */

@@ -10,7 +10,7 @@ import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
 import { hasProgressLine } from '../page/lines.js'
 
-export interface Job {
+export interface RenderRequest {
   text: string
   /** Names for the language, best first. */
   hints: string[]
@@ -111,7 +111,7 @@ export class Renderer {
     await worker?.terminate()
   }
 
-  async #run(job: Job): Promise<View | undefined> {
+  async #run(request: RenderRequest): Promise<View | undefined> {
     clearTimeout(this.#idle)
     try {
       if (!this.#worker) {
@@ -120,7 +120,7 @@ export class Renderer {
         }).on('error', ignore)
         await nextMessage(this.#worker, LOADING_MS)
       }
-      this.#worker.postMessage(job)
+      this.#worker.postMessage(request)
       let view: Message = 'ready'
       while (typeof view === 'string')
         view = await nextMessage(this.#worker, view === 'loading' ? LOADING_MS : MAX_MS)

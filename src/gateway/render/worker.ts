@@ -5,7 +5,7 @@ import { hasLongLine, NUMBERED_LINES } from '../page/lines.js'
 import { renderDiff } from './diff.js'
 import { formatJson, isJson } from './json.js'
 import { renderMarkdown } from './markdown.js'
-import type { Job, View } from './renderer.js'
+import type { RenderRequest, View } from './renderer.js'
 import { renderTable } from './table.js'
 import { renderTerminal } from './terminal.js'
 
@@ -60,7 +60,7 @@ function render(text: string, hint: string, isChosen: boolean): View | undefined
   return { ...viewOf('formatted', highlight(formatted, language)), text: formatted }
 }
 
-async function run({ text: given, hints, chosen }: Job): Promise<View> {
+async function run({ text: given, hints, chosen }: RenderRequest): Promise<View> {
   const text = given.replace(/\r\n?/g, '\n')
   for (const hint of hints) {
     const view =
@@ -71,5 +71,8 @@ async function run({ text: given, hints, chosen }: Job): Promise<View> {
 }
 
 // A failure ends the thread, which the renderer takes as it does a timeout.
-parentPort?.on('message', (job: Job) => void run(job).then((view) => parentPort?.postMessage(view)))
+parentPort?.on(
+  'message',
+  (request: RenderRequest) => void run(request).then((view) => parentPort?.postMessage(view)),
+)
 parentPort?.postMessage('ready')

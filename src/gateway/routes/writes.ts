@@ -11,16 +11,7 @@ import { previewPage } from '../page/notices.js'
 import { publishedPage } from '../page/published.js'
 import { sharingFor } from '../page/share.js'
 import type { Renderer } from '../render/renderer.js'
-import {
-  check,
-  linkOf,
-  optionalText,
-  route,
-  TEXT,
-  type Content,
-  type Exchange,
-  type Route,
-} from '../route.js'
+import { check, linkOf, optionalText, route, TEXT, type Bodies, type Exchange, type Route } from '../route.js'
 import { badBody, decode, type Body, type Upload } from '../upload/body.js'
 import { readForm } from '../upload/form.js'
 import type { Intake } from '../upload/intake.js'
@@ -47,7 +38,7 @@ const ADDED = z.object({
   problem: PROBLEM.optional(),
 })
 
-const LITERAL: Content = { '*/*': z.string(), 'multipart/form-data': FORM }
+const LITERAL: Bodies = { '*/*': z.string(), 'multipart/form-data': FORM }
 const CREATED: Route['success'] = [
   201,
   'The link, also in Location. The token is in Withdraw-Token',

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
 import { formatDuration } from '../../common/format.js'
-import { hostKeyOf } from '../../common/net/scope.js'
+import { countByHost, hostKeyOf } from '../../common/net/scope.js'
 import { Spool, type SpoolSpace } from '../../common/net/spool.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
 import { Allowance, SMALL_BYTES, STALL_MS } from '../allowance.js'
@@ -127,9 +127,7 @@ export class Intake {
   #admit(arrival: Arrival): void {
     this.#arriving.add(arrival)
     if (this.#arriving.size <= MAX_ARRIVING) return
-    const counts = new Map<string, number>()
-    for (const { host } of this.#arriving) counts.set(host, (counts.get(host) ?? 0) + 1)
-    const countOf = ({ host }: Arrival): number => counts.get(host) ?? 0
+    const countOf = countByHost(this.#arriving, ({ host }) => host)
     const [idlest] = [...this.#arriving]
       .filter(({ fail }) => fail)
       .sort((a, b) => countOf(b) - countOf(a) || a.heardAt - b.heardAt)
