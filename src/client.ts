@@ -96,9 +96,11 @@ export async function withdraw(
   token: string,
   { signal }: RequestOptions = {},
 ): Promise<void> {
+  if (typeof token !== 'string')
+    throw new PassTechError('INVALID_TOKEN', 'The token must be the string that publishing gave.')
   await write(`${gatewayOf(link)}/${formatUid(parseUid(String(link)))}`, {
     method: 'DELETE',
-    token: String(token),
+    token,
     signal,
   })
 }

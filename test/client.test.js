@@ -54,6 +54,7 @@ describe('the HTTP client', () => {
       add(url, '\ud800'),
       add(url, 'text', { expires: 'soon' }),
       add(url, 'text', { expires: new Date(NaN) }),
+      withdraw(`${url}/${UNKNOWN_UID}`, { token: '0'.repeat(32) }),
     ]
     assert.deepEqual(await Promise.all(failures.map(failureOf)), [
       'INVALID_ADDRESS',
@@ -62,7 +63,9 @@ describe('the HTTP client', () => {
       'INVALID_TEXT',
       'INVALID_OPTION',
       'INVALID_OPTION',
+      'INVALID_TOKEN',
     ])
+    await assert.rejects(add(`${url}/wrong`, 'text'), /\/wrong\/\S* answered with status 404/)
     await assert.rejects(
       ref(`${await scriptedServer(() => undefined)}/${UNKNOWN_UID}`, { signal: AbortSignal.timeout(50) }),
       { name: 'TimeoutError' },

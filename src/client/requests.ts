@@ -70,6 +70,8 @@ export async function write(url: string, { token, ...request }: Write): Promise<
   const { code, message } = answer
   throw new PassTechError(
     code === 'INVALID_TEXT' || code === 'INVALID_TOKEN' ? code : (CODES[response.status] ?? 'UNREACHABLE'),
-    typeof message === 'string' ? printable(message) : `${url} answered with status ${response.status}.`,
+    typeof message === 'string' && code !== 'NO_ROUTE'
+      ? printable(message)
+      : `${url} answered with status ${response.status}.`,
   )
 }

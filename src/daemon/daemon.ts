@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { destination, pino, stdTimeFunctions } from 'pino'
-import { codeOf } from '../common/errors.js'
+import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import { ignore, within } from '../common/async.js'
 import { startGateway, type Gateway } from '../gateway/gateway.js'
 import type { Logger } from '../common/log.js'
@@ -123,7 +123,11 @@ async function openWhenFree(
     } catch (error) {
       const daemon = codeOf(error) === 'STORE_LOCKED' ? await connectToDaemon(data) : undefined
       daemon?.destroy()
-      if (daemon || codeOf(error) !== 'STORE_LOCKED' || Date.now() > deadline) throw error
+      if (daemon) {
+        const remedy = 'It is a daemon: "pass-tech stop" ends it, and "pass-tech join" gives it a peer.'
+        throw new PassTechError('STORE_LOCKED', `${messageOf(error)} ${remedy}`, { cause: error })
+      }
+      if (codeOf(error) !== 'STORE_LOCKED' || Date.now() > deadline) throw error
     }
   }
 }

@@ -1,6 +1,6 @@
 /** A command's way to a node: the daemon if one runs, else a node of its own. Only the second loads libp2p. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { codeOf } from '../common/errors.js'
+import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import type { Progress } from '../common/progress.js'
 import type { Reach } from './client-node.js'
 import { askDaemon, connectToDaemon } from './control-client.js'
@@ -55,7 +55,11 @@ export async function withSession<T>(
 
 /** Returns whether a daemon was running. It has then let go of the data folder. */
 export async function stopDaemon(flags: Flags): Promise<boolean> {
-  const socket = await connectToDaemon(await dataFolder(flags))
+  // With settings that cannot be read, the daemon could not be started again.
+  const data = await dataFolder(flags).catch((cause: unknown) => {
+    throw new PassTechError('INVALID_OPTION', `${messageOf(cause)} No daemon was stopped.`, { cause })
+  })
+  const socket = await connectToDaemon(data)
   if (socket) await askDaemon(socket, { operation: 'stop', args: {} }, () => undefined)
   return socket !== undefined
 }

@@ -153,8 +153,12 @@ function readToml(file: string): Record<string, unknown> {
     const bytes = readFileSync(file)
     return parse(decoderFor(bytes).decode(bytes))
   } catch (error) {
-    if (error instanceof TomlError)
-      throw invalid(`${file}, line ${error.line}: ${error.message.split('\n', 1).join()}.`)
+    if (error instanceof TomlError) {
+      const remedy = /redefine/.test(error.message)
+        ? 'If a setting is there twice, keep one of its lines.'
+        : 'Text and sizes need quotes, as in quota = "5GiB".'
+      throw invalid(`${file}, line ${error.line}: ${error.message.split('\n', 1).join()}. ${remedy}`)
+    }
     throw invalid(
       `Could not read the config file ${file}: ${codeOf(error) === 'ENOENT' ? 'it does not exist' : messageOf(error)}.`,
     )

@@ -33,7 +33,7 @@ export function installGuards(app: FastifyInstance, options: GatewayOptions, lim
       throw new HttpError(
         403,
         'FORBIDDEN',
-        `This gateway does not answer to ${quote(name)}. If that is its name, start it with --public-url.`,
+        `This gateway does not answer to ${quote(name)}. If that is its name, give it in --public-url or the setting of that name, and restart the daemon.`,
       )
     }
     passed.set(socket, host)

@@ -11,6 +11,14 @@ import { isPeerId, readAddress, toMultiaddr, withId } from './addresses/parse.js
 import type { DialPolicy } from './addresses/dial-policy.js'
 import { probeWebSocket } from './transports/lazy.js'
 
+const NO_GATEWAY = ', so the URL lacks its path, or leads to no gateway, or to one of the first release'
+const MEANINGS: Record<number, string> = {
+  400: NO_GATEWAY,
+  403: ', as a gateway does whose public-url setting lacks that name',
+  404: NO_GATEWAY,
+  502: ', so its proxy finds no gateway behind it',
+}
+
 export async function askGateway(
   url: GatewayUrl,
   policy: DialPolicy,
@@ -18,11 +26,7 @@ export async function askGateway(
   signal: AbortSignal,
 ): Promise<{ id: string; addresses: Multiaddr[] }> {
   const { status, body, scope, url: answered } = await httpGetSmall(`${url}/peer`, timeout, signal)
-  if (status !== 200) {
-    const lacksRoute = status === 400 || status === 404
-    const meaning = lacksRoute ? ', so it is no gateway, or one from before joining by URL' : ''
-    throw new Error(`its /peer gives status ${status}${meaning}`)
-  }
+  if (status !== 200) throw new Error(`its /peer gives status ${status}${MEANINGS[status] ?? ''}`)
   const { peerId: id, addresses: named } = readJson(body)
   if (typeof id !== 'string' || !isPeerId(id) || !Array.isArray(named))
     throw new Error('its /peer does not give a peer id and addresses')

@@ -52,8 +52,8 @@ export function problemsOf(
       !offline &&
       peers.connected === 0 &&
       (peers.known === 0
-        ? 'This node has no peers, so its snippets are nowhere else. Run "pass-tech join" with another node\'s address.'
-        : 'No known peer answers. "pass-tech peers" says why; they are redialled for ever.'),
+        ? 'This node has no peers, so it cannot have its snippets copied. Run "pass-tech join" with another node\'s address.'
+        : 'No known peer answers. "pass-tech peers" says why. The node keeps trying them.'),
     FEW_PEERS:
       peers.connected > 0 &&
       peers.connected < copies &&
@@ -61,7 +61,7 @@ export function problemsOf(
       `There are too few peers for ${copies} copies of each snippet. Have more nodes join, or lower --copies.`,
     NOT_REACHABLE:
       network.places?.isStranded === true &&
-      `No peer has been able to dial this node, and none relays for it, so it holds no copies. ${OPEN_THE_PORT}`,
+      `No peer has been able to dial this node, and none relays for it, so it gets no new copies. ${OPEN_THE_PORT}`,
     DUPLICATE_KEY:
       twin !== undefined &&
       `Another running node, at ${twin}, has this node's key, so peers take the two for one. Stop one of them, or delete the file "key" in its data folder and restart it.`,
@@ -90,7 +90,7 @@ export function problemsOf(
       `The data folder's disk has ${formatSize(free)} free, and adds fail when it is full. Free some space, or lower --quota.`,
     DRAINING:
       snippets.isDraining &&
-      'This node is being retired, and takes no new snippets. "pass-tech drain" says whether it can be wiped, and a restart ends that.',
+      'This node is being retired, and takes no new snippets. "pass-tech drain" says whether it can be wiped. To call that off, restart the daemon.',
   }
   return PROBLEM_CODES.flatMap((code) => (found[code] ? { code, message: found[code] } : []))
 }

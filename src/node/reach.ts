@@ -15,7 +15,8 @@ const FOR_A_PEER: Record<Via, string | null> = {
   direct: null,
   websocket:
     'TCP did not get through to a peer that is reached by WebSocket. Open its peer port, or allow that port in the firewall here.',
-  relay: 'A peer that is reached by relay cannot be dialled. Its operator can open or forward its TCP port.',
+  relay:
+    'Peers that are reached by relay work, but more slowly. For a direct connection, their operators can open or forward their TCP port.',
 }
 
 export function reachOf({ serving, ownAddresses, reachability }: Network): NodeStatus['reach'] {

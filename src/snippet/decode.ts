@@ -17,6 +17,8 @@ export interface DecodeOptions {
   mayBeEmpty?: boolean
 }
 
+const ARMOUR = 'Binary data must first be made text, with base64 or an option such as --armor.'
+
 const MARKS: [string, Buffer][] = [
   ['utf-8', Buffer.from('efbbbf', 'hex')],
   ['utf-32le', Buffer.from('fffe0000', 'hex')],
@@ -103,7 +105,7 @@ async function convert(
     if (isUtf8(bytes)) return bytes.toString()
     if (bytes.includes(0)) throw binary(options)
     throw invalid(
-      `The input is not UTF-8: the first bad byte is at offset ${firstBadByte(bytes)}. If it is text in another encoding, declare that with ${options.declareWith}.`,
+      `The input is not UTF-8: the first bad byte is at offset ${firstBadByte(bytes)}. If it is text in another encoding, declare that with ${options.declareWith}. ${ARMOUR}`,
     )
   }
   const { TextDecoder, normalizeEncoding } = await loadDecoders()
@@ -148,6 +150,6 @@ function invalid(message: string): PassTechError {
 
 function binary({ declareWith }: DecodeOptions): PassTechError {
   return invalid(
-    `The input is not text: it has NUL bytes, so it is binary or UTF-16 without a byte-order mark. If it is UTF-16, declare utf-16le or utf-16be with ${declareWith}.`,
+    `The input is not text: it has NUL bytes, so it is binary or UTF-16 without a byte-order mark. If it is UTF-16, declare utf-16le or utf-16be with ${declareWith}. ${ARMOUR}`,
   )
 }

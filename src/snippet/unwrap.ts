@@ -2,9 +2,11 @@
 
 const MAX_LENGTH = 4096
 const MAX_LAYERS = 8
-const OPENING = /^(?:URL:|[\s<([{"'`*_~|“‘„‚«‹（「])+/i
+const OPENING = /^(?:URL:|Ticket:|[\s<([{"'`*_~|“‘„‚«‹（「])+/i
 /** It looks back from the end. A pattern that ran up to the end would be tried from every place in the text. */
 const CLOSING = /$(?<=((?:[\s>)}"'`*_~|”“’‘»›）」.,;:!?…。，]|%3e|%29|%22)*))/i
+/** `add` prints this after a link. */
+const COPIES = /(?<=\S) +\d+ cop(?:y|ies) on peers$/
 const MARKDOWN_LINK = /^\[[^\]]*\]\((.+)$/
 const SLACK_LINK = /^<([^|>]+)\|/
 /** A mail filter or a search engine puts the link into the query of one of its own. */
@@ -18,6 +20,7 @@ export function unwrap(input: string): string {
     before = text
     text = MARKDOWN_LINK.exec(text)?.[1] ?? SLACK_LINK.exec(text)?.[1] ?? text
     text = text.slice(0, text.length - (CLOSING.exec(text)?.[1]?.length ?? 0)).replace(OPENING, '')
+    text = text.replace(COPIES, '')
     // The bracket of an IPv6 address stays.
     if (!/\[[^[\]]*\]$/.test(text)) text = text.replace(/\]$/, '')
     const target = REDIRECT.exec(text)?.[1]

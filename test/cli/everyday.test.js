@@ -24,6 +24,14 @@ describe('the command line, as people first try it', () => {
     assert.match((await the.cli(['ref', prefix])).stderr, /none that is held here begins with it/)
   })
 
+  it('does not stop a daemon whose settings cannot be read, and says so', async () => {
+    const config = join(temporaryFolder(), 'config.toml')
+    writeFileSync(config, 'quota = 5GiB')
+    const { status, stderr } = await the.cli(['stop', '--config', config])
+    assert.deepEqual([status, /need quotes.*No daemon was stopped/.test(stderr)], [2, true])
+    assert.equal((await the.json(['status'])).daemon, true)
+  })
+
   it('lists the first line of a large text, wherever its characters end', async () => {
     for (const start of ['a', 'ab', 'abc']) await add(`${start}\n${'語'.repeat(5000)}`)
     assert.match((await the.cli(['list', '--limit', '3'])).stdout, / abc\n.* ab\n.* a\n$/)

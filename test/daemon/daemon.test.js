@@ -38,7 +38,7 @@ describe('the daemon', () => {
   const FAULTS = {
     'a folder in use': () => [
       3,
-      /in use by another/,
+      /in use by another.*"pass-tech join"/,
       '--data',
       the.daemon.data,
       '--listen',

@@ -94,6 +94,8 @@ describe('settings', () => {
       'peers = []': /"peers" is not a setting/,
       'copies = "many"': /copies must be a whole number/,
       '\nhttp = ': /line 2/,
+      'quota = 5GiB': /need quotes/,
+      'quota = 1\nquota = 2': /line 2.*twice/,
       'http = true': /HOST:PORT/,
     }
     for (const [content, message] of Object.entries(faults)) {

@@ -292,9 +292,15 @@ describe('the page, in Chromium', () => {
       [[`${link}/no/such/page`], []],
     )
 
-    assert.ok(
-      (await send(`${direct}/`, { method: 'POST', body: 'x'.repeat(2 ** 21) })).text.startsWith(`${link}/`),
-    )
+    for (const [method, ending] of [
+      ['POST', '/'],
+      ['POST', ''],
+      ['PUT', '?name=a.txt'],
+    ]) {
+      const { text } = await send(direct + ending, { method, body: 'x'.repeat(2 ** 21) })
+      assert.ok(text.startsWith(`${link}/`), text)
+      assert.equal((await daemon.json(['list', '--limit', '1']))[0].name, ending.split('=')[1] ?? null)
+    }
     assert.ok((await daemon.json(['add'], { input: 'by command' })).url.startsWith(`${link}/`))
   })
 })

@@ -41,6 +41,20 @@ describe('a backup', () => {
     assert.equal(restored.peerId, daemon.peerId)
     for (const link of acknowledged) assert.equal(await restored.ref(link), 'under load')
   })
+
+  it('has a text that was withdrawn later, until its author withdraws it again', async () => {
+    const [holder, backup] = [await startNode(), join(temporaryFolder(), 'backup')]
+    const author = await startNode({ listen: [], peers: holder.addresses })
+    const uid = await author.add('taken back')
+    await holder.dataTools.backUp(backup, () => undefined)
+    await author.withdraw(uid)
+    await holder.stop()
+    const restored = await startNode({ data: backup })
+    assert.ok(await restored.has(uid))
+    await author.join(restored.addresses[0])
+    await author.withdraw(uid)
+    await assert.rejects(restored.ref(uid), { code: 'GONE' })
+  })
 })
 
 describe('an export', () => {

@@ -132,14 +132,23 @@ describe('sharing on the command line', () => {
     assert.equal((await the.daemon.cli(['ref', formatUid(uid)])).stdout, 'from abroad')
   })
 
-  it('gives the link of a gateway that was joined by URL, and says why a peer got no copy', async () => {
+  it('gives the link of a gateway that was joined by URL', async () => {
     const added = JSON.parse(
       (await cli(['add', '--json', '--peer', the.daemon.http], { input: 'linked' })).stdout,
     )
     assert.equal((await send(added.url)).text, 'linked')
-    const dead = `127.0.0.1:${await freePort()}`
-    const { stderr } = await cli(['add', '--peer', dead], { input: 'stranded' })
-    assert.ok(stderr.includes(`Could not reach ${dead}: nothing listens there`), stderr)
+  })
+
+  it('says why a peer got no copy, the one just named first, and sends the copy with a later command', async () => {
+    const [dead, data] = [`127.0.0.1:${await freePort()}`, temporaryFolder()]
+    const add = (peer) => cli(['add', '--data', data, '--peer', peer], { input: 'stranded' })
+    const first = await add(dead)
+    assert.ok(first.stderr.includes(`Could not reach ${dead}: nothing listens there.`), first.stderr)
+    const { stderr } = await add(`${the.daemon.http}/wrong/`)
+    assert.match(stderr, /Could not reach \S+\/wrong: .*status 404, so the URL lacks its path.*; nor 127/)
+    const holder = await startNode()
+    await cli(['share', first.stdout, '--data', data, '--peer', hostPortOf(holder)])
+    assert.ok(await holder.has(first.stdout))
   })
 
   it('does not say that a ticket works before any of its members has the text', async () => {

@@ -14,6 +14,9 @@ import { noteReach } from './share.js'
 
 type AddOptions = Options & { name?: string; expires?: string; encoding?: string; lang?: string }
 
+/** Peers that one message names. */
+const MAX_FAILURES = 3
+
 const adviceFor = (file: string): Record<string, string> => ({
   ENOENT: 'To publish the words themselves, pipe them in.',
   EISDIR: `Name the files in it instead, as in "pass-tech add ${printable(join(file, '*'))}".`,
@@ -68,7 +71,7 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
     note(
       session.daemon
         ? 'No peer has a copy yet. Copies follow as soon as peers take them; "pass-tech peers" shows who is connected.'
-        : await explainNoCopies(session),
+        : await explainNoCopies(session, options.peer),
     )
   })
 }
@@ -94,15 +97,22 @@ function formatLocalTime(seconds: number): string {
   return time.toLocaleString('en-GB', { day: 'numeric', month: 'long', year: 'numeric', ...zone })
 }
 
-async function explainNoCopies(session: Session): Promise<string> {
+async function explainNoCopies(session: Session, given: string[] = []): Promise<string> {
   const known = await session.call('peers', {})
-  const failed = known.find(({ error }) => error !== null)
+  const failures = known.flatMap(({ url, addresses, error }) =>
+    error === null ? [] : `${url ?? shortForm(addresses[0] ?? '')}: ${error}`,
+  )
+  // A remembered peer that was mistyped, or has gone, must not hide what happened to the one just named.
+  const isGiven = (failure: string): number =>
+    Number(given.some((peer) => failure.startsWith(`${peer.replace(/\/+$/, '')}:`)))
+  const named = [...new Set(failures)].sort((a, b) => isGiven(b) - isGiven(a)).slice(0, MAX_FAILURES)
   const cause = known.some(({ connected }) => connected)
     ? 'No peer took a copy.'
-    : failed &&
-      `Could not reach ${printable(`${failed.url ?? shortForm(failed.addresses[0] ?? '')}: ${failed.error}`)}.`
-  const remedy = cause ? `${cause} The next command that uses peers tries again.` : undefined
-  return `Only this machine has the text. ${remedy ?? 'To share it, run "pass-tech daemon", or give --peer.'}`
+    : named.length > 0 && `Could not reach ${printable(named.join('; nor '))}.`
+  const remedy = cause
+    ? `${cause} The next command that uses peers tries again, so you need not add it twice.`
+    : 'To share it, run "pass-tech daemon", or give --peer.'
+  return `Only this machine has the text. ${remedy}`
 }
 
 /** Standard input and a shell's `<(…)` have no name worth keeping. */

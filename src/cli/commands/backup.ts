@@ -15,6 +15,6 @@ export async function backup(options: Options, folder: string): Promise<void> {
   report(
     options,
     done,
-    `Backed up ${formatSize(done.bytes)} to ${done.path}. To restore, start a daemon with that as its --data.`,
+    `Backed up ${formatSize(done.bytes)} to ${done.path}. To restore, stop the daemon and put that in the data folder's place.`,
   )
 }

@@ -28,7 +28,7 @@ export async function daemon(options: Options): Promise<void> {
   const { node, http, netcat } = running
   const { peerId, addresses } = node
   if (options.json) printJson({ event: 'ready', peerId, addresses, http, netcat })
-  else await printBanner(running)
+  else await printBanner(running, settings.lan)
 
   await Promise.race([signalled, running.askedToStop])
   if (!options.json) note('Stopping.')
@@ -53,7 +53,7 @@ const JOIN_FROM = {
 
 const scopeOf = (address: string): keyof typeof JOIN_FROM => scopeOfHost(endpointOf(address)?.host ?? '')
 
-async function printBanner({ node, http, netcat, outsideLink }: Daemon): Promise<void> {
+async function printBanner({ node, http, netcat, outsideLink }: Daemon, lan: boolean): Promise<void> {
   const { connected, known } = (await node.status()).peers
   const link = outsideLink?.()
   const scope = link && scopeOfUrl(link)
@@ -70,6 +70,7 @@ async function printBanner({ node, http, netcat, outsideLink }: Daemon): Promise
   if (netcat) print(`Netcat: ${netcat}`)
   print(`Data: ${node.dataFolder}`)
   print(`Peers: ${known === 0 ? 'none yet' : `${connected} of ${known} connected`}`)
+  if (lan) print('Looking for other --lan nodes on the local network.')
 
   // An IPv4 address or a name serves more machines than IPv6 does.
   const [farthest] = direct
@@ -79,7 +80,7 @@ async function printBanner({ node, http, netcat, outsideLink }: Daemon): Promise
   const peer = `--peer ${shellQuoteFor(address)}${address}${shellQuoteFor(address)}`
   print(`\n${JOIN_FROM[scopeOf(farthest)]}, publish here or join this node with:\n`)
   print(`  pass-tech add FILE ${peer}\n  pass-tech daemon ${peer}\n`)
-  if (scopeOf(farthest) === 'private')
+  if (scopeOf(farthest) === 'private' && connected === 0 && !lan)
     print(
       'On a cloud machine, give its outside address instead. The node learns it from the first peer that comes.\n',
     )

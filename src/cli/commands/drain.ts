@@ -27,7 +27,7 @@ export async function drain(options: Options): Promise<void> {
     }
     if (ok)
       note(
-        'This node can be stopped and wiped. To withdraw its own snippets later, "export" their tokens first.',
+        'This node can be stopped and wiped. To withdraw its own snippets later, keep an "export", which has their tokens.',
       )
   }
   if (!ok) throw new PassTechError('UNREACHABLE', 'Do not wipe this node yet. Run "drain" again to go on.')

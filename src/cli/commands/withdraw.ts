@@ -14,7 +14,7 @@ export function withdraw(options: Options & { token?: string }, uid: string): Pr
         'UNREACHABLE',
         `${problem.message} Run this again, or start the daemon, which keeps trying.`,
       )
-    if (problem) note(`${problem.message} The daemon keeps trying.`)
+    if (problem) note(`${problem.message} The daemon keeps trying, and tells peers that join later.`)
     else if (!options.json) {
       const confirmed = `, and ${plural(told, 'other node')} confirmed it. A holder that is offline hears of it from the others`
       note(`Withdrew ${done.uid}${told > 0 ? confirmed : ''}.`)

@@ -11,7 +11,7 @@ const REASONS: [RegExp, string][] = [
   [/CERT_ALTNAME/, 'its certificate is not trusted, because it is for another name'],
   [/CERT_HAS_EXPIRED/, 'its certificate is not trusted, because it has expired'],
   [/CERT_|_CERT|UNABLE_TO_VERIFY/, 'its certificate is not trusted (NODE_EXTRA_CA_CERTS adds an authority)'],
-  [/via relay with status NO_RESERVATION/, 'it has no place on its relay now'],
+  [/via relay with status NO_RESERVATION/, 'it is no longer connected to its relay'],
   [/via relay with status/, 'its relay could not connect to it'],
   [/EPROTO|ERR_SSL/, 'it does not speak TLS'],
   [/^HPE_/, 'it does not speak HTTP'],

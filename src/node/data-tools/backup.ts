@@ -49,9 +49,15 @@ export async function backUp(
   } catch (cause) {
     if (made) for (const path of [partial, target.key]) rmSync(path, { recursive: true, force: true })
     const code = codeOf(cause) === 'DISK_FULL' ? 'STORE_FULL' : 'STORE_FAILED'
-    throw new PassTechError(code, `Could not write a backup to ${target.root}: ${messageOf(cause)}.`, {
-      cause,
-    })
+    const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(String(codeOf(cause)))
+    const remedy = isForbidden
+      ? ` Name a folder that the node may write to, such as ${join(store.root, 'backup')}.`
+      : ''
+    throw new PassTechError(
+      code,
+      `Could not write a backup to ${target.root}: ${messageOf(cause)}.${remedy}`,
+      { cause },
+    )
   } finally {
     clearInterval(timer)
   }
