@@ -8,11 +8,11 @@ import type { Options } from './options.js'
 export const SALVAGE =
   'Restore a backup, or "export" what can be read and "import" it into a new data folder.'
 
-export function explainFileError(file: string, cause: unknown): unknown {
+export function explainFileError(file: string, cause: unknown, advice?: string): unknown {
   if (!(cause instanceof Error && 'syscall' in cause)) return cause
   return new PassTechError(
     codeOf(cause) === 'ENOSPC' ? 'STORE_FULL' : 'INVALID_OPTION',
-    `${printable(file)}: ${messageOf(cause)}`,
+    `${printable(file)}: ${messageOf(cause)}${advice ? `. ${advice}` : ''}`,
     { cause },
   )
 }

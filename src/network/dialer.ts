@@ -3,7 +3,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { isUrl, type GatewayUrl } from '../common/net/address.js'
 import { addressParts, shortForm, viaOf } from '../common/net/multiaddr.js'
-import { describeFailure, IS_SELF, IS_TWIN } from '../common/net/failure.js'
+import { describeFailure, IS_SELF, IS_TWIN, OTHER_ID } from '../common/net/failure.js'
 import { messageOf, PassTechError, quote } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import type { PeerMemory } from '../store/index.js'
@@ -178,8 +178,7 @@ export class Dialer {
     if (!this.#targets.has(id) && met.length >= MAX_MET) {
       const [stale] = met.filter((target) => !this.isConnected(target)).sort((a, b) => a.seen - b.seen)
       if (!stale?.id) return
-      this.#targets.delete(stale.id)
-      known.forget(stale.id)
+      this.#forget(stale.id)
     }
     const seen = Date.now()
     const target = this.#targets.get(id) ?? { id, failures: 0, due: 0 }
@@ -193,6 +192,19 @@ export class Dialer {
       seen,
       local: (policy.scopeOf(id) ?? 'public') !== 'public',
     })
+  }
+
+  #forget(id: string): void {
+    this.#targets.delete(id)
+    this.#options.known.forget(id)
+  }
+
+  /** Whether another member answers at the address that last worked for this peer, as after a server was wiped. */
+  #isReplaced({ addresses: [last], error }: Target): boolean {
+    const members = [...this.#options.peerTable.peers.values()]
+    return (
+      error === OTHER_ID && !!last && members.some(({ addresses }) => addresses[0]?.equals(withoutId(last)))
+    )
   }
 
   /** Returns the time until the next dial is due. */
@@ -245,7 +257,7 @@ export class Dialer {
       const probing = { policy, timeout: tuning.requestTimeout, signal: this.#stopping.signal }
       throw new Error(await explainFailure(target.addresses, reason, probing))
     })
-    if (joinedAs && this.#hasOwnId(joinedAs)) throw new Error('the node there has another peer id')
+    if (joinedAs && this.#hasOwnId(joinedAs)) throw new Error(OTHER_ID)
     const id = connection.remotePeer.toString()
     if (!peerTable.has(id)) throw new Error('it did not identify itself')
     target.error = undefined
@@ -275,7 +287,9 @@ export class Dialer {
     }
     if (joinedAs && reason !== before)
       log.warn({ address: shortForm(joinedAs), reason }, 'cannot reach a peer; will keep trying')
-    if (id !== null && !this.isConnected(target)) await dht.evict(peerIdFromString(id))
+    if (id === null || this.isConnected(target)) return
+    if (!joinedAs && this.#isReplaced(target)) this.#forget(id)
+    await dht.evict(peerIdFromString(id))
   }
 }
 

@@ -11,7 +11,7 @@ import { isPeerId, readAddress, toMultiaddr, withId } from './addresses/parse.js
 import type { DialPolicy } from './addresses/dial-policy.js'
 import { probeWebSocket } from './transports/lazy.js'
 
-const NO_GATEWAY = ', so the URL lacks its path, or leads to no gateway, or to one of the first release'
+const NO_GATEWAY = ', so check the URL and its path, or give HOST:PORT in its place'
 const MEANINGS: Record<number, string> = {
   400: NO_GATEWAY,
   403: ', as a gateway does whose public-url setting lacks that name',

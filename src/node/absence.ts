@@ -44,6 +44,6 @@ export function notKept(uid: Uint8Array, kept: Exclude<Kept, 'kept'>): PassTechE
   if (kept !== 'full') return absent(uid, kept)
   return new PassTechError(
     'STORE_FULL',
-    'This node has no more room for texts sent over HTTP. Use another node, or ask its operator.',
+    'This node has no more room for texts sent over HTTP, or too little for this one. Use another node, or ask its operator.',
   )
 }

@@ -90,7 +90,7 @@ export function problemsOf(
       `The data folder's disk has ${formatSize(free)} free, and adds fail when it is full. Free some space, or lower --quota.`,
     DRAINING:
       snippets.isDraining &&
-      'This node is being retired, and takes no new snippets. "pass-tech drain" says whether it can be wiped. To call that off, restart the daemon.',
+      'This node is being retired, and takes no new snippets. "pass-tech drain" says whether it can be wiped. To go on using the node instead, restart the daemon.',
   }
   return PROBLEM_CODES.flatMap((code) => (found[code] ? { code, message: found[code] } : []))
 }

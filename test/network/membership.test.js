@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { networkInterfaces } from 'node:os'
 import { range, until } from '../helpers/checks.js'
-import { BRISK, freePort, isSettled, knows, startNetwork, startNode } from '../helpers/nodes.js'
+import { BRISK, hostPortOf, freePort, isSettled, knows, startNetwork, startNode } from '../helpers/nodes.js'
 import { temporaryFolder } from '../helpers/scope.js'
 import { plainDhtNode, scriptedPeer } from '../helpers/strangers.js'
 
@@ -77,6 +77,18 @@ describe('membership', () => {
       message: /another peer id/,
     })
     await assert.rejects(second.join(second.addresses[0]), { code: 'INVALID_ADDRESS' })
+  })
+
+  it('forgets a peer whose address a new node has taken, also across a restart', async () => {
+    const [data, old] = [temporaryFolder(), await startNode()]
+    const listen = [hostPortOf(old)]
+    const node = await startNode({ data, peers: listen }, BRISK)
+    await old.stop()
+    const { peerId } = await startNode({ listen })
+    const known = async (each) => (await each.peers()).map((peer) => peer.peerId).join()
+    await until(async () => (await known(node)) === peerId, { timeout: 15_000 })
+    await node.stop()
+    assert.equal(await known(await startNode({ data }, { offline: true })), peerId)
   })
 
   it('stays away from a peer that it left, across a restart, until it joins it again', async () => {

@@ -3,6 +3,7 @@ import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay
 import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { refTicket } from '../../dist/index.js'
+import { Reachability } from '../../dist/network/addresses/reachability.js'
 import { closeAsIdle } from '../../dist/network/internals/libp2p.js'
 import { range, until } from '../helpers/checks.js'
 import { silentAddress } from '../helpers/lines.js'
@@ -105,6 +106,18 @@ describe('a node that cannot be dialled', () => {
     const wiped = await startNode({ listen, quota: 0 })
     await until(() => knows(wiped, author.peerId))
     assert.equal(await refTicket(ticket), 'still here')
+  })
+
+  it('does not say that it is reached directly when its only member has gone, because a neighbour once came in', () => {
+    const reachability = new Reachability(0, () => undefined)
+    const remoteAddr = multiaddr('/ip4/44.128.0.1/tcp/4747')
+    const connection = Object.assign(new EventTarget(), { remoteAddr, status: 'open', timeline: { open: 0 } })
+    reachability.sawIncoming(multiaddr('/ip4/192.168.1.2/tcp/50000'))
+    reachability.sawDial(connection, undefined)
+    connection.dispatchEvent(new Event('close'))
+    assert.equal(reachability.via, undefined)
+    reachability.sawIncoming(remoteAddr)
+    assert.equal(reachability.via, 'direct')
   })
 
   it('gives its place up once a peer has dialled it', async () => {

@@ -145,7 +145,7 @@ describe('sharing on the command line', () => {
     const first = await add(dead)
     assert.ok(first.stderr.includes(`Could not reach ${dead}: nothing listens there.`), first.stderr)
     const { stderr } = await add(`${the.daemon.http}/wrong/`)
-    assert.match(stderr, /Could not reach \S+\/wrong: .*status 404, so the URL lacks its path.*; nor 127/)
+    assert.match(stderr, /Could not reach \S+\/wrong: .*status 404, so check the URL.*; nor 127/)
     const holder = await startNode()
     await cli(['share', first.stdout, '--data', data, '--peer', hostPortOf(holder)])
     assert.ok(await holder.has(first.stdout))

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { PassTechError, printable } from '../../common/errors.js'
+import { codeOf, PassTechError, printable } from '../../common/errors.js'
 import { plural } from '../../common/format.js'
 import { withSession, type Session } from '../../daemon/session.js'
 import { explainFileError } from '../data-files.js'
@@ -38,7 +38,9 @@ export async function importAll(options: Options, file: string): Promise<void> {
       await send(session)
     }),
   ).catch((error: unknown) => {
-    throw explainFileError(file, error)
+    const advice =
+      codeOf(error) === 'EACCES' ? 'If another user owns it, pipe it in, as in "import - < FILE".' : undefined
+    throw explainFileError(file, error, advice)
   })
   const { imported, present, bad, ...left } = counts
   const rest = Object.entries({ 'already here': present, ...left }).filter(([, count]) => count > 0)

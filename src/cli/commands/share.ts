@@ -34,7 +34,9 @@ export async function share(options: Options, uid: string): Promise<void> {
   for (const line of [url, ticket]) if (line) print(line)
   noteReach(shared)
   if (!ticket)
-    note('There is no ticket, since no member can be reached. Run "pass-tech daemon", or give --peer.')
+    note(
+      'There is no ticket, since no peer could be reached to name in it. Run "pass-tech daemon", or give --peer.',
+    )
 
   const scanned =
     url && scopeOfUrl(url) !== 'loopback' ? url : ticket && scopeOfTicket(ticket) !== 'loopback' && ticket

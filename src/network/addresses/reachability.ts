@@ -59,7 +59,8 @@ export class Reachability {
 
   /** The best way by which the farthest peers have come in. */
   get via(): Via | undefined {
-    const scopes = [this.farthest ?? [], Array.from(this.#arrivals.values(), ({ scope }) => scope)].flat()
+    const tested = this.farthest ?? [...this.#failedBefore]
+    const scopes = [tested, Array.from(this.#arrivals.values(), ({ scope }) => scope)].flat()
     const [scope = 'loopback'] = farthestFirst(scopes, (each) => each)
     return (['direct', 'websocket'] as const).find((via) => this.#cameFrom(scope, via))
   }
