@@ -105,12 +105,14 @@ export function createInternet(seed) {
       arriving.splice(arriving.findLastIndex((other) => other.time <= time) + 1, 0, { packet, time })
       setTimeout(() => socket.send(arriving.shift().packet, port, '127.0.0.1'), time - performance.now())
     }
-    start([
+    const tunnel = start([
       'socat',
+      '-dd',
       `TUN,tun-name=${host.name},iff-no-pi`,
       `UDP:127.0.0.1:${socket.address().port},bind=127.0.0.1`,
     ])
-    await until(() => ip('link').includes(`${host.name}:`))
+    // socat ends, and takes the device with it, if that is moved while it is still being set up.
+    await until(() => tunnel.stderr().includes('starting data transfer loop'))
     ip(`link set ${host.name} netns ${host.name}`)
     ip(`-n ${host.name} link set ${host.name} up`)
     host.moveTo = (...next) => {
