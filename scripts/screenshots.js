@@ -4,7 +4,6 @@ import { launch, openTab } from '../test/helpers/browser.js'
 import { serve } from '../test/helpers/http.js'
 import { freePort, startNetwork, startNode, UNKNOWN_UID } from '../test/helpers/nodes.js'
 import { ROOT } from '../test/helpers/processes.js'
-import { needTool } from '../test/helpers/tools.js'
 import { trial } from './trials/trial.js'
 
 const CODE = `import base64, hashlib, sys
@@ -32,7 +31,7 @@ const LOG =
   '\x1b[1mbuild\x1b[0m started\n\x1b[32m✓\x1b[0m 41 passed\n\x1b[33mwarning:\x1b[0m unused import\n\x1b[41m FAIL \x1b[0m \x1b[31m1 failed\x1b[0m \x1b[90m(2.1 s)\x1b[0m\n'
 
 await trial({}, async (_, [folder]) => {
-  const browser = await launch(needTool(undefined, 'chromium', 'chromium-browser', 'google-chrome'))
+  const browser = await launch()
   const { node, url, post } = await serve({ node: (await startNetwork(4)).nodes[0] })
   const code = `${(await post(CODE, '?name=verify.py&expires=7d')).url}#L8-L10`
   const { page: cover } = await openTab(browser, { viewport: { width: 1100, height: 590 } })

@@ -13,7 +13,6 @@ import { scriptedServer, serve } from './helpers/http.js'
 import { freePort, makeSnippet, UNKNOWN_UID } from './helpers/nodes.js'
 import { ROOT } from './helpers/processes.js'
 import { seeded } from './helpers/random.js'
-import { needTool } from './helpers/tools.js'
 
 const BUNDLE = readFileSync(join(ROOT, 'dist/client.min.js'))
 
@@ -101,7 +100,7 @@ describe('the HTTP client', () => {
   it('is under 10 kB gzipped', () => assert.ok(gzipSync(BUNDLE).length < 10_000))
 
   it('reads on a plain-HTTP page of another origin, which may not write', async function () {
-    const browser = await launch(needTool(this, 'chromium', 'chromium-browser', 'google-chrome'))
+    const browser = await launch(this)
     const { url, node, post } = await serve()
     const added = await post('verified é')
     const site = await scriptedServer(({ url: path }, response) => {

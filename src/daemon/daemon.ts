@@ -8,7 +8,7 @@ import { openNode, type Node, type NodeStatus } from '../node/index.js'
 import { connectToDaemon } from './control-client.js'
 import { startControlServer, type ControlServer } from './control-server.js'
 import { libp2pMetrics, measure } from './metrics.js'
-import { checkGatewaySettings, unknownVariables, type Settings } from './settings.js'
+import { unknownVariables, type Settings } from './settings.js'
 
 export interface Daemon {
   node: Node
@@ -29,7 +29,6 @@ const LOCK_WAIT_MS = 3000
 const FAREWELL_MS = 300
 
 export async function startDaemon(settings: Settings): Promise<Daemon> {
-  checkGatewaySettings(settings)
   const stderr = destination({ fd: 2, sync: true })
   // A log that cannot be written, as on a full disk, must not end the daemon.
   stderr.on('error', () => undefined)

@@ -5,14 +5,13 @@ import { range } from '../helpers/checks.js'
 import { serve } from '../helpers/http.js'
 import { startNetwork, UNKNOWN_UID } from '../helpers/nodes.js'
 import { shared } from '../helpers/scope.js'
-import { needTool } from '../helpers/tools.js'
 
 const MARKDOWN =
   '## A\n[b](c) `d`[^1]\n\n- [x] e\n\n> [!TIP]\n> f\n\n| g |\n|-|\n| 1 |\n\n```js\nlet h = 1\n```\n\n[^1]: i'
 
 describe('using the page, in Chromium', () => {
   const the = shared(async (suite) => ({
-    browser: await launch(needTool(suite, 'chromium', 'chromium-browser', 'google-chrome')),
+    browser: await launch(suite),
     ...(await serve({ node: (await startNetwork(2)).nodes[0] })),
   }))
 

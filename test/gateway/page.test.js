@@ -14,7 +14,7 @@ const HOSTILE = '</textarea></pre></title><script>alert(1)</script><img src=x on
 
 describe('the page, in Chromium', () => {
   const the = shared(async (suite) => {
-    const browser = await launch(needTool(suite, 'chromium', 'chromium-browser', 'google-chrome'))
+    const browser = await launch(suite)
     const { nodes } = await startNetwork(2)
     return {
       browser,

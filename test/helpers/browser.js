@@ -1,8 +1,17 @@
 import { chromium } from 'playwright-core'
 import { cleanUp } from './scope.js'
+import { needTool } from './tools.js'
 
 /** `plain.test` is loopback too, but a browser does not count it as secure. No other name resolves. */
-export async function launch(executablePath) {
+export async function launch(test) {
+  // The shell is the same engine with no window around it, and starts a tab in much less time.
+  const executablePath = needTool(
+    test,
+    'chromium-headless-shell',
+    'chromium',
+    'chromium-browser',
+    'google-chrome',
+  )
   const args = [
     '--disable-quic',
     '--no-proxy-server',

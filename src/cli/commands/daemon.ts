@@ -17,8 +17,9 @@ export async function daemon(options: Options): Promise<void> {
   const signalled = new Promise<undefined>((resolve) => {
     for (const signal of STOP_SIGNALS) process.on(signal, () => resolve(undefined))
   })
-  const { loadSettings } = await import('../../daemon/settings.js')
+  const { checkGatewaySettings, loadSettings } = await import('../../daemon/settings.js')
   const settings = loadSettings(options)
+  checkGatewaySettings(settings)
   const { startDaemon } = await import('../../daemon/daemon.js')
   const running = await Promise.race([startDaemon(settings), signalled])
   if (!running) return
