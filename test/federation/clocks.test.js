@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { failureOf, until } from '../helpers/checks.js'
 import { Cluster, DAY, HURRIED } from '../helpers/cluster.js'
-import { hasRecord, problemsOf } from '../helpers/nodes.js'
+import { hasRecord, problemsOf, UNKNOWN_UID } from '../helpers/nodes.js'
 
 const MONTH = 30 * DAY
 const roundsOfUpkeep = () => sleep(5 * HURRIED.expiryPeriod)
@@ -69,6 +69,18 @@ describe('a clock that is a month ahead', () => {
 })
 
 describe('a wrong clock', () => {
+  for (const skew of [2 * 3_600_000, MONTH]) {
+    it(`that is set back by ${skew} ms leaves the DHT working`, async () => {
+      const { machines } = await Cluster.start(3, { copies: 0 })
+      const [reader] = machines
+      for (const now of [skew, 0, 0]) {
+        reader.skew = now
+        const code = await reader.run((node) => failureOf(node.ref(UNKNOWN_UID)))
+        assert.equal(code, 'NOT_FOUND')
+      }
+    })
+  }
+
   for (const [skew, words] of [
     [MONTH, /30 days ahead of/],
     [-300_000, /5 minutes behind/],

@@ -22,6 +22,7 @@ import {
   routingTableOf,
   skipPingOf,
   stopHousekeeping,
+  useSteadyClock,
   type DhtMessage,
   type RequestHandler,
   type RoutingTable,
@@ -63,6 +64,7 @@ export class Dht {
     this.#table = routingTableOf(this.#kad)
     this.#options = options
     stopHousekeeping(this.#kad)
+    useSteadyClock(this.#kad)
     skipPingOf(this.#kad, (id) => Boolean(options.identified(id)?.length))
     interceptReplies(this.#kad, (reply) => this.#filterReply(reply))
     interceptRequests(this.#kad, (handle) => (from, message) => this.#filterRequest(from, message, handle))

@@ -30,14 +30,19 @@ export interface ProviderRecords {
 
 export type RequestHandler = (from: PeerId, message: DhtMessage) => Promise<DhtMessage | undefined>
 
+type AdaptiveTimeout = Record<'success' | 'failure' | 'next', { push(value: number, time: number): void }>
+
 interface Internals {
   routingTable: RoutingTable & {
+    pingNewContactTimeout: AdaptiveTimeout
+    pingOldContactTimeout: AdaptiveTimeout
     closestPeerTagger: { start(): Promise<void> }
     kb: { verify(contact: { peerId: PeerId }, options: unknown): Promise<boolean> }
   }
   routingTableRefresh: { afterStart(): Promise<void> }
   providers: ProviderRecords
   network: {
+    timeout: AdaptiveTimeout
     safeDispatchEvent(): boolean
     sendRequest(to: PeerId, message: unknown, options: unknown): AsyncGenerator<QueryEvent>
   }
@@ -53,6 +58,24 @@ export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(k
 export function stopHousekeeping(kad: KadDHT): void {
   const { routingTable, routingTableRefresh } = internalsOf(kad)
   routingTable.closestPeerTagger.start = routingTableRefresh.afterStart = () => Promise.resolve()
+}
+
+/**
+ * kad-dht's timeouts follow averages that it weighs by the wall clock. Once that is set back by an hour they are NaN for
+ * good, and every request fails. So they are weighed by the steady clock.
+ */
+export function useSteadyClock(kad: KadDHT): void {
+  const { network, routingTable } = internalsOf(kad)
+  for (const timeout of [
+    network.timeout,
+    routingTable.pingNewContactTimeout,
+    routingTable.pingOldContactTimeout,
+  ]) {
+    for (const average of [timeout.success, timeout.failure, timeout.next]) {
+      const push = average.push.bind(average)
+      average.push = (value) => push(value, performance.now())
+    }
+  }
 }
 
 /** Lets peers into the routing table without the ping that kad-dht would open a stream for. */
