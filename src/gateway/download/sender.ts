@@ -1,8 +1,8 @@
 /** Answers a request with a snippet, within the memory that large texts may take. */
 import type { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import pLimit from 'p-limit'
-import { pause } from '../../common/async.js'
 import { printable } from '../../common/errors.js'
 import type { Node } from '../../node/index.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
@@ -35,7 +35,14 @@ export const AS_HASTE: Format = {
   bodyOf: ({ uid, text }) => JSON.stringify({ key: formatUid(uid), data: text }),
 }
 
-const DECODE_PAUSE_MS = 2
+const PAUSE_TURNS = 128
+const MAX_PAUSE_MS = 100
+
+/** Node.js accepts one connection in each turn of its event loop, so a newcomer behind a crowd needs many. Idle turns are free. */
+async function letOthersIn(): Promise<void> {
+  const deadline = performance.now() + MAX_PAUSE_MS
+  for (let turn = 0; turn < PAUSE_TURNS && performance.now() < deadline; turn++) await setImmediate()
+}
 
 type Body = string | Uint8Array | Readable
 
@@ -78,7 +85,7 @@ export function createSender(node: Node): Sender {
   async function find({ reply }: Exchange<unknown>, uid: Uint8Array, size: number): Promise<Snippet> {
     const inTurn = async (): Promise<{ found: Snippet | Promise<Snippet> }> => {
       if (reply.raw.req.socket.destroyed) throw clientGone()
-      await pause(DECODE_PAUSE_MS)
+      await letOthersIn()
       // Wrapped, so that a wait for peers does not hold the turn.
       return { found: node.find(uid) }
     }
