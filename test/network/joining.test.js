@@ -69,7 +69,10 @@ describe('joining', () => {
       /not followed/,
     ],
     'is another site': [(_, response) => response.end('<html>'), /does not give a peer id/],
-    'has a proxy with nothing behind it': [(_, response) => response.writeHead(502).end(), /status 502, so its proxy/],
+    'has a proxy with nothing behind it': [
+      (_, response) => response.writeHead(502).end(),
+      /status 502, so its proxy/,
+    ],
     'names a closed peer port': [
       (_, response) =>
         response.end(JSON.stringify({ peerId: ID, addresses: ['/ip4/127.0.0.1/tcp/' + closed] })),
