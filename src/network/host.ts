@@ -1,6 +1,5 @@
 /** libp2p, set up for a node that runs for months. Each departure from its defaults has its reason beside it. */
 import '../common/polyfill.js'
-import { yamux } from '@chainsafe/libp2p-yamux'
 import { identify, identifyPush, type Identify, type IdentifyPush } from '@libp2p/identify'
 import type { Libp2p, Logger, MultiaddrConnection, PeerId, PrivateKey } from '@libp2p/interface'
 import type { KadDHT } from '@libp2p/kad-dht'
@@ -17,6 +16,7 @@ import { Handshakes } from './connection-limit.js'
 import { kadService } from './dht/service.js'
 import { raceAddresses } from './dial-race.js'
 import { createEncrypter } from './internals/noise.js'
+import { createMuxerFactory } from './internals/yamux.js'
 import { listenAddressesOf, replaceDialling } from './internals/libp2p.js'
 import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
@@ -84,7 +84,7 @@ export async function createHost(
     transports: [tcp(), webSocketTransport(() => host, policy), relayTransport(circuits.client)],
     connectionEncrypters: [createEncrypter],
     // A paused stream may still receive a whole window, which by default is more than it can buffer.
-    streamMuxers: [yamux({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
+    streamMuxers: [() => createMuxerFactory({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
     connectionManager: {
       // The default, 5 a second from one host, turns away nodes that start together.
       inboundConnectionThreshold: 1000,

@@ -9,7 +9,7 @@ import * as internals from '../../dist/network/internals/libp2p.js'
 import * as kad from '../../dist/network/internals/kad-dht.js'
 import { createEncrypter, crypto } from '../../dist/network/internals/noise.js'
 import { until } from '../helpers/checks.js'
-import { LOOPBACK } from '../helpers/nodes.js'
+import { LOOPBACK, startNode } from '../helpers/nodes.js'
 import { cidOf, plainHost } from '../helpers/strangers.js'
 
 async function connected() {
@@ -74,6 +74,15 @@ describe("libp2p's internals", () => {
       if (!stream.send(Buffer.alloc(2000))) await stream.onDrain()
     await until(() => received === 600_000)
     assert.ok(updates > 0 && updates < 30, String(updates))
+  })
+
+  it('end no process when a stream is opened, or a ping sent, just as the connection closes', async () => {
+    const [node, server] = [await startNode({ listen: [] }), await plainHost({ listen: [LOOPBACK] })]
+    const connection = await node.federation.network.host.dial(server.getMultiaddrs())
+    const opening = connection.newStream('/ipfs/ping/1.0.0')
+    connection.abort(new Error('It hung up'))
+    await assert.rejects(opening)
+    connection.muxer.sendPing(1)
   })
 
   it('tell a close as idle from any other', async () => {

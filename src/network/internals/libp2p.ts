@@ -1,6 +1,6 @@
 /**
- * INTERNALS of libp2p, with its TCP transport and Yamux. This is all that reaches past their public interfaces, which is
- * why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
+ * INTERNALS of libp2p, with its TCP transport and Yamux. With yamux.ts, this is all that reaches past their public interfaces,
+ * which is why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
  */
 import { Socket } from 'node:net'
 import type { Connection, Libp2p, PeerId, Stream, Upgrader } from '@libp2p/interface'
