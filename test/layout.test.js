@@ -28,7 +28,7 @@ describe('the layout rule', () => {
     ['utils/a.ts', "import '../common/errors.js'"],
     ['loose.ts', "import './common/errors.js'"],
     ['gateway/a.ts', "import '../store/index.js'"],
-    ['federation/a.ts', "import '../network/dialer.js'"],
+    ['federation/a.ts', "import '../network/host.js'"],
     ['federation/a.ts', "import type { PeerId } from '@libp2p/interface'"],
     ['network/a.ts', "import '../snippet/uid.js'"],
     ['store/entry.ts', "import type { Store } from './store.js'"],

@@ -1,5 +1,6 @@
 /** Results go to stdout, where a script reads them. Everything meant for a person goes to stderr. */
 import { printable } from '../common/errors.js'
+import { shortForm } from '../common/net/multiaddr.js'
 
 export function print(line: string): void {
   process.stdout.write(`${line}\n`)
@@ -39,3 +40,7 @@ export function report({ json }: { json?: boolean }, result: object, sentence: s
 
 /** How a node is reached, in a word. */
 export const describeVia = (via: string): string => (via === 'websocket' ? 'WebSocket' : via)
+
+/** Where a peer is, as one would give it to `join`. */
+export const describeAddress = ({ url, addresses }: { url?: string; addresses: string[] }): string =>
+  url ?? shortForm(addresses[0] ?? '')

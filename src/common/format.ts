@@ -9,6 +9,13 @@ export function plural(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`
 }
 
+/** What a drain could not hand over. A daemon of an older release does not say how much of it is withdrawals. */
+export function formatUnplaced({ count, withdrawals = 0 }: { count: number; withdrawals?: number }): string {
+  return Object.entries({ snippet: count - withdrawals, withdrawal: withdrawals })
+    .flatMap(([kind, number]) => (number > 0 ? plural(number, kind) : []))
+    .join(' and ')
+}
+
 /** Milliseconds, rounded to the largest unit that there are two of. */
 export function formatDuration(ms: number): string {
   const UNITS = { day: 86_400_000, hour: 3_600_000, minute: 60_000 }

@@ -82,7 +82,7 @@ export class Federation {
 
   private constructor(network: Network, options: FederationOptions) {
     const { store, tuning, log, copies: wanted } = options
-    const { peerTable, dialer, serving } = network
+    const { peerTable, targets, serving } = network
     const client = new SnippetsClient(network, tuning)
     const providers = (this.providers = new Providers({ store, network, client, wanted }))
     const shared = { store, network, providers, wanted, throttle: this.throttle, tuning, log }
@@ -98,7 +98,7 @@ export class Federation {
     this.clock = new Clock({
       now: store.snippets.now,
       heartbeat: this.#heartbeat,
-      knownPeers: () => new Set(dialer.targets.map((target) => target.id ?? target)).size,
+      knownPeers: () => new Set(targets.all.map((target) => target.id ?? target)).size,
       patience: tuning.clockPatience,
     })
     this.replicator = new Replicator({
@@ -122,7 +122,7 @@ export class Federation {
 
   /** Where another node with this one's key has been seen running. */
   get twin(): string | undefined {
-    const dialled = this.network.dialer.targets.find(({ error }) => error === IS_TWIN)?.joinedAs
+    const dialled = this.network.targets.all.find(({ error }) => error === IS_TWIN)?.joinedAs
     return dialled ? shortForm(dialled) : this.#heartbeat.twin
   }
 

@@ -23,7 +23,7 @@ export interface DepartedPeer extends Contact {
 }
 
 /** Connected peers first. Clients, which come and go, are left out. */
-export function knownPeers({ peerTable, dialer }: Network): KnownPeer[] {
+export function knownPeers({ peerTable, targets }: Network): KnownPeer[] {
   const peers = new Map<string, KnownPeer>()
   for (const [peerId, { addresses }] of [...peerTable.identified, ...peerTable.peers]) {
     const [working] = addresses
@@ -38,7 +38,7 @@ export function knownPeers({ peerTable, dialer }: Network): KnownPeer[] {
       via: viaOf(working),
     })
   }
-  for (const { id, addresses, joinedAs, error } of dialer.targets) {
+  for (const { id, addresses, joinedAs, error } of targets.all) {
     const key = id ?? String(joinedAs)
     const peer = peers.get(key) ?? {
       peerId: id,
@@ -55,17 +55,17 @@ export function knownPeers({ peerTable, dialer }: Network): KnownPeer[] {
 }
 
 /** The known peers that have left since a time, in Unix milliseconds. */
-export function departedPeers({ dialer }: Network, since: number): DepartedPeer[] {
-  return dialer.targets.flatMap((target) => {
+export function departedPeers({ targets }: Network, since: number): DepartedPeer[] {
+  return targets.all.flatMap((target) => {
     const { id, addresses, seen: leftAt, error: reason = 'it has just left' } = target
-    if (id === null || dialer.isConnected(target) || leftAt < since) return []
+    if (id === null || targets.isConnected(target) || leftAt < since) return []
     return [{ id, position: positionOfPeer(id, addresses), addresses, reason, leftAt }]
   })
 }
 
 /** Why there is no member to ask: each known peer's address, with what happened when it was dialled. */
-export function dialFailures({ dialer }: Network): string[] {
-  const failures = dialer.targets.map(
+export function dialFailures({ targets }: Network): string[] {
+  const failures = targets.all.map(
     ({ joinedAs, addresses, error = 'it is not a member of a federation' }) =>
       `${shortForm(joinedAs ?? addresses[0] ?? 'a peer')}: ${error}`,
   )

@@ -12,7 +12,8 @@ import { limitConnections, type Standing } from './connection-limit.js'
 import { Dht } from './dht/dht.js'
 import { Explorer } from './dht/explorer.js'
 import { ProviderSender } from './dht/provider-sender.js'
-import { Dialer } from './dialer.js'
+import { Dialer } from './dialling/dialer.js'
+import { Targets } from './dialling/targets.js'
 import { createHost, startHost, type Host, type HostOptions, type HostParts } from './host.js'
 import { Machines } from './machines.js'
 import type { OwnAddresses } from './addresses/own-addresses.js'
@@ -59,6 +60,7 @@ export class Network {
   readonly machines: Machines
   readonly dht: Dht
   readonly providerSender: ProviderSender
+  readonly targets: Targets
   readonly dialer: Dialer
   readonly banList: BanList
   /** These two are there if the node serves, and the second only if it relays. */
@@ -101,17 +103,8 @@ export class Network {
       peerTable.identified.get(id.toString())?.addresses
     const dht = (this.dht = new Dht({ host, policy, tuning, provides, identified }))
     this.providerSender = new ProviderSender(host, dht, peerTable, 2 * tuning.requestTimeout)
-    this.dialer = new Dialer({
-      self: host.peerId,
-      reachability,
-      known,
-      peerTable,
-      dht,
-      policy,
-      banList,
-      tuning,
-      log,
-    })
+    const targets = (this.targets = new Targets({ self: this.peerId, known, peerTable, policy, banList }))
+    this.dialer = new Dialer({ targets, reachability, peerTable, dht, policy, banList, tuning, log })
     this.#addressBook = new AddressBook(host, peerTable, tuning, log)
     this.#explorer = new Explorer({
       self: host.peerId,
@@ -152,13 +145,13 @@ export class Network {
 
   /** Whether a first dial of some known peer is still under way. */
   get isConnecting(): boolean {
-    return this.dialer.targets.some(({ dialling, error }) => dialling !== undefined && !error)
+    return this.targets.all.some(({ dialling, error }) => dialling !== undefined && !error)
   }
 
   /** Whether this node has no peer to ask, and knows of none. */
   get isAlone(): boolean {
     return (
-      this.dialer.targets.length === 0 &&
+      this.targets.all.length === 0 &&
       ![...this.peerTable.identified.values()].some(({ addresses }) => addresses.length > 0)
     )
   }
@@ -217,7 +210,8 @@ export class Network {
     await startHost(this.host, this.#options.listen)
     await this.#addressBook.start()
     this.#explorer.wake(this.#options.tuning.explorePeriod)
-    for (const address of peers) await this.dialer.add(address)
+    // Each goes to the front, so they end up in the order given.
+    for (const address of peers.toReversed()) await this.targets.add(address)
     if (this.#options.lan) await this.#startLan()
     // A client is about to do its one job, so it waits for the local network to answer.
     const joining = Promise.all([this.connect(), !this.serving && this.#lan?.firstRound()])
@@ -298,7 +292,7 @@ export class Network {
 
   readonly #standings = (): ((peer: string) => Standing) => {
     const { peers, identified } = this.peerTable
-    const joined = this.dialer.targets.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
+    const joined = this.targets.all.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
     const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
     const carrying = this.host.getConnections().map(({ remoteAddr }) => addressParts(remoteAddr)?.relay?.id)
     const places = [...(this.places?.held.keys() ?? []), ...(this.relayService?.places.keys() ?? [])]

@@ -26,10 +26,8 @@ function candidateAt(address: Multiaddr, scope = scopeOfAddress(address)): Candi
 
 /** Up to three, each as `HOST:PORT` or a gateway's URL, and none that is nearer to this machine than the `reader` is. */
 export function ticketAddresses(network: Network, position: number, reader: Scope): string[] {
-  const { peerTable, dialer, ownAddresses, reachability } = network
-  const joined = dialer.targets.flatMap(
-    ({ id, joinedAs }) => (joinedAs && peerTable.peers.get(id ?? '')) || [],
-  )
+  const { peerTable, targets, ownAddresses, reachability } = network
+  const joined = targets.all.flatMap(({ id, joinedAs }) => (joinedAs && peerTable.peers.get(id ?? '')) || [])
   const peers = [...new Set([...peerTable.nearest(position, K), ...joined])]
   // A node that a peer could not dial is behind NAT or a firewall, whatever its interfaces say.
   const own = ownAddresses
@@ -53,8 +51,8 @@ export function ticketAddresses(network: Network, position: number, reader: Scop
 }
 
 /** The name by which the operator joined a peer outlasts its address, so it comes first. */
-function candidatesOf(peer: Peer, { dialer, policy }: Network): Candidate[] {
-  const names = dialer.targets.flatMap(({ id, joinedAs }) =>
+function candidatesOf(peer: Peer, { targets, policy }: Network): Candidate[] {
+  const names = targets.all.flatMap(({ id, joinedAs }) =>
     id === peer.id &&
     typeof joinedAs === 'object' &&
     endpointOf(joinedAs)?.named &&

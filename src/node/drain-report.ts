@@ -1,6 +1,6 @@
 /** What a drain has come to, in words. */
 import { PassTechError } from '../common/errors.js'
-import { plural } from '../common/format.js'
+import { formatUnplaced } from '../common/format.js'
 import type { Handover, Obstacle } from '../federation/index.js'
 import { formatUid } from '../snippet/uid.js'
 import type { Drained } from './api.js'
@@ -8,8 +8,8 @@ import type { Drained } from './api.js'
 export interface DrainReport extends Drained {
   /** Whether the data folder can be wiped. */
   ok: boolean
-  /** For each reason, how many snippets and withdrawals it kept from being handed over, and the first few. */
-  unplaced: { reason: Obstacle; message: string; count: number; uids: string[] }[]
+  /** For each reason, how much it kept from being handed over, how much of that is withdrawals, and the first few uids. */
+  unplaced: { reason: Obstacle; message: string; count: number; withdrawals: number; uids: string[] }[]
 }
 
 const MESSAGES: Record<Obstacle, string> = {
@@ -30,19 +30,17 @@ export function reportOf({ snippets, everywhere, withdrawals, unplaced }: Handov
     snippets,
     fewerCopies: everywhere,
     withdrawals,
-    unplaced: Array.from(unplaced, ([reason, { count, uids }]) => ({
+    unplaced: Array.from(unplaced, ([reason, left]) => ({
       reason,
       message: MESSAGES[reason],
-      count,
-      uids: uids.map(formatUid),
+      ...left,
+      uids: left.uids.map(formatUid),
     })),
   }
 }
 
 export function incompleteDrain({ unplaced }: DrainReport): PassTechError {
-  const reasons = unplaced.map(
-    ({ count, uids, message }) => `${plural(count, 'snippet')}, such as ${uids[0]}: ${message}`,
-  )
+  const reasons = unplaced.map((left) => `${formatUnplaced(left)}, such as ${left.uids[0]}: ${left.message}`)
   return new PassTechError(
     unplaced.every(({ reason }) => reason === 'full') ? 'STORE_FULL' : 'UNREACHABLE',
     `Do not wipe this node yet. It could not hand over ${reasons.join(' Nor ')}`,

@@ -244,7 +244,7 @@ export class Node implements PassTechNode {
 
   async leave(peer: string): Promise<void> {
     this.#begin()
-    await this.federation.network.dialer.leave(peer)
+    await this.federation.network.targets.leave(peer)
   }
 
   async peers(): Promise<PeerStatus[]> {

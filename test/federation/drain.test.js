@@ -82,7 +82,12 @@ describe('a drain', () => {
     const heir = await startNode({}, { maxClaims: 0 })
     const node = await startNode({ copies: 0, peers: heir.addresses })
     await node.withdraw(await node.add('regretted'))
-    await assert.rejects(node.drain(), { message: /Other nodes refuse it/ })
+    await assert.rejects(node.drain(), { message: /hand over 1 withdrawal, .*Other nodes refuse it/ })
+    await node.stop()
+    await heir.stop()
+    const alone = await startNode({ data: node.store.root, copies: 0 })
+    await alone.add('kept')
+    await assert.rejects(alone.drain(), { message: /hand over 1 snippet and 1 withdrawal, / })
   })
 
   it('of two nodes at once does not let each count on the other', async () => {

@@ -29,7 +29,7 @@ describe('membership', () => {
     const address = `/ip4/127.0.0.1/tcp/${await freePort()}`
     const early = await startNode({ peers: [address], copies: 1 }, { ...BRISK, maxRedialDelay: 30 })
     const uid = await early.add('added alone')
-    await until(() => early.federation.network.dialer.targets[0].error)
+    await until(() => early.federation.network.targets.all[0].error)
     assert.deepEqual(await early.peers(), [
       {
         peerId: null,

@@ -146,6 +146,8 @@ describe('sharing on the command line', () => {
     assert.ok(first.stderr.includes(`Could not reach ${dead}: nothing listens there.`), first.stderr)
     const { stderr } = await add(`${the.daemon.http}/wrong/`)
     assert.match(stderr, /Could not reach \S+\/wrong: .*status 404, so check the URL.*; nor 127/)
+    assert.ok((await add(`/ip4/${dead.replace(':', '/tcp/')}`)).stderr.includes(`Could not reach ${dead}:`))
+    assert.match((await add(`${the.daemon.http}/wrong/${UNKNOWN_UID}`)).stderr, /Could not reach \S+\/wrong:/)
     const holder = await startNode()
     await cli(['share', first.stdout, '--data', data, '--peer', hostPortOf(holder)])
     assert.ok(await holder.has(first.stdout))

@@ -1,5 +1,4 @@
 import { basename, join } from 'node:path'
-import { shortForm } from '../../common/net/multiaddr.js'
 import type { Session } from '../../daemon/session.js'
 import { PassTechError, printable } from '../../common/errors.js'
 import { plural } from '../../common/format.js'
@@ -7,7 +6,7 @@ import { parseExpiry } from '../../snippet/expiry.js'
 import { withFederation } from '../connect.js'
 import { readInput } from '../input.js'
 import { extensionFor } from '../language.js'
-import { note, print, printJson } from '../output.js'
+import { describeAddress, note, print, printJson } from '../output.js'
 import type { Options } from '../options.js'
 import { withTransferProgress } from '../progress.js'
 import { noteReach } from './share.js'
@@ -71,7 +70,7 @@ export async function add(options: AddOptions, operands: string[]): Promise<void
     note(
       session.daemon
         ? 'No peer has a copy yet. Copies follow as soon as peers take them; "pass-tech peers" shows who is connected.'
-        : await explainNoCopies(session, options.peer),
+        : await explainNoCopies(session),
     )
   })
 }
@@ -97,15 +96,12 @@ function formatLocalTime(seconds: number): string {
   return time.toLocaleString('en-GB', { day: 'numeric', month: 'long', year: 'numeric', ...zone })
 }
 
-async function explainNoCopies(session: Session, given: string[] = []): Promise<string> {
+async function explainNoCopies(session: Session): Promise<string> {
   const known = await session.call('peers', {})
-  const failures = known.flatMap(({ url, addresses, error }) =>
-    error === null ? [] : `${url ?? shortForm(addresses[0] ?? '')}: ${error}`,
+  const failures = known.flatMap((peer) =>
+    peer.error === null ? [] : `${describeAddress(peer)}: ${peer.error}`,
   )
-  // A remembered peer that was mistyped, or has gone, must not hide what happened to the one just named.
-  const isGiven = (failure: string): number =>
-    Number(given.some((peer) => failure.startsWith(`${peer.replace(/\/+$/, '')}:`)))
-  const named = [...new Set(failures)].sort((a, b) => isGiven(b) - isGiven(a)).slice(0, MAX_FAILURES)
+  const named = [...new Set(failures)].slice(0, MAX_FAILURES)
   const cause = known.some(({ connected }) => connected)
     ? 'No peer took a copy.'
     : named.length > 0 && `Could not reach ${printable(named.join('; nor '))}.`

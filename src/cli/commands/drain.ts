@@ -1,5 +1,5 @@
 import { PassTechError } from '../../common/errors.js'
-import { plural } from '../../common/format.js'
+import { formatUnplaced, plural } from '../../common/format.js'
 import { withFederation } from '../connect.js'
 import { existingDataFolder } from '../data-files.js'
 import type { Options } from '../options.js'
@@ -21,9 +21,10 @@ export async function drain(options: Options): Promise<void> {
       note(
         `There are too few other nodes for all copies, so ${plural(fewerCopies, 'snippet')} will have fewer than usual.`,
       )
-    for (const { count, message, uids } of unplaced) {
+    for (const left of unplaced) {
+      const { count, message, uids } = left
       const more = count > uids.length ? [`and ${count - uids.length} more`] : []
-      note([`Not handed over: ${plural(count, 'snippet')}. ${message}`, ...uids, ...more].join('\n  '))
+      note([`Not handed over: ${formatUnplaced(left)}. ${message}`, ...uids, ...more].join('\n  '))
     }
     if (ok)
       note(

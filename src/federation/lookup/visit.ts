@@ -46,12 +46,12 @@ export async function findAsVisitor(
     await network.start(addresses.map(parsePeerAddress), signal)
     signal?.throwIfAborted()
     const finder = new Finder(network, client, tuning)
-    const late = network.dialer.targets.filter(({ dialling }) => dialling !== undefined)
+    const late = network.targets.all.filter(({ dialling }) => dialling !== undefined)
     const outcome = await finder.find(uid, cancelled, onProgress)
     if (outcome.result === 'found' || outcome.result === 'gone') return outcome
     // A member that is slow to connect may be the one that has it.
     await Promise.race([Promise.all(late.flatMap(({ dialling }) => dialling ?? [])), cancelled])
-    const anyCame = late.some((target) => network.dialer.isConnected(target))
+    const anyCame = late.some((target) => network.targets.isConnected(target))
     return allowForFailures(anyCame ? await finder.find(uid, cancelled, onProgress) : outcome, network)
   } finally {
     signal?.removeEventListener('abort', cancel)
@@ -60,10 +60,10 @@ export async function findAsVisitor(
 }
 
 /** Among few members, one that the ticket names and that is down may be the only one to have the snippet. */
-function allowForFailures(outcome: Outcome, { dialer, peerTable }: Network): Outcome {
+function allowForFailures(outcome: Outcome, { targets, peerTable }: Network): Outcome {
   if (outcome.result !== 'missing' || peerTable.peers.size >= NEAREST) return outcome
   // An address with no route is a member's second one, in a family that this machine lacks.
-  const failures = dialer.targets.flatMap(({ joinedAs, error }) =>
+  const failures = targets.all.flatMap(({ joinedAs, error }) =>
     joinedAs && error && error !== NO_ROUTE ? `${shortForm(joinedAs)}: ${error}` : [],
   )
   return failures.length > 0

@@ -31,8 +31,8 @@ export interface Handover {
   /** Of those, how many have fewer copies than wanted because every other node has one. */
   everywhere: number
   withdrawals: number
-  /** What could not be handed over: how much for each reason, and the first few uids. */
-  unplaced: Map<Obstacle, { count: number; uids: Uint8Array[] }>
+  /** What could not be handed over, for each reason: how much, how much of that is withdrawals, and the first few uids. */
+  unplaced: Map<Obstacle, { count: number; withdrawals: number; uids: Uint8Array[] }>
 }
 
 const MAX_NAMED = 20
@@ -70,9 +70,12 @@ function* pagesOf<Row extends { cursor: Tuple }>(
 
 const silence = ({ network }: Tools): Obstacle => (network.peerTable.peers.size === 0 ? 'alone' : 'silent')
 
-function fail({ unplaced }: Handover, uid: Uint8Array, obstacle: Obstacle): void {
-  const { count = 0, uids = [] } = unplaced.get(obstacle) ?? {}
-  unplaced.set(obstacle, { count: count + 1, uids: uids.length < MAX_NAMED ? [...uids, uid] : uids })
+function fail({ unplaced }: Handover, uid: Uint8Array, obstacle: Obstacle, isWithdrawal: boolean): void {
+  const left = unplaced.get(obstacle) ?? { count: 0, withdrawals: 0, uids: [] }
+  left.count++
+  if (isWithdrawal) left.withdrawals++
+  if (left.uids.length < MAX_NAMED) left.uids.push(uid)
+  unplaced.set(obstacle, left)
 }
 
 async function handOver(
@@ -98,7 +101,7 @@ async function handOver(
       const obstacle = obstacleTo(row, result, round.wanted, tools)
       if (obstacle === undefined) count(drained, result, round.wanted)
       else if (mayRetry) return row
-      else fail(drained, row.key, obstacle)
+      else fail(drained, row.key, obstacle, entry.state === 'withdrawn')
       return []
     })
     onProgress(1 - rows.length / page.length)
@@ -113,18 +116,18 @@ async function handOverClaims(page: ClaimRow[], drained: Handover, options: Hand
     rows = rows.filter(({ key }, index) => {
       const obstacle = obstacleToWithdrawal(results[index] as Forwarded, tools)
       if (obstacle === undefined) drained.withdrawals++
-      else if (attempt === ATTEMPTS) fail(drained, uidOfClaim(key), obstacle)
+      else if (attempt === ATTEMPTS) fail(drained, uidOfClaim(key), obstacle, true)
       return obstacle !== undefined && attempt < ATTEMPTS
     })
   }
 }
 
 /** Whether all the nodes that answer would go with this machine, while one on another machine is missing. */
-function isCutOff({ network: { peerTable, machines, dialer } }: Tools): boolean {
+function isCutOff({ network: { peerTable, machines, targets } }: Tools): boolean {
   const isElsewhere = (peer: Parameters<typeof machines.of>[0]): boolean => machines.of(peer) !== THIS_MACHINE
   return (
     ![...peerTable.peers.values()].some(isElsewhere) &&
-    dialer.targets.some((target) => !dialer.isConnected(target) && isElsewhere(target))
+    targets.all.some((target) => !targets.isConnected(target) && isElsewhere(target))
   )
 }
 

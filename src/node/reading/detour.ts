@@ -18,7 +18,7 @@ export function findWithDetour(
   cancelled: Promise<unknown>,
   onProgress: Progress,
 ): Promise<Outcome> {
-  const gateway = network.dialer.gatewayByWebSocket()
+  const gateway = network.targets.gatewayByWebSocket()
   if (gateway === undefined) return finder.find(uid, cancelled, onProgress)
 
   const over = new AbortController()

@@ -3,13 +3,13 @@
  * of the addresses is the WebSocket on that same route.
  */
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
-import { DEFAULT_PEER_PORT, readHostPort, type GatewayUrl } from '../common/net/address.js'
-import { httpGetSmall } from '../common/net/http-get.js'
-import { describeFailure } from '../common/net/failure.js'
-import { shortForm, viaOf, webAddressOf } from '../common/net/multiaddr.js'
-import { isPeerId, readAddress, toMultiaddr, withId } from './addresses/parse.js'
-import type { DialPolicy } from './addresses/dial-policy.js'
-import { probeWebSocket } from './transports/lazy.js'
+import { DEFAULT_PEER_PORT, readHostPort, type GatewayUrl } from '../../common/net/address.js'
+import { httpGetSmall } from '../../common/net/http-get.js'
+import { describeFailure } from '../../common/net/failure.js'
+import { shortForm, viaOf, webAddressOf } from '../../common/net/multiaddr.js'
+import { isPeerId, readAddress, toMultiaddr, withId } from '../addresses/parse.js'
+import type { DialPolicy } from '../addresses/dial-policy.js'
+import { probeWebSocket } from '../transports/lazy.js'
 
 const NO_GATEWAY = ', so check the URL and its path, or give HOST:PORT in its place'
 const MEANINGS: Record<number, string> = {

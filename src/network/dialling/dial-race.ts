@@ -1,11 +1,11 @@
 /** Dials a peer's addresses in a staggered race. libp2p tries them one by one, and waits 6 s for each silent one. */
 import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { sharedController, within } from '../common/async.js'
-import { endpointOf } from '../common/net/address.js'
-import { addressParts, viaOf } from '../common/net/multiaddr.js'
-import type { Dial } from './internals/libp2p.js'
-import type { DialPolicy } from './addresses/dial-policy.js'
+import { sharedController, within } from '../../common/async.js'
+import { endpointOf } from '../../common/net/address.js'
+import { addressParts, viaOf } from '../../common/net/multiaddr.js'
+import type { Dial } from '../internals/libp2p.js'
+import type { DialPolicy } from '../addresses/dial-policy.js'
 
 /** The head start of each address, as in Happy Eyeballs. With many addresses it shrinks, so that all start in time. */
 const STAGGER_MS = 250
