@@ -6,6 +6,7 @@ import { refTicket } from '../../dist/index.js'
 import { Reachability } from '../../dist/network/addresses/reachability.js'
 import { closeAsIdle } from '../../dist/network/internals/libp2p.js'
 import { range, until } from '../helpers/checks.js'
+import { call } from '../helpers/control.js'
 import { silentAddress } from '../helpers/lines.js'
 import {
   BRISK,
@@ -19,6 +20,7 @@ import {
   startNode,
   viaOf,
 } from '../helpers/nodes.js'
+import { startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { plainHost } from '../helpers/strangers.js'
 
@@ -145,6 +147,18 @@ describe('a node that cannot be dialled', () => {
         return hops.length === connections.filter((each) => /circuit/.test(each.remoteAddr)).length
       })
     }
+  })
+
+  it('is told when the member that it leaves was its last relay', async () => {
+    const { nodes: relays } = await startNetwork(2, {}, BRISK)
+    const [neighbour] = await hiddenBehind(relays[0], 1)
+    await until(() => neighbour.federation.network.places.held.size === 2)
+    const daemon = await startDaemon(['--announce', '127.0.0.1:1', '--peer', hostPortOf(relays[0])])
+    await until(async () => (await call(daemon, 'peers')).filter(({ connected }) => connected).length === 3)
+    const warnings = []
+    for (const { peerId } of relays)
+      warnings.push(/only relay/.test((await daemon.cli(['leave', peerId])).stderr))
+    assert.deepEqual(warnings, [false, true])
   })
 
   it('has not left when its relayed connection is closed as idle', async () => {

@@ -1,7 +1,15 @@
 import { printable } from '../../common/errors.js'
+import { viaOf } from '../../common/net/multiaddr.js'
 import { withSession } from '../../daemon/session.js'
+import type { PeerStatus } from '../../node/index.js'
 import type { Options } from '../options.js'
-import { report } from '../output.js'
+import { note, report } from '../output.js'
+
+const NO_RELAY_LEFT =
+  'It was the only relay between this node and its other peers. To reach them again, join a member that can be dialled.'
+
+const isOpenWithoutRelay = ({ connected, via }: PeerStatus): boolean => connected && via !== 'relay'
+const needsRelay = ({ addresses }: PeerStatus): boolean => addresses.some((each) => viaOf(each) === 'relay')
 
 export async function join(options: Options, address: string): Promise<void> {
   const joined = await withSession(options, 'network', (session) => session.call('join', { address }))
@@ -9,10 +17,16 @@ export async function join(options: Options, address: string): Promise<void> {
 }
 
 export async function leave(options: Options, peer: string): Promise<void> {
-  await withSession(options, 'store', (session) => session.call('leave', { peer }))
+  const isCutOff = await withSession(options, 'store', async (session) => {
+    const before = await session.call('peers', {})
+    await session.call('leave', { peer })
+    const after = await session.call('peers', {})
+    return before.some(isOpenWithoutRelay) && !after.some(isOpenWithoutRelay) && after.some(needsRelay)
+  })
   report(
     options,
     { peer },
     `Left ${printable(peer)}. This node keeps no connection with it until you join it again.`,
   )
+  if (isCutOff) note(NO_RELAY_LEFT)
 }
