@@ -1,21 +1,12 @@
 /** What the commands for the data tools share. */
 import { statSync } from 'node:fs'
-import { codeOf, messageOf, PassTechError, printable } from '../common/errors.js'
+import { PassTechError } from '../common/errors.js'
 import { pathsOf } from '../common/paths.js'
 import { dataFolder } from '../daemon/locate.js'
 import type { Options } from './options.js'
 
 export const SALVAGE =
   'Restore a backup, or "export" what can be read and "import" it into a new data folder.'
-
-export function explainFileError(file: string, cause: unknown, advice?: string): unknown {
-  if (!(cause instanceof Error && 'syscall' in cause)) return cause
-  return new PassTechError(
-    codeOf(cause) === 'ENOSPC' ? 'STORE_FULL' : 'INVALID_OPTION',
-    `${printable(file)}: ${messageOf(cause)}${advice ? `. ${advice}` : ''}`,
-    { cause },
-  )
-}
 
 /** Other commands make a new node in an empty folder. Here that would pass off a mistyped path as a sound store. */
 export async function existingDataFolder(options: Options): Promise<string> {

@@ -96,6 +96,17 @@ describe('an export', () => {
     assert.deepEqual([roleOn(node, the.copy.uid), roleOn(node, the.cache.uid)], ['copy', undefined])
   })
 
+  it('counts a snippet that is here as imported only if it gains a token or a role', async () => {
+    const node = await startNode()
+    const line = JSON.parse(the.content.split('\n').find((each) => each.includes('"own"')))
+    const versions = [{ role: 'copy', token: null }, { token: null }, {}]
+    for (const version of versions) {
+      const lines = [JSON.stringify({ ...line, ...version })]
+      for (const outcome of ['imported', 'present'])
+        assert.deepEqual(await node.dataTools.importLines(lines), [outcome])
+    }
+  })
+
   it('names each bad line by its number, and keeps the good ones', async () => {
     const [one, two, three] = the.content
       .split('\n')
@@ -157,6 +168,19 @@ describe('the data tools', () => {
     for (const command of [['export', file], ['backup', temporaryFolder()], ['check']])
       assert.equal((await cli([...command, '--data', data])).status, 2)
     assert.equal(readFileSync(file, 'utf8'), 'earlier')
+  })
+
+  it('say in plain words what is wrong with a file', async () => {
+    const daemon = await startDaemon()
+    const { uid } = await daemon.json(['add'], { input: 'to be saved' })
+    const folder = temporaryFolder()
+    const absent = join(folder, 'no/file')
+    for (const [args, message] of [
+      [['export', absent], `${absent}: There is no such file or folder.`],
+      [['import', folder], `${folder}: It is a folder.`],
+      [['ref', uid, '-o', '/dev/full'], '/dev/full: The disk is full.'],
+    ])
+      assert.equal((await daemon.cli(args)).stderr, `pass-tech: ${message}\n`)
   })
 
   it('make no backup of a store with a damaged page, and export the rest of it', async () => {

@@ -3,7 +3,8 @@ import { pipeline } from 'node:stream/promises'
 import { codeOf, PassTechError } from '../../common/errors.js'
 import { plural } from '../../common/format.js'
 import { withSession, type Session } from '../../daemon/session.js'
-import { existingDataFolder, explainFileError } from '../data-files.js'
+import { existingDataFolder } from '../data-files.js'
+import { fileError, isSystemError } from '../file-errors.js'
 import type { Options } from '../options.js'
 import { report } from '../output.js'
 import { withProgress } from '../progress.js'
@@ -40,7 +41,7 @@ export async function exportAll(options: Options, file: string): Promise<void> {
   } catch (error) {
     if (regular) rmSync(partial, { force: true })
     if (codeOf(error) === 'EPIPE') return
-    throw explainFileError(file, error)
+    throw isSystemError(error) ? fileError(file, error) : error
   }
   report({ json: options.json && file !== '-' }, result, `Exported ${plural(result.exported, 'snippet')}.`)
   if (result.damaged.length > 0) {

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs'
-import { codeOf, PassTechError, printable } from '../../common/errors.js'
+import { PassTechError, printable } from '../../common/errors.js'
 import { plural } from '../../common/format.js'
 import { withSession, type Session } from '../../daemon/session.js'
-import { explainFileError } from '../data-files.js'
+import { fileError, isSystemError } from '../file-errors.js'
 import { numberedLines } from '../lines.js'
 import type { Options } from '../options.js'
 import { note, report } from '../output.js'
@@ -10,6 +10,7 @@ import { withProgress } from '../progress.js'
 
 const BATCH = 256
 const BATCH_CHARACTERS = 1024 * 1024
+const ADVICE = { EACCES: 'If another user owns it, pipe it in, as in "import - < FILE".' }
 
 export async function importAll(options: Options, file: string): Promise<void> {
   const counts = { imported: 0, present: 0, expired: 0, withdrawn: 0, denied: 0, bad: 0 }
@@ -38,9 +39,7 @@ export async function importAll(options: Options, file: string): Promise<void> {
       await send(session)
     }),
   ).catch((error: unknown) => {
-    const advice =
-      codeOf(error) === 'EACCES' ? 'If another user owns it, pipe it in, as in "import - < FILE".' : undefined
-    throw explainFileError(file, error, advice)
+    throw isSystemError(error) ? fileError(file, error, ADVICE) : error
   })
   const { imported, present, bad, ...left } = counts
   const rest = Object.entries({ 'already here': present, ...left }).filter(([, count]) => count > 0)

@@ -7,7 +7,7 @@ import { PassTechError } from '../../common/errors.js'
 import { isTicket } from '../../snippet/uid.js'
 import { unwrap } from '../../snippet/unwrap.js'
 import { withFederation } from '../connect.js'
-import { explainFileError } from '../data-files.js'
+import { fileError } from '../file-errors.js'
 import { note, printJson } from '../output.js'
 import type { Options } from '../options.js'
 import { withTransferProgress } from '../progress.js'
@@ -53,7 +53,7 @@ function save(file: string, content: string): void {
   try {
     writeFileSync(file, content)
   } catch (error) {
-    throw explainFileError(file, error)
+    throw fileError(file, error)
   }
 }
 

@@ -91,11 +91,15 @@ export function importLines({ snippets }: Store, lines: string[]): Promise<Impor
         return { problem: messageOf(error) }
       }
       if (hasExpired(read.snippet)) return 'expired'
-      const present = snippets.read(read.snippet.uid).state === 'held'
+      const { uid } = read.snippet
+      const before = snippets.read(uid).state === 'held' ? snippets.entryOf(uid) : undefined
       const kept = await snippets.keep(read.snippet, read.arrival)
       if (kept === 'full') return { problem: 'It is a copy, and the quota has no room for it.' }
       if (kept === 'draining') return { problem: 'This node is being drained.' }
-      return kept !== 'kept' ? kept : present ? 'present' : 'imported'
+      if (kept !== 'kept') return kept
+      // A snippet that was here may still gain its token, or a higher role.
+      const after = snippets.entryOf(uid)
+      return before && before.role === after?.role && !before.token === !after.token ? 'present' : 'imported'
     }),
   )
 }
