@@ -11,6 +11,8 @@ export const DEFAULT_TUNING = {
   copyWait: 2 * SECOND,
   /** An add passes over a peer that has answered nothing for this long, or not finished a dial. */
   offerPatience: 600,
+  /** How long a read or a provider search waits for peers to confirm what they hold. */
+  confirmWait: SECOND,
   /** How long a peer may take to finish a dial, or to answer or go on with a frame while its connection stands still. */
   requestTimeout: 5 * SECOND,
   /** Quiet peers are pinged this often. */

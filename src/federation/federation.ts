@@ -84,7 +84,8 @@ export class Federation {
     const { store, tuning, log, copies: wanted } = options
     const { peerTable, targets, serving } = network
     const client = new SnippetsClient(network, tuning)
-    const providers = (this.providers = new Providers({ store, network, client, wanted }))
+    const { confirmWait } = tuning
+    const providers = (this.providers = new Providers({ store, network, client, wanted, confirmWait }))
     const shared = { store, network, providers, wanted, throttle: this.throttle, tuning, log }
     this.network = network
     this.client = client

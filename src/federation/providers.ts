@@ -17,10 +17,12 @@ export interface ProvidersOptions {
   client: SnippetsClient
   /** Copies that each snippet should have. */
   wanted: number
+  /** How long a search waits for the other holders to confirm. */
+  confirmWait: number
 }
 
-/** How long a search waits for the other holders to confirm, and how long their word is then reused. */
-const CONFIRM_WAIT_MS = 1000
+/** How long the other holders' word is reused. */
+const CONFIRMED_MS = 1000
 
 /** The row that a DHT key stands for, if there is one. */
 function rowOf({ tables }: Store, multihash: Uint8Array): Row | undefined {
@@ -37,7 +39,7 @@ export class Providers {
   readonly #options: ProvidersOptions
   /** New own snippets whose holders name this node. One that is forgotten here is announced after all. */
   readonly #named = new LRUCache<string, true>({ max: 16_384 })
-  readonly #confirmed = new LRUCache<string, Promise<Contact[]>>({ max: 256, ttl: CONFIRM_WAIT_MS })
+  readonly #confirmed = new LRUCache<string, Promise<Contact[]>>({ max: 256, ttl: CONFIRMED_MS })
 
   constructor(options: ProvidersOptions) {
     this.#options = options
@@ -85,7 +87,7 @@ export class Providers {
   }
 
   async #confirm({ key: uid, value: { position, origin } }: Row): Promise<Contact[]> {
-    const { network, client, wanted } = this.#options
+    const { network, client, wanted, confirmWait } = this.#options
     const author = origin === null ? undefined : await network.recall(origin)
     const candidates = new Set([
       ...(author ? [author] : []),
@@ -97,7 +99,7 @@ export class Providers {
       const [status] = (await client.have(peer, [uid], [null])).statuses
       if (status === 'copy' || status === 'own') holders.push(peer)
     }
-    await within(CONFIRM_WAIT_MS, Promise.all(Array.from(candidates, (each) => ask(each).catch(ignore))))
+    await within(confirmWait, Promise.all(Array.from(candidates, (each) => ask(each).catch(ignore))))
     return holders
   }
 }

@@ -8,19 +8,17 @@ import { WITHDRAWAL_WIDTH } from './replication/page.js'
 import type { Replicator } from './replication/replicator.js'
 import { applyWithdrawal } from './withdrawal.js'
 
-const WAIT_MS = 1000
-
 export class Rechecker {
   readonly #store: Store
   readonly #replicator: Replicator
-  readonly #maxAge: number
+  readonly #tuning: Tuning
   readonly #signal: AbortSignal
   readonly #running = new Map<string, Promise<void>>()
 
-  constructor(store: Store, replicator: Replicator, { recheckAge }: Tuning, signal: AbortSignal) {
+  constructor(store: Store, replicator: Replicator, tuning: Tuning, signal: AbortSignal) {
     this.#store = store
     this.#replicator = replicator
-    this.#maxAge = recheckAge
+    this.#tuning = tuning
     this.#signal = signal
   }
 
@@ -29,7 +27,7 @@ export class Rechecker {
     const { snippets } = this.#store
     const entry = this.#replicator.tools.network.peerTable.peers.size > 0 && snippets.entryOf(uid)
     if (!entry || entry.state !== 'held') return false
-    if (entry.role === 'cache') return Math.abs(snippets.now() - entry.checked) > this.#maxAge
+    if (entry.role === 'cache') return Math.abs(snippets.now() - entry.checked) > this.#tuning.recheckAge
     return this.#replicator.mayHaveMissed(entry)
   }
 
@@ -50,7 +48,7 @@ export class Rechecker {
       [{ uid, position: entry.position }],
       WITHDRAWAL_WIDTH,
     )
-    await within(WAIT_MS, done, this.#signal)
+    await within(this.#tuning.confirmWait, done, this.#signal)
     const apply = (): Promise<boolean> => applyWithdrawal(snippets, uid, answers.flatMap(tokensIn))
     if (await apply()) return
     // On a slow line the token may come after the reader has gone on, and then counts for the next read.

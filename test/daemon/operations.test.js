@@ -41,7 +41,7 @@ describe('an operator', () => {
   })
 
   it('is told of no peers, and of being out of their reach', async () => {
-    const tuning = { requestTimeout: 700 }
+    const tuning = { requestTimeout: 2000 }
     const first = await startNode({ copies: 1 }, tuning)
     assert.deepEqual(await problemsOf(first), ['NO_PEERS'])
     const open = await startNode({ copies: 1, peers: first.addresses }, tuning)

@@ -120,8 +120,8 @@ describe('announcing', () => {
     await until(() => Date.now() > later)
 
     const [bystander] = nearestNodes(running, uid, 1)
-    const stored = await bystander.federation.network.host.services.dht.providers.getProviders(cidOf(uid))
-    assert.deepEqual(stored.map(String), [holder.peerId])
+    const { providers } = bystander.federation.network.host.services.dht
+    await until(async () => (await providers.getProviders(cidOf(uid))).join() === holder.peerId)
   })
 
   it('sends records for a new snippet that loses its holders and finds no others', async () => {

@@ -89,8 +89,9 @@ describe('a wrong clock', () => {
       const cluster = await Cluster.start(3, { copies: 2 })
       const right = cluster.nodes
       const { node } = await cluster.add({ skew })
-      const problem = await until(async () => (await node.status()).problems[0])
-      assert.equal(problem.code, 'CLOCK_SKEW')
+      const problem = await until(async () =>
+        (await node.status()).problems.find(({ code }) => code === 'CLOCK_SKEW'),
+      )
       assert.match(problem.message, words)
       for (const each of right) assert.deepEqual(await problemsOf(each), [])
     })

@@ -16,9 +16,7 @@ import {
 } from '../helpers/nodes.js'
 import { plainClient, scriptedPeer } from '../helpers/strangers.js'
 
-describe('copies', function () {
-  this.timeout(120_000)
-
+describe('copies', () => {
   it('are on the three nearest peers when add returns, though the author knew only one', async () => {
     const { nodes } = await startNetwork(12)
     for (const index of range(3)) {
@@ -65,7 +63,7 @@ describe('copies', function () {
   })
 
   it('pass over a peer that is full, one that is silent, a client and one that nobody can dial', async () => {
-    const network = await startNetwork(4)
+    const network = await startNetwork(4, {}, { offerPatience: 600, requestTimeout: 600_000 })
     const [author, ...willing] = network.nodes
     const full = await network.addNode({ quota: 0 })
     const client = await network.addNode({ listen: [] })
@@ -85,11 +83,12 @@ describe('copies', function () {
     const network = await startNetwork(4, {}, { ...BRISK, replicationDelay: 600 })
     const snippets = await addMany(network.nodes[0], 40)
     await network.nodes[0].stop()
-    const newcomer = await network.addNode()
+    const newcomer = await network.addNode({ peers: [] })
     const { snippets: table } = newcomer.store
     const keep = table.keep.bind(table)
     let received = 0
     table.keep = (...args) => (received++, keep(...args))
+    await newcomer.join(network.nodes[1].addresses[0])
 
     const running = network.nodes.slice(1)
     const moved = snippets.filter(({ uid }) => nearestNodes(running, uid, 3).includes(newcomer))

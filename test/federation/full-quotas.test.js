@@ -6,7 +6,15 @@ import { chargeFor } from '../../dist/store/quota.js'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import { Cluster, HURRIED } from '../helpers/cluster.js'
 import { send, serve } from '../helpers/http.js'
-import { copyHolders, hasRecord, isSettled, makeSnippet, problemsOf, startNode } from '../helpers/nodes.js'
+import {
+  copyHolders,
+  hasRecord,
+  isSettled,
+  makeSnippet,
+  movableClock,
+  problemsOf,
+  startNode,
+} from '../helpers/nodes.js'
 import { cli, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 
@@ -101,18 +109,20 @@ describe('full quotas', () => {
 describe('tombstones', () => {
   for (const end of ['withdrawn', 'expired']) {
     it(`of ${end} snippets leave the quota and the HTTP quota free`, async () => {
-      const holder = await startNode({ quota: 4000 }, HURRIED)
-      const node = await startNode({ copies: 1, peers: holder.addresses }, HURRIED)
+      const { now, advance } = movableClock()
+      const holder = await startNode({ quota: 4000 }, { ...HURRIED, now })
+      const node = await startNode({ copies: 1, peers: holder.addresses }, { ...HURRIED, now })
       const { post } = await serve({ node, quota: 4000 })
       for (let count = 0; count < 3; count++) {
         const posted = await mapConcurrently(range(5), 1, () =>
-          post('brief', end === 'expired' ? '?expires=1s' : ''),
+          post('brief', end === 'expired' ? '?expires=1h' : ''),
         )
         assert.deepEqual(
           posted.map(({ copies }) => copies),
           Array(5).fill(1),
         )
         if (end === 'withdrawn') for (const { uid } of posted) await node.withdraw(uid)
+        else advance(2 * 3_600_000)
         await until(async () => (await usedBy(holder)) + (await node.status()).httpQuota.used === 0)
       }
     })

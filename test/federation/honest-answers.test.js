@@ -74,7 +74,10 @@ describe('a read says', () => {
     // Cache is announced to nobody, so only the hints lead to it.
     await holder.store.snippets.keep(snippet, { role: 'cache', from: '' })
     line.rate = 0
-    const reader = await startNode({ listen: [], peers: near.addresses }, { requestTimeout: 600_000 })
+    const reader = await startNode(
+      { listen: [], peers: near.addresses },
+      { requestTimeout: 600_000, joinWait: 3000 },
+    )
     const reading = reader.ref(snippet.uid)
     await Promise.race([reading, sleep(2500)])
     line.rate = Infinity

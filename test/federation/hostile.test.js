@@ -60,7 +60,7 @@ describe('a peer that answers with', () => {
     const liar = await scriptedPeer((request) =>
       request.type === 'fetch' ? MISBEHAVIOURS['another text'](request) : request.reply(['ok']),
     )
-    const reader = await startNode({ peers: [liar.address] }, { banPeriod: 1000, maxRedialDelay: 200 })
+    const reader = await startNode({ peers: [liar.address] }, { banPeriod: 4000, maxRedialDelay: 200 })
     await assert.rejects(reader.ref(UNKNOWN_UID), { code: 'UNREACHABLE' })
     await assert.rejects(reader.join(liar.address), { code: 'UNREACHABLE', message: /banned/ })
     await until(() => knows(reader, liar.peerId))

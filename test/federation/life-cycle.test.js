@@ -5,6 +5,7 @@ import {
   copyHolders,
   hasRecord,
   isSettled,
+  movableClock,
   roleOn,
   startNetwork,
   startNode,
@@ -12,8 +13,9 @@ import {
 import { shared } from '../helpers/scope.js'
 
 describe("a snippet's life cycle", () => {
+  const { now, advance } = movableClock()
   const the = shared(async () => ({
-    network: await startNetwork(7, {}, { ...BRISK, expiryPeriod: 200, recheckAge: 300 }),
+    network: await startNetwork(7, {}, { ...BRISK, expiryPeriod: 200, recheckAge: 300, now }),
   }))
   const nodes = () => the.network.nodes
   const bystanderOf = (uid) => nodes().find((node) => !roleOn(node, uid))
@@ -76,11 +78,12 @@ describe("a snippet's life cycle", () => {
   })
 
   it('ends with its expiry, also on a holder that was offline, and is swept from disk', async () => {
-    const uid = await nodes()[0].add('brief', { expires: '1s' })
+    const uid = await nodes()[0].add('brief', { expires: '1h' })
     const [away, reader] = copyHolders(nodes(), uid)
     assert.equal(await reader.ref(uid), 'brief')
     await away.stop()
-    await until(async () => !(await reader.has(uid)))
+    advance(2 * 3_600_000)
+    assert.equal(await reader.has(uid), false)
     await the.network.restart(nodes().indexOf(away))
     assert.deepEqual(await outcomes(uid), ALL_GONE)
     await until(() => !nodes().some((node) => hasRecord(node, uid)))

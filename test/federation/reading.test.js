@@ -14,8 +14,7 @@ import {
 import { shared } from '../helpers/scope.js'
 import { frame, plainDhtNode, scriptedPeer } from '../helpers/strangers.js'
 
-describe('reading in a federation of 30 nodes', function () {
-  this.timeout(120_000)
+describe('reading in a federation of 30 nodes', () => {
   const it30 = shared(async () => ({ network: await startNetwork(30) }))
   const nodes = () => it30.network.nodes.slice(0, 30)
 

@@ -10,6 +10,7 @@ import {
   freePort,
   isSettled,
   makeSnippet,
+  movableClock,
   nearestNodes,
   startNetwork,
   startNode,
@@ -61,12 +62,12 @@ describe('a round of replication', () => {
 
 describe('a snippet that has expired and is not yet deleted', () => {
   it('is not counted, nor sent to a newcomer', async () => {
-    let skew = 0
-    const tuning = { ...BRISK, now: () => Date.now() + skew }
+    const { now, advance } = movableClock()
+    const tuning = { ...BRISK, now }
     const author = await startNode({}, tuning)
     await author.add('for an hour', { expires: '1h' })
     const uid = await author.add('for good')
-    skew = 2 * 3_600_000
+    advance(2 * 3_600_000)
     const asked = await uidsAsked(author, async () => {
       const newcomer = await startNode({ peers: author.addresses }, tuning)
       await until(() => newcomer.has(uid))

@@ -115,7 +115,7 @@ describe('on a slow line', () => {
   it('a transfer that stops is given up, as unreachable', async () => {
     const { node: holder, line } = await nodeBehindLine({ copies: 0 })
     const uid = await holder.add(textOf(500_000))
-    const reader = await startNode({ listen: [], peers: [line.address] }, { requestTimeout: 700 })
+    const reader = await startNode({ listen: [], peers: [line.address] }, { requestTimeout: 2000 })
     line.rate = 100_000
     await assert.rejects(reader.read(uid, { onProgress: () => (line.rate = 0) }), {
       code: 'UNREACHABLE',

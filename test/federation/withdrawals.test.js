@@ -9,6 +9,7 @@ import {
   hasRecord,
   isSettled,
   makeSnippet,
+  movableClock,
   nearestNodes,
   roleOn,
   startNode,
@@ -65,23 +66,23 @@ describe('a withdrawal', () => {
   it('ends the serving of a cached text within a minute', async () => {
     const author = await startNode({ copies: 0 })
     const uid = await author.add('cached')
-    let skew = 0
-    const reader = await startNode({ listen: [], peers: author.addresses }, { now: () => Date.now() + skew })
+    const { now, advance } = movableClock()
+    const reader = await startNode({ listen: [], peers: author.addresses }, { now })
     await reader.ref(uid)
     await until(() => roleOn(reader, uid) === 'cache')
     await author.withdraw(uid)
-    skew = 59_000
+    advance(59_000)
     assert.equal(await failureOf(reader.ref(uid)), 'GONE')
   })
 
   it('reaches a cache whose peers answer later than a reader waits', async () => {
     const { uid, record, token } = makeSnippet('cached')
     const slow = await scriptedPeer(({ type, reply }) => {
-      if (type === 'have') setTimeout(() => reply(['holdings', [token], []]), 1200)
+      if (type === 'have') setTimeout(() => reply(['holdings', [token], []]), 300)
       else if (type === 'fetch') reply(['record'], record)
       else reply(['ok'])
     })
-    const reader = await startNode({ listen: [], peers: [slow.address] }, { recheckAge: 0 })
+    const reader = await startNode({ listen: [], peers: [slow.address] }, { recheckAge: 0, confirmWait: 100 })
     await reader.ref(uid)
     await until(async () => (await reader.has(uid), await failureOf(reader.ref(uid))) === 'GONE', {
       timeout: 10_000,
@@ -150,10 +151,12 @@ describe('a claim', () => {
   })
 
   it('is dropped when it is older than its validity, however often it was passed on', async () => {
-    const node = await startNode({}, { ...HURRIED, claimValidity: 60_000, clockPatience: 0 })
+    const { now, advance } = movableClock()
+    const node = await startNode({}, { ...HURRIED, claimValidity: 600_000, clockPatience: 0, now })
     const client = await plainClient(node.addresses[0])
-    for (const age of [0, 59, 60]) await client.ask(['withdraw', falseToken(), falseToken(), age])
+    for (const age of [0, 500, 600]) await client.ask(['withdraw', falseToken(), falseToken(), age])
     assert.equal(node.store.claims.count(), 2)
+    advance(200_000)
     await until(() => node.store.claims.count() === 1)
   })
 })

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { request } from 'node:http'
 import { connect } from 'node:net'
-import { failureOf, range, until } from '../helpers/checks.js'
+import { failureOf, range } from '../helpers/checks.js'
 import { multipart, send, serve } from '../helpers/http.js'
-import { freePort, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
+import { freePort, movableClock, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
 import { shared } from '../helpers/scope.js'
 
 const LIMIT = 10 * 2 ** 20
@@ -149,7 +149,9 @@ describe('the HTTP routes', () => {
   })
 
   it('let a cache keep a text only until it is withdrawn or expires', async () => {
-    const [kept, brief] = [await the.post('kept'), await the.post('brief', '?expires=1s')]
+    const { now, advance } = movableClock()
+    const { post } = await serve({ node: await startNode({}, { now }) })
+    const [kept, brief] = [await post('kept'), await post('brief', '?expires=1h')]
     const { headers } = await send(kept.url)
     const revalidate = async ({ url, uid }) =>
       (await send(url, { headers: { 'if-none-match': `W/"${uid}"` } })).status
@@ -163,7 +165,9 @@ describe('the HTTP routes', () => {
         .status
     assert.deepEqual([await withdraw(), await withdraw(brief.token), await revalidate(kept)], [401, 403, 304])
     assert.deepEqual([await withdraw(kept.token), await revalidate(kept)], [204, 410])
-    await until(async () => (await revalidate(brief)) === 410)
+    assert.equal(await revalidate(brief), 304)
+    advance(2 * 3_600_000)
+    assert.equal(await revalidate(brief), 410)
   })
 
   it('tell bad, unknown, denied and unreachable apart', async () => {

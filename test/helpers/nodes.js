@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { shortForm } from '../../dist/common/net/multiaddr.js'
@@ -7,6 +8,7 @@ import { nearest } from '../../dist/common/keyspace.js'
 import { positionOf } from '../../dist/snippet/key.js'
 import { createSnippet } from '../../dist/snippet/record.js'
 import { createToken } from '../../dist/snippet/token.js'
+import { failureOf } from './checks.js'
 import { cleanUp, temporaryFolder } from './scope.js'
 
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
@@ -33,12 +35,20 @@ export function startHiddenNode(options = {}, tuning = {}) {
 
 export const viaOf = async (node) => (await node.status()).reach.via
 
+/** It is below the ports that the system hands out, so a listener of another test is not given it meanwhile. */
 export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
+  const port = randomInt(12_000, 32_000)
+  const server = createServer().listen(port, '127.0.0.1')
+  const taken = await failureOf(once(server, 'listening'))
+  if (taken === 'EADDRINUSE') return freePort()
   await once(server.close(), 'close')
   return port
+}
+
+/** A `now` for nodes, which a test moves on so that it need not race with the real clock. */
+export function movableClock() {
+  let ahead = 0
+  return { now: () => Date.now() + ahead, advance: (ms) => (ahead += ms) }
 }
 
 /** A node's first address as `HOST:PORT`. */

@@ -57,8 +57,12 @@ describe('joining', () => {
   let closed
   before(async () => (closed = await freePort()))
   const BAD_GATEWAYS = {
-    'says nothing': [() => undefined, /did not answer in time/],
-    'never ends its answer': [(_, response) => response.write('{'), /did not answer in time|stopped sending/],
+    'says nothing': [() => undefined, /did not answer in time/, 300],
+    'never ends its answer': [
+      (_, response) => response.write('{'),
+      /did not answer in time|stopped sending/,
+      300,
+    ],
     'sends too much': [(_, response) => response.write(Buffer.alloc(100_000, ' ')), /more than 65536 bytes/],
     'redirects for ever': [
       (_, response) => response.writeHead(302, { location: '/peer' }).end(),
@@ -80,9 +84,9 @@ describe('joining', () => {
     ],
     'has no such route': [(_, response) => response.writeHead(404).end(), /status 404/],
   }
-  for (const [name, [answer, message]] of Object.entries(BAD_GATEWAYS)) {
+  for (const [name, [answer, message, requestTimeout = 30_000]] of Object.entries(BAD_GATEWAYS)) {
     it(`by a URL that ${name} fails, and says so`, async () => {
-      const node = await startNode({ listen: [] }, { requestTimeout: 300 })
+      const node = await startNode({ listen: [] }, { requestTimeout })
       await assert.rejects(node.join(await scriptedServer(answer)), { code: 'UNREACHABLE', message })
     })
   }

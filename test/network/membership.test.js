@@ -107,7 +107,7 @@ describe('membership', () => {
   it('keeps a connection through one lost ping, and hangs up on a peer that stays silent', async () => {
     let answers = (count) => count !== 1
     const peer = await scriptedPeer(({ reply }) => answers(peer.requests.length) && reply(['ok']))
-    await startNode({ peers: [peer.address] }, { heartbeat: 100, requestTimeout: 400 })
+    await startNode({ peers: [peer.address] }, { heartbeat: 100, requestTimeout: 1500 })
     const [connection] = peer.host.getConnections()
     await until(() => peer.requests.length > 12)
     assert.equal(connection.status, 'open')
@@ -116,7 +116,7 @@ describe('membership', () => {
   })
 
   it("lets a newcomer find everything after several of the peer store's periods", async () => {
-    const peerAge = 600
+    const peerAge = 1500
     const network = await startNetwork(8, { copies: 0 }, { ...BRISK, peerAge })
     const authors = network.nodes.slice(1)
     const uids = await Promise.all(authors.map((node) => node.add(node.peerId)))

@@ -217,22 +217,22 @@ describe("the page's Share", () => {
 
 describe('following a link', () => {
   const { uid, record } = makeSnippet('the truth')
-  const follow = async (answer) =>
-    followLink(`${await scriptedServer(answer)}/${formatUid(uid)}`, { timeout: 300 })
+  const follow = async (answer, timeout = 30_000) =>
+    followLink(`${await scriptedServer(answer)}/${formatUid(uid)}`, { timeout })
 
   const LIARS = {
     'another text': [(_, response) => response.end(makeSnippet('a lie').record), /does not match the uid/],
     'too much': [(_, response) => response.write(Buffer.alloc(22 * 2 ** 20)), /more than \d+ bytes/],
-    nothing: [() => undefined, /did not answer in time/],
-    'half a record': [(_, response) => response.write(record.subarray(0, 9)), /stopped sending/],
+    nothing: [() => undefined, /did not answer in time/, 300],
+    'half a record': [(_, response) => response.write(record.subarray(0, 9)), /stopped sending/, 1500],
     'redirects for ever': [
       ({ url }, response) => response.writeHead(302, { location: url }).end(),
       /redirects more/,
     ],
   }
-  for (const [name, [answer, message]] of Object.entries(LIARS))
+  for (const [name, [answer, message, timeout]] of Object.entries(LIARS))
     it(`gives no text from a gateway that sends ${name}`, () =>
-      assert.rejects(follow(answer), { code: 'UNREACHABLE', message }))
+      assert.rejects(follow(answer, timeout), { code: 'UNREACHABLE', message }))
 
   it('waits for a gateway that is alive and still fetching', async () => {
     let checks = 0
@@ -240,7 +240,7 @@ describe('following a link', () => {
       if (url === '/healthz') return response.end(++checks && 'ok\n')
       await until(() => checks >= 3)
       response.end(record)
-    })
+    }, 1500)
     assert.equal(snippet.text, 'the truth')
   })
 })

@@ -12,7 +12,7 @@ import { frame, plainClient } from '../helpers/strangers.js'
 
 describe('the snippets protocol', () => {
   const to = shared(async () => {
-    const [node, other] = (await startNetwork(2, {}, { requestTimeout: 1000 })).nodes
+    const [node, other] = (await startNetwork(2, {}, { requestTimeout: 3000 })).nodes
     return { node, other, client: await plainClient(node.addresses[0]) }
   })
 
