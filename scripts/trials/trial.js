@@ -5,11 +5,17 @@ import { openScope } from '../../test/helpers/scope.js'
 /** No script runs longer than this, whatever goes wrong. */
 const LIMIT_MS = 90 * 60_000
 
+/** Every trial takes `--slack N`, which makes its time limits N times as long, for a machine that may be busy. */
+let slack = 1
+
 /** Runs a script's body with its numeric flags, then cleans up all that it started, also on a signal. */
 export async function trial(defaults, body) {
-  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]))
+  const options = Object.fromEntries(
+    [...Object.keys(defaults), 'slack'].map((name) => [name, { type: 'string' }]),
+  )
   const { values, positionals } = parseArgs({ options, allowPositionals: true })
   const given = Object.entries(values).map(([name, value]) => [name, Number(value)])
+  slack = Number(values.slack ?? 1)
   const close = openScope()
   const interrupted = new Promise((_, reject) => {
     for (const signal of ['SIGINT', 'SIGTERM'])
@@ -31,6 +37,6 @@ export async function secondsFor(limit, task) {
   const start = performance.now()
   await task()
   const seconds = (performance.now() - start) / 1000
-  assert.ok(seconds <= limit, `It took ${seconds.toFixed(1)} s, and the limit is ${limit} s`)
+  assert.ok(seconds <= limit * slack, `It took ${seconds.toFixed(1)} s, and the limit is ${limit * slack} s`)
   return `${seconds.toFixed(1)} s`
 }
