@@ -49,7 +49,7 @@ export function knownPeers({ peerTable, targets }: Network): KnownPeer[] {
       via: null,
     }
     const url = typeof joinedAs === 'string' && { url: joinedAs }
-    peers.set(key, { ...peer, joined: peer.joined || joinedAs !== undefined, ...url })
+    peers.set(key, { ...peer, joined: peer.joined || joinedAs !== undefined, ...(!peer.url && url) })
   }
   return [...peers.values()]
 }

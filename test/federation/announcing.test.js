@@ -105,8 +105,8 @@ describe('announcing', () => {
       await until(async () => (await plain.providersOf(uid)).sort().join() === idsOf(holders).join())
   })
 
-  it('keeps a copy that lies far from its key announced for three periods after its author has gone', async () => {
-    const recordValidity = 2000
+  it('keeps a copy that lies far from its key announced for two periods after its author has gone', async () => {
+    const recordValidity = 5000
     const tuning = { ...BRISK, recordValidity, expiryPeriod: 100 }
     const network = await startNetwork(2, { copies: 1 }, tuning)
     const [author, holder] = network.nodes
@@ -116,12 +116,12 @@ describe('announcing', () => {
     for (let count = 0; count < 3; count++) await network.addNode({ quota: 0 })
     const running = network.nodes.slice(1)
     const { uid } = added.find((each) => nearestNodes(running, each.uid, 1)[0] !== holder)
-    const later = Date.now() + 3 * recordValidity
+    const later = Date.now() + 2 * recordValidity
     await until(() => Date.now() > later)
 
     const [bystander] = nearestNodes(running, uid, 1)
     const { providers } = bystander.federation.network.host.services.dht
-    await until(async () => (await providers.getProviders(cidOf(uid))).join() === holder.peerId)
+    assert.deepEqual((await providers.getProviders(cidOf(uid))).map(String), [holder.peerId])
   })
 
   it('sends records for a new snippet that loses its holders and finds no others', async () => {

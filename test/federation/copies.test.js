@@ -15,6 +15,7 @@ import {
   startNode,
 } from '../helpers/nodes.js'
 import { plainClient, scriptedPeer } from '../helpers/strangers.js'
+import { waitsTimes } from '../helpers/waits.js'
 
 describe('copies', () => {
   it('are on the three nearest peers when add returns, though the author knew only one', async () => {
@@ -63,7 +64,7 @@ describe('copies', () => {
   })
 
   it('pass over a peer that is full, one that is silent, a client and one that nobody can dial', async () => {
-    const network = await startNetwork(4, {}, { offerPatience: 600, requestTimeout: 600_000 })
+    const network = await startNetwork(4, {}, { ...waitsTimes(3), requestTimeout: 600_000 })
     const [author, ...willing] = network.nodes
     const full = await network.addNode({ quota: 0 })
     const client = await network.addNode({ listen: [] })

@@ -53,6 +53,17 @@ describe('joining', () => {
     assert.equal(knows(again, behind.node.peerId), false)
   })
 
+  it('by a second URL of one node lists that one', async () => {
+    const [{ url }, node] = [await serve(), await startNode({ listen: [] })]
+    for (const each of [url, url.replace('127.0.0.1', 'localhost'), url]) {
+      await node.join(each)
+      assert.deepEqual(
+        (await node.peers()).map((peer) => peer.url),
+        [each],
+      )
+    }
+  })
+
   const ID = '12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA'
   let closed
   before(async () => (closed = await freePort()))

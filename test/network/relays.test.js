@@ -155,6 +155,7 @@ describe('a node that cannot be dialled', () => {
     await until(() => neighbour.federation.network.places.held.size === 2)
     const daemon = await startDaemon(['--announce', '127.0.0.1:1', '--peer', hostPortOf(relays[0])])
     await until(async () => (await call(daemon, 'peers')).filter(({ connected }) => connected).length === 3)
+    await until(async () => (await call(daemon, 'status')).reach.via === 'relay')
     const warnings = []
     for (const { peerId } of relays)
       warnings.push(/only relay/.test((await daemon.cli(['leave', peerId])).stderr))
@@ -192,6 +193,14 @@ describe('a node that cannot be dialled', () => {
 })
 
 describe('a relay', () => {
+  it('is not warned when it leaves the only other member that can be dialled', async () => {
+    const relay = await startDaemon()
+    const member = await startNode({ peers: [relay.address], relay: 'off' })
+    await startHiddenNode({ peers: [relay.address] })
+    await until(async () => (await call(relay, 'peers')).some(({ via }) => via === 'relay'))
+    assert.match((await relay.cli(['leave', member.peerId])).stderr, /^Left [^\n]+\n$/)
+  })
+
   it('serves a stock client, but only to peers that hold a place', async () => {
     const relay = await startNode()
     const [hidden] = await hiddenBehind(relay, 1)

@@ -10,6 +10,8 @@ import { report } from '../output.js'
 import { withProgress } from '../progress.js'
 
 /** Goes page by page, so a large store takes no more memory than a small one. */
+const ADVICE = { EACCES: 'An export needs to make a new file in that folder.' }
+
 export async function exportAll(options: Options, file: string): Promise<void> {
   await existingDataFolder(options)
   const result = { exported: 0, damaged: [] as string[] }
@@ -41,7 +43,7 @@ export async function exportAll(options: Options, file: string): Promise<void> {
   } catch (error) {
     if (regular) rmSync(partial, { force: true })
     if (codeOf(error) === 'EPIPE') return
-    throw isSystemError(error) ? fileError(file, error) : error
+    throw isSystemError(error) ? fileError(file, error, ADVICE) : error
   }
   report({ json: options.json && file !== '-' }, result, `Exported ${plural(result.exported, 'snippet')}.`)
   if (result.damaged.length > 0) {

@@ -1,7 +1,7 @@
 import { printable } from '../../common/errors.js'
 import { viaOf } from '../../common/net/multiaddr.js'
 import { withSession } from '../../daemon/session.js'
-import type { PeerStatus } from '../../node/index.js'
+import type { NodeStatus, PeerStatus } from '../../node/index.js'
 import type { Options } from '../options.js'
 import { note, report } from '../output.js'
 
@@ -18,10 +18,12 @@ export async function join(options: Options, address: string): Promise<void> {
 
 export async function leave(options: Options, peer: string): Promise<void> {
   const isCutOff = await withSession(options, 'store', async (session) => {
-    const before = await session.call('peers', {})
+    // A daemon of an older release does not say how it is reached.
+    const { reach }: Partial<NodeStatus> = await session.call('status', {})
     await session.call('leave', { peer })
-    const after = await session.call('peers', {})
-    return before.some(isOpenWithoutRelay) && !after.some(isOpenWithoutRelay) && after.some(needsRelay)
+    if (reach?.via !== 'relay') return false
+    const others = await session.call('peers', {})
+    return others.some(needsRelay) && !others.some(isOpenWithoutRelay)
   })
   report(
     options,
