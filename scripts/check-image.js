@@ -1,18 +1,14 @@
 // Builds the Dockerfile, and sees a text survive a restart and a replacement of the container. It needs root and buildah.
 // No image is pulled: the base is made of this machine's Node.js and a few of its programs. Then it tries config/Caddyfile.
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import { chownSync, cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { until } from '../test/helpers/checks.js'
-import { printed, ROOT, run, start } from '../test/helpers/processes.js'
+import { outputOf, printed, ROOT, run, start } from '../test/helpers/processes.js'
 import { cleanUp, temporaryFolder } from '../test/helpers/scope.js'
 import { needTool } from '../test/helpers/tools.js'
 import { createLan } from './trials/internet.js'
 import { trial } from './trials/trial.js'
-
-const output = (command, ...args) =>
-  execFileSync(command, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }).trim()
 
 function baseFolder() {
   const root = temporaryFolder()
@@ -20,7 +16,7 @@ function baseFolder() {
   const tools = ['sh', 'env', 'ln', 'mkdir', 'chown', 'grep', 'id'].map((name) => needTool(undefined, name))
   for (const path of [...tools, process.execPath]) {
     copy(path, `/usr/bin/${path.split('/').at(-1)}`)
-    for (const library of output('ldd', path).match(/\/\S+/g)) copy(library)
+    for (const library of outputOf(['ldd', path]).match(/\/\S+/g)) copy(library)
   }
   copy(join(dirname(realpathSync(needTool(undefined, 'npm'))), '..'), '/usr/lib/npm')
   symlinkSync('../lib/npm/bin/npm-cli.js', join(root, 'usr/bin/npm'))
@@ -29,7 +25,7 @@ function baseFolder() {
   // The build takes its packages from the cache that `npm ci` has filled.
   writeFileSync(
     join(root, 'root/.npmrc'),
-    `offline=true\nregistry=${output('npm', 'config', 'get', 'registry')}\n`,
+    `offline=true\nregistry=${outputOf(['npm', 'config', 'get', 'registry'])}\n`,
   )
   return root
 }
@@ -47,12 +43,12 @@ await trial({}, async () => {
     '--storage-driver',
     'vfs',
   ]
-  const buildah = (...args) => output(...BUILDAH, ...args)
+  const buildah = (...args) => outputOf([...BUILDAH, ...args])
   const scratch = buildah('from', 'scratch')
   buildah('copy', scratch, baseFolder(), '/')
   buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin', '--env', 'HOME=/root', scratch)
   buildah('commit', '--quiet', scratch, 'base')
-  const cache = ['--volume', `${output('npm', 'config', 'get', 'cache')}:/root/.npm`]
+  const cache = ['--volume', `${outputOf(['npm', 'config', 'get', 'cache'])}:/root/.npm`]
   buildah(
     'build',
     '--isolation',
@@ -90,7 +86,7 @@ await trial({}, async () => {
   const [first, second] = [buildah('from', '--pull-never', 'node'), buildah('from', '--pull-never', 'node')]
   // buildah would mount a volume of its own over the one that it is given.
   for (const container of [first, second]) buildah('config', '--volume', '/data-', container)
-  assert.equal(output(...inside(first, 'id', '-u')), '1000')
+  assert.equal(outputOf(inside(first, 'id', '-u')), '1000')
   let link
   for (const container of [first, first, second]) {
     assert.equal(await isHealthy(container), false)
@@ -102,7 +98,7 @@ await trial({}, async () => {
     link ??= (await curl('--data-binary', 'it lasts', 'http://192.168.77.2:4748')).trim()
     assert.equal(await curl(link), 'it lasts')
     if (container === second) await checkProxy(host, curl, link.slice(-26))
-    output(...inside(container, ...Entrypoint, 'stop'))
+    outputOf(inside(container, ...Entrypoint, 'stop'))
     assert.equal((await daemon.exited).status, 0)
   }
   console.log('The image runs as an ordinary user, and a text survived a restart and a new container.')
@@ -115,5 +111,5 @@ async function checkProxy({ prefix }, curl, uid) {
   start([...prefix, 'caddy', 'run', '--config', config], { env: { DOMAIN: 'localhost' } })
   await until(async () => (await curl(`https://localhost/${uid}`)) === 'it lasts', { every: 200 })
   for (const path of ['metrics', '%6detrics', '/metrics', 'metrics?a'])
-    assert.doesNotMatch(await curl(`https://localhost/${path}`), /pass_tech_/)
+    assert.match(await curl('-o', '/dev/null', '-w', '%{http_code}', `https://localhost/${path}`), /^4\d\d$/)
 }

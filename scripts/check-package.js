@@ -1,12 +1,11 @@
 // Installs the package outside the checkout, from a tarball and from a git URL, and runs the main job from each.
 // The git URL gives the last commit, so commit first.
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { LOOPBACK } from '../test/helpers/nodes.js'
-import { printed, ROOT, run, start } from '../test/helpers/processes.js'
+import { outputOf, printed, ROOT, run, start } from '../test/helpers/processes.js'
 import { temporaryFolder } from '../test/helpers/scope.js'
 import { trial } from './trials/trial.js'
 
@@ -25,26 +24,15 @@ console.log(text, refusal)
 await Promise.all([reader.stop(), network.stop()])
 `
 
-const exec = (cwd, command, ...args) =>
-  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] })
-
 async function useInstalled(source) {
   const project = temporaryFolder()
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }')
-  exec(project, 'npm', 'install', '--loglevel=error', '--no-audit', source)
+  outputOf(['npm', 'install', '--loglevel=error', '--no-audit', source], project)
 
   writeFileSync(join(project, 'program.ts'), PROGRAM)
-  exec(
-    project,
-    join(ROOT, 'node_modules/.bin/tsc'),
-    '--strict',
-    '--module',
-    'nodenext',
-    '--target',
-    'es2022',
-    'program.ts',
-  )
-  assert.equal(exec(project, process.execPath, 'program.js'), 'hello, people! INVALID_TEXT\n')
+  const tsc = join(ROOT, 'node_modules/.bin/tsc')
+  outputOf([tsc, '--strict', '--module', 'nodenext', '--target', 'es2022', 'program.ts'], project)
+  assert.equal(outputOf([process.execPath, 'program.js'], project), 'hello, people! INVALID_TEXT')
 
   const command = join(project, 'node_modules/.bin/pass-tech')
   const daemon = start([command, 'daemon', '--json', '--listen', LOOPBACK, '--http', '127.0.0.1:0'])
@@ -57,7 +45,7 @@ async function useInstalled(source) {
 
 await trial({}, async () => {
   const folder = temporaryFolder()
-  const tarball = exec(ROOT, 'npm', 'pack', '--silent', '--pack-destination', folder).trim()
+  const tarball = outputOf(['npm', 'pack', '--silent', '--pack-destination', folder], ROOT)
   await useInstalled(join(folder, tarball))
   await useInstalled(`git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`)
 })

@@ -20,11 +20,7 @@ describe('the HTTP client', () => {
   it('adds, reads and withdraws', async () => {
     const { url, node } = await serve({ writeToken: 'secret' })
     assert.equal(await failureOf(add(url, 'text')), 'INVALID_TOKEN')
-    for (const text of [
-      'a=1&b=%zz\r\n',
-      '\ufeffmarked é🙂',
-      seeded('client').text(200_000).replaceAll('\0', ''),
-    ]) {
+    for (const text of ['a=1&b=%zz\r\n', '\ufeffmarked é🙂', seeded('client').text(200_000)]) {
       const added = await add(`${url}/`, text, {
         name: 'a b+é.txt',
         expires: new Date('2090-01-01'),

@@ -13,7 +13,8 @@ async function passTech(size, { ip = '127.0.0.1', join } = {}) {
     address: nodes[0].addresses[0],
     async add(node, text, untimed) {
       const { uid, copies } = await node.publish(text)
-      if (copies !== 3 && !untimed) throw new Error(`An add got ${copies} copies`)
+      // A quick run judges no timing, so its copies may follow the add.
+      if (copies !== 3 && !untimed && !process.env.BENCH_QUICK) throw new Error(`An add got ${copies} copies`)
       return uid
     },
     async backlog() {

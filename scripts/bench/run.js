@@ -12,6 +12,9 @@ const cwd = import.meta.dirname
 const node24 = join(cwd, 'node_modules/node/bin/node')
 if (!existsSync(node24)) execFileSync('npm', ['ci', '--no-audit'], { cwd, stdio: ['ignore', 2, 2] })
 
+// Every process of a case inherits this.
+if (values.quick) process.env.BENCH_QUICK = '1'
+
 const scaled = (full, quick) => (values.quick ? quick : full)
 const [size, operations, heliaOperations] = [scaled(20, 6), scaled(200, 8), scaled(40, 2)]
 

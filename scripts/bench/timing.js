@@ -1,7 +1,9 @@
 const ROUNDS = 3
 export const TEXT_BYTES = 300
 
-const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]
+export const sum = (values) => values.reduce((total, each) => total + each, 0)
+export const percentile = (values, share) =>
+  values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]
 export const median = (values) => percentile(values, 0.5)
 
 /** Milliseconds. */

@@ -1,7 +1,7 @@
 // Kills a daemon at random moments under concurrent adds. Nothing that it acknowledged may be lost.
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { mapConcurrently, range } from '../../test/helpers/checks.js'
+import { mapConcurrently, range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { startDaemon } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
@@ -32,11 +32,11 @@ await trial({ rounds: 200, seed: 1 }, async ({ rounds, seed }) => {
         acknowledged.push({ index, ...(await call(daemon, 'add', { text: textOf(index) })) })
     }
     const writers = Promise.allSettled(range(16).map(write))
+    if (round === 0) await until(() => acknowledged.length > 0)
     await sleep(random.below(200))
     await daemon.stop('SIGKILL')
     for (const { reason } of await writers) assert.match(reason.code, /^(STOPPED|STORE_FAILED)$/)
   }
-  assert.ok(acknowledged.length > 0)
   console.log(
     `${rounds} kills lost none of ${acknowledged.length} acknowledged snippets, and the check passed after each.`,
   )

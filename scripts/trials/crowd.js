@@ -1,11 +1,10 @@
 // Clients connect to one daemon, one after another, read a text and stay idle. Its members must stay connected.
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
 import { parseUid } from 'pass-tech'
 import { range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { startNode } from '../../test/helpers/nodes.js'
-import { startDaemon } from '../../test/helpers/processes.js'
+import { megabytesOf, startDaemon } from '../../test/helpers/processes.js'
 import { cleanUp } from '../../test/helpers/scope.js'
 import { plainClient } from '../../test/helpers/strangers.js'
 import { trial } from './trial.js'
@@ -21,8 +20,6 @@ await trial({ clients: 1000 }, async ({ clients }) => {
   await until(async () => (await call(daemon, 'status')).peers.connected === MEMBERS)
   const kept = members.flatMap(({ federation }) => federation.network.host.getConnections())
   const uid = parseUid((await call(daemon, 'add', { text: 'for everyone' })).uid)
-  const megabytes = () =>
-    Math.round(/RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))[1] / 1000)
 
   const memory = []
   const hosts = []
@@ -31,7 +28,7 @@ await trial({ clients: 1000 }, async ({ clients }) => {
     cleanUp(() => host.getConnections()[0]?.abort(new Error('Enough')))
     hosts.push(host)
     assert.equal((await ask(['fetch', uid, null]))[0], 'record')
-    if (index > 0 && index % Math.ceil(clients / 4) === 0) memory.push(megabytes())
+    if (index > 0 && index % Math.ceil(clients / 4) === 0) memory.push(Math.round(megabytesOf(daemon)))
   }
   const open = hosts.filter((host) => host.getConnections().length > 0).length
   console.log(

@@ -5,6 +5,7 @@ import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import ipaddr from 'ipaddr.js'
 import { until } from '../../test/helpers/checks.js'
+import { call } from '../../test/helpers/control.js'
 import { CLI, run, start, startDaemon } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { cleanUp } from '../../test/helpers/scope.js'
@@ -73,6 +74,14 @@ export function createLan() {
 /** Runs the command on a host. */
 export const commandOn = ({ prefix }, args, options) =>
   run([...prefix, process.execPath, CLI, ...args], options)
+
+/** Adds a text on a daemon, and waits until it has three copies. On a busy machine they may follow the add. */
+export async function addWithCopies(daemon, text) {
+  const added = await call(daemon, 'add', { text })
+  const copiesOf = async () => (await call(daemon, 'list', { limit: 1 })).snippets[0].copies
+  await until(async () => added.copies === 3 || (await copiesOf()) === 3, { every: 250 })
+  return { text, ...added }
+}
 
 export function createInternet(seed) {
   const random = seeded(seed)

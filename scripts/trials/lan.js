@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { commandOn, createLan, daemonOn, shell } from './internet.js'
-import { secondsFor, trial } from './trial.js'
+import { secondsFor, slack, trial } from './trial.js'
 
 /** Returns the function that tells how many multicast packets a host has sent since. */
 function countMulticast(host) {
@@ -51,8 +51,10 @@ await trial({ sleep: 100 }, async (options) => {
   const woken = await secondsFor(15, shareBothWays)
   console.log(`After a sleep of ${options.sleep} s, in which both addresses changed, they had in ${woken}.`)
 
-  const read = await commandOn(plug('192.168.50.4'), ['ref', await share(one, other), '--lan'])
-  assert.equal(read.stdout, `text ${count - 1}`, read.stderr)
+  const [visitor, uid] = [plug('192.168.50.4'), await share(one, other)]
+  const reads = async () => (await commandOn(visitor, ['ref', uid, '--lan'])).stdout === `text ${count - 1}`
+  // A command waits only a moment for answers, so with slack it gets more tries.
+  await until(reads, { timeout: (slack - 1) * 5000 })
   assert.deepEqual([await call(bystander, 'peers'), sent[2]()], [[], 0])
   assert.ok(sent[0]() > 0)
   console.log(

@@ -22,6 +22,8 @@ import { trial } from './trial.js'
 const KEEPS_RUNNING = /^(pass-tech daemon|npm start)\b/
 /** These report on a state that takes a moment to settle, so a reader would try them again. */
 const REPORTS = /^pass-tech(-admin)? (status|peers|list)\b/
+/** A daemon counts the copies that it made in two seconds, and a busy machine may need longer. */
+const COUNTS_COPIES = /\d copies on peers/
 
 async function runCommand(machine, values, { command, output, place }) {
   const typed = values.fillIn(command)
@@ -31,7 +33,7 @@ async function runCommand(machine, values, { command, output, place }) {
     last = terminal ? terminal() : await machine.type(typed)
     return last.status === 0 && values.match(output, last.output)
   }
-  const patient = terminal || REPORTS.test(command)
+  const patient = terminal || REPORTS.test(command) || COUNTS_COPIES.test(output)
   const passed = await (patient ? until(attempt, { every: 500 }).catch(() => false) : attempt())
   assert.ok(
     passed,

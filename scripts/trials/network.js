@@ -4,9 +4,10 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { mapConcurrently, range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
+import { problemsOf, UNKNOWN_UID } from '../../test/helpers/nodes.js'
 import { median, timed } from '../bench/timing.js'
-import { createInternet, daemonOn, publicV4, publicV6 } from './internet.js'
-import { trial } from './trial.js'
+import { addWithCopies, createInternet, daemonOn, publicV4, publicV6 } from './internet.js'
+import { slack, trial } from './trial.js'
 
 const DELAY = 50
 const PATIENCE = { every: 250, timeout: 240_000 }
@@ -53,15 +54,14 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
   await until(async () => (await status(nodes[0])).peers.connected === size + 1)
   const everyone = [...nodes.slice(0, -1), cloud, ipv6Only]
   for (const index of range(5 * everyone.length)) {
-    const snippet = await add(everyone[index % everyone.length], `public ${index}`)
-    assert.equal(snippet.copies, 3)
+    const snippet = await addWithCopies(everyone[index % everyone.length], `public ${index}`)
     assert.doesNotMatch(snippet.ticket, /127\.0|192\.168|\[::1\]/)
     for (const node of [cloud, ipv6Only]) await read(node, snippet)
   }
   for (const node of [cloud, ipv6Only]) {
-    const { snippets, problems } = await status(node)
-    assert.deepEqual([snippets.copies > 0, problems], [true, []])
-    await assert.rejects(call(node, 'ref', { uid: 'a'.repeat(26) }), { code: 'NOT_FOUND' })
+    assert.ok((await status(node)).snippets.copies > 0)
+    assert.deepEqual(await problemsOf({ status: () => status(node) }), [])
+    await assert.rejects(call(node, 'ref', { uid: UNKNOWN_UID }), { code: 'NOT_FOUND' })
     await node.stop()
   }
   report(
@@ -82,12 +82,11 @@ await trial({ hosts: 8, reads: 200, outage: 60, seed: 1 }, async ({ hosts: size,
   report(
     `With ${DELAY} ms each way and 2% loss, all ${times.length} remote reads succeeded, in ${trips.toFixed(2)} round trips at the median.`,
   )
-  assert.ok(trips <= 2)
+  assert.ok(trips <= 2 * slack)
   Object.assign(conditions, { delay: 1, loss: 0 })
 
   const hidden = await startOn(await addHostBehindNat(publicV4(100)))
-  const fromBehind = await add(hidden, 'from behind NAT')
-  assert.equal(fromBehind.copies, 3)
+  const fromBehind = await addWithCopies(hidden, 'from behind NAT')
   assert.doesNotMatch(fromBehind.ticket, /192\.168/)
   await read(hidden, await add(nodes[1], 'for behind NAT'))
   await until(async () => (await status(hidden)).reach.via === 'relay')

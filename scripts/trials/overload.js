@@ -1,7 +1,6 @@
 // Slow senders, slow readers, readers that hang up and a crowd of 10 MiB uploads, over HTTP and over libp2p.
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseUid } from 'pass-tech'
@@ -9,7 +8,7 @@ import { range } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { send } from '../../test/helpers/http.js'
 import { makeSnippet } from '../../test/helpers/nodes.js'
-import { startDaemon } from '../../test/helpers/processes.js'
+import { megabytesOf, startDaemon } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { frame, onFrames, plainClient } from '../../test/helpers/strangers.js'
 import { trial } from './trial.js'
@@ -29,10 +28,7 @@ await trial({ crowd: 200 }, async ({ crowd }) => {
     let [running, peak, slowest] = [true, 0, 0]
     const watch = async () => {
       for (; running; await sleep(100)) {
-        peak = Math.max(
-          peak,
-          /RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))[1] / 1000,
-        )
+        peak = Math.max(peak, megabytesOf(daemon))
         const start = performance.now()
         assert.equal((await send(small.url)).text, 'small')
         assert.equal((await witness.ask(['fetch', parseUid(small.uid), null]))[0], 'record')

@@ -4,11 +4,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { seeded } from '../../test/helpers/random.js'
+import { median } from '../bench/timing.js'
 import { commandOn, createInternet, daemonOn, publicV4 } from './internet.js'
 import { secondsFor, trial } from './trial.js'
 
 const RELAY_RATE = 2 ** 20
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
 await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   const { conditions, addHost, addHostBehindNat } = createInternet('relays')
@@ -30,7 +30,9 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
 
   const texts = [random.text(300), random.text(bytes)]
   const added = [await call(author, 'add', { text: texts[0] })]
-  console.log(`An add just after the start had three copies in ${await secondsFor(30, () => allHold(1))}.`)
+  console.log(
+    `An add just after the start had three copies in ${await secondsFor(30, () => allHold(1, 120_000))}.`,
+  )
   const copying = await secondsFor(20 + (4 * bytes) / RELAY_RATE, async () => {
     added.push(await call(author, 'add', { text: texts[1] }))
     await allHold(2, 120_000)
@@ -46,9 +48,7 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   console.log(`With the author off, a newcomer behind a fifth NAT read the small text in ${small}.`)
 
   // The server's own texts are read directly, before and while the large one passes through it.
-  const reader = await daemonOn(holders[0].host, ['--listen', 'off', '--quota', '0', ...peer], {
-    listen: null,
-  })
+  const reader = await daemonOn(holders[0].host, ['--listen', 'off', '--quota', '0', ...peer])
   async function readDirectly() {
     const own = await call(server, 'add', { text: 'on the server' })
     const start = performance.now()

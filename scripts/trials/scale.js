@@ -8,12 +8,11 @@ import { mapConcurrently, range, until } from '../../test/helpers/checks.js'
 import { layOut } from '../../test/helpers/durability.js'
 import { seeded } from '../../test/helpers/random.js'
 import { inProcess } from '../../test/helpers/workers.js'
+import { percentile, sum } from '../bench/timing.js'
 import { trial } from './trial.js'
 
 const DEFAULTS = { nodes: 1000, snippets: 100_000, connections: 32, processes: 4, adds: 40, reads: 1000 }
 const random = seeded('scale')
-const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]
-const sum = (values) => values.reduce((total, each) => total + each, 0)
 const started = Date.now()
 const say = (line) => console.log(`${Math.round((Date.now() - started) / 1000)} s: ${line}`)
 
@@ -118,7 +117,7 @@ async function readWhileReplacing(network, snippets, reads) {
     if ((done + 1) % 10 === 0) say(`${done + 1} of ${replacements} replaced, ${misses.length} reads missed`)
   }
   const { 'provider search': searches = 0, dial = 0 } = await network.total('takeCounts')
-  const [median, p99] = [quantile(hops, 0.5), quantile(hops, 0.99)]
+  const [median, p99] = [percentile(hops, 0.5), percentile(hops, 0.99)]
   say(
     `${hops.length} reads while ${replacements} nodes were replaced: ${misses.length} missed; ` +
       `${median} hops at the median, ${(sum(hops) / hops.length).toFixed(2)} on average, ${p99} at p99; ` +

@@ -3,13 +3,14 @@
 import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { range, until } from '../../test/helpers/checks.js'
 import { call } from '../../test/helpers/control.js'
 import { CLI, ROOT, run } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { temporaryFolder } from '../../test/helpers/scope.js'
 import { timed } from '../bench/timing.js'
-import { createInternet, daemonOn, publicV4 } from './internet.js'
+import { commandOn, createInternet, daemonOn, publicV4 } from './internet.js'
 import { trial } from './trial.js'
 
 const PROGRAM = `
@@ -59,7 +60,7 @@ await trial({ bytes: 10 * 2 ** 20, rate: 100_000, delay: 100 }, async ({ bytes, 
         const reading = printsText(gateway.host, ['curl', '-sS', `${gateway.http}/raw/${uid}`])
         const times = []
         for (const [index, small] of smalls.entries()) {
-          await new Promise((resolve) => setTimeout(resolve, (bytes / rate / (SMALL_READS + 2)) * 700))
+          await sleep((bytes / rate / (SMALL_READS + 2)) * 700)
           times.push(
             await timed(async () => assert.equal((await call(gateway, 'ref', small)).text, `small ${index}`)),
           )
@@ -79,8 +80,8 @@ await trial({ bytes: 10 * 2 ** 20, rate: 100_000, delay: 100 }, async ({ bytes, 
     async 'copied by an add'() {
       const [holder, host] = [await daemonOn(await hostWith()), await hostWith(rate)]
       return async () => {
-        const add = [process.execPath, CLI, 'add', file, '--json', '--peer', holder.host.address]
-        const added = JSON.parse((await run([...host.prefix, ...add])).stdout)
+        const add = ['add', file, '--json', '--peer', holder.host.address]
+        const added = JSON.parse((await commandOn(host, add)).stdout)
         assert.equal(added.copies, 1)
         assert.equal((await call(holder, 'status')).snippets.copies, 1)
       }

@@ -5,8 +5,8 @@ import { openScope } from '../../test/helpers/scope.js'
 /** No script runs longer than this, whatever goes wrong. */
 const LIMIT_MS = 90 * 60_000
 
-/** Every trial takes `--slack N`, which multiplies the limits of `secondsFor`, for a machine that may be busy. */
-let slack = 1
+/** Every trial takes `--slack N`, which multiplies the limits on the steps that it times, for a machine that may be busy. */
+export let slack = 1
 
 /** Runs a script's body with its numeric flags, then cleans up all that it started, also on a signal. */
 export async function trial(defaults, body) {

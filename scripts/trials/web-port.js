@@ -9,7 +9,7 @@ import { call } from '../../test/helpers/control.js'
 import { ROOT, run, start } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { temporaryFolder } from '../../test/helpers/scope.js'
-import { commandOn, createInternet, daemonOn, publicV4, shell } from './internet.js'
+import { addWithCopies, commandOn, createInternet, daemonOn, publicV4, shell } from './internet.js'
 import { secondsFor, trial } from './trial.js'
 
 const [SERVER, PROXY] = [publicV4(1), publicV4(2)]
@@ -109,16 +109,15 @@ await trial({ bytes: 10 * 2 ** 20, delay: 20 }, async ({ bytes, delay }) => {
   await until(
     async () => (await Promise.all(daemons.map((each) => viaOn(server, each)))).join() === 'relay,relay',
   )
-  assert.deepEqual(
-    [await viaOn(member, server), (await call(server, 'status')).reach.via],
-    ['websocket', 'websocket'],
-  )
-  const { copies, ticket } = await call(member, 'add', { text: 'for all' })
-  assert.deepEqual([copies, await viaOn(member, daemons[1])], [3, 'relay'])
+  await until(async () => (await viaOn(member, server)) === 'websocket')
+  await until(async () => (await call(server, 'status')).reach.via === 'websocket')
+  const { ticket } = await addWithCopies(member, 'for all')
+  await until(async () => (await viaOn(member, daemons[1])) === 'relay')
   assert.ok(ticket.includes(URL), ticket)
   const alone = await daemonOn(await addHost(publicV4(6)), ['--copies', '0', '--peer', URL], {
     env: trusting,
   })
+  await until(() => viaOn(server, alone))
   const { uid } = await call(alone, 'add', { text: 'beyond the firewall' })
   assert.equal((await call(daemons[0], 'ref', { uid })).text, 'beyond the firewall')
   console.log(

@@ -68,7 +68,7 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
     throw new HttpError(404, 'NO_ROUTE', 'There is nothing at this address.')
   })
 
-  const renderer = new Renderer(site.log)
+  const renderer = new Renderer(site.log, site.maxRenderTime)
   const intake = new Intake(site.node.spools, site.maxPause)
   mount(app, allRoutes(site, renderer, intake))
   routeUpgrades(app)

@@ -28,6 +28,8 @@ export interface GatewayOptions {
   netcat: HostPort | null
   /** How long an upload may send nothing, in milliseconds. Tests shorten it. */
   maxPause?: number
+  /** How long a text may take to highlight, in milliseconds. Tests lengthen it. */
+  maxRenderTime?: number
   /** Gives the text of `/metrics`. */
   metrics: () => Promise<string>
   log: Logger

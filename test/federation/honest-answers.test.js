@@ -62,7 +62,7 @@ describe('a read says', () => {
     await first.join(namer.address)
     const peers = [...first.addresses, namer.address]
     const reader = await startNode({ listen: [], peers }, { requestTimeout: 600_000 })
-    const uid = unknownUids(999).find((each) => nearestNodes([first, gone], each, 1)[0] === gone)
+    const uid = unknownUids(99).find((each) => nearestNodes([first, gone], each, 1)[0] === gone)
     // The system would end the dial after about two minutes.
     assert.equal(await failureOf(reader.ref(uid, { signal: AbortSignal.timeout(30_000) })), 'NOT_FOUND')
   })

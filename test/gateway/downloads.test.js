@@ -114,7 +114,7 @@ describe('a download', () => {
   })
 
   it('is compressed if it is a page or large, and the client takes that', async () => {
-    const middling = await the.post(LARGE.slice(0, 10_000).toWellFormed())
+    const middling = await the.post(LARGE.slice(0, 10_000))
     for (const [coding, unpack] of Object.entries({ gzip: gunzipSync, br: brotliDecompressSync })) {
       const headers = { 'accept-encoding': coding }
       for (const added of [the.large, middling]) {

@@ -39,11 +39,12 @@ describe('highlighting', () => {
   })
 
   it('gives up on a text that takes too long, while the gateway answers, and works again after', async () => {
-    const { url } = await the.post(`${'a '.repeat(8000)}\n`.repeat(30), '?name=slow.cs')
+    const usual = await serve({ maxRenderTime: undefined })
+    const { url } = await usual.post(`${'a '.repeat(8000)}\n`.repeat(30), '?name=slow.cs')
     const slow = pageOf(url)
-    assert.equal(await Promise.race([slow, send(`${the.url}/healthz`).then(({ text }) => text)]), 'ok\n')
+    assert.equal(await Promise.race([slow, send(`${usual.url}/healthz`).then(({ text }) => text)]), 'ok\n')
     assert.match(await slow, /shown plain/)
-    assert.match(await pageOf((await the.post('def f(): pass', '?name=a.py')).url), /hljs-keyword/)
+    assert.match(await pageOf((await usual.post('def f(): pass', '?name=a.py')).url), /hljs-keyword/)
   })
 
   it('shows a large terminal log plain, without its escapes', async () => {

@@ -22,6 +22,7 @@ export async function serve({ node, ...options } = {}) {
     writeToken: null,
     lifetimes: { usual: null, longest: null },
     netcat: null,
+    maxRenderTime: 30_000,
     metrics: async () => '',
     log: silent,
   }

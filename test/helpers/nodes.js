@@ -35,9 +35,9 @@ export function startHiddenNode(options = {}, tuning = {}) {
 
 export const viaOf = async (node) => (await node.status()).reach.via
 
-/** It is below the ports that the system hands out, so a listener of another test is not given it meanwhile. */
+/** It is below the ports that the system hands out, in a range of this worker's own, so no other test takes it meanwhile. */
 export async function freePort() {
-  const port = randomInt(12_000, 32_000)
+  const port = 12_000 + 1000 * (Number(process.env.MOCHA_WORKER_ID ?? 0) % 20) + randomInt(1000)
   const server = createServer().listen(port, '127.0.0.1')
   const taken = await failureOf(once(server, 'listening'))
   if (taken === 'EADDRINUSE') return freePort()

@@ -1,6 +1,6 @@
-import { spawn } from 'node:child_process'
+import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { LOOPBACK } from './nodes.js'
@@ -40,6 +40,14 @@ export function start([command, ...args], { env, cwd, input } = {}) {
 }
 
 export const run = (command, options) => start(command, options).exited
+
+/** What a program prints. It blocks until the program ends, and throws if that fails. */
+export const outputOf = ([command, ...args], cwd) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }).trim()
+
+/** The memory that a running process takes, apart from the files that it has mapped. */
+export const megabytesOf = ({ child }) =>
+  /RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1] / 1000
 
 export const cli = (args, options) => run([process.execPath, CLI, ...args], options)
 

@@ -15,6 +15,7 @@ import {
   startHiddenNode,
   startNetwork,
   startNode,
+  UNKNOWN_UID,
 } from '../helpers/nodes.js'
 import { cli, run, startDaemon, withoutNativeLock } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
@@ -70,7 +71,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
             for (const daemon of daemons) await until(async () => (await textOn(daemon, added)) === 'GONE')
           }
         }
-        for (const reader of readers) assert.equal(await textOn(reader, { uid: 'a'.repeat(26) }), 'NOT_FOUND')
+        for (const reader of readers) assert.equal(await textOn(reader, { uid: UNKNOWN_UID }), 'NOT_FOUND')
       })
     }
 

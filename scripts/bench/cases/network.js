@@ -114,11 +114,10 @@ export async function silentHolder({ size, operations }) {
     silent = true
     const times = await timeReads(network, written, size)
     // The next round starts with readers that have no grudge against it.
+    const holderOn = (node) => node.federation.network.peerTable.peers.get(holder.peerId)
+    const before = new Set(network.nodes.flatMap((node) => holderOn(node) ?? []))
     for (const connection of holder.host.getConnections()) connection.abort(new Error('The round is over'))
-    await until(
-      () => network.nodes.every((node) => !node.federation.network.peerTable.peers.has(holder.peerId)),
-      { every: 1 },
-    )
+    await until(() => !network.nodes.some((node) => before.has(holderOn(node))))
     return latencies('ref', times)
   })
 }

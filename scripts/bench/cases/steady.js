@@ -6,14 +6,13 @@ import { seeded } from '../../../test/helpers/random.js'
 import { inProcess } from '../../../test/helpers/workers.js'
 import { createInternet, publicV4 } from '../../trials/internet.js'
 import * as load from '../load.js'
-import { latencies, TEXT_BYTES } from '../timing.js'
+import { latencies, sum, TEXT_BYTES } from '../timing.js'
 
 const ADDS = 50
 const READS = 200
 /** Longer than any batch of writes waits, so that those count as part of the work. */
 const TRAILING_MS = 1500
 const random = seeded('steady')
-const sum = (values) => values.reduce((total, each) => total + each, 0)
 
 /** All nodes in this process, or each in its own, with a `delay` each way between them if one is given. */
 async function startNodes({ contender, size, apart, delay }) {

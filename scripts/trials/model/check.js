@@ -48,6 +48,8 @@ export async function check(world, { isFull }) {
       else assert.ok(!failure && (await reading) === text, `${machine.name} gives ${failure} for ${name}`)
     }
   }
-  await Promise.all(cluster.running.map(readAll))
+  await Promise.all(cluster.running.filter((machine) => !world.isReleased(machine)).map(readAll))
+  // The first release waits only a second for peers to confirm, so each of its nodes has the process to itself.
+  for (const machine of cluster.running.filter(world.isReleased)) await readAll(machine)
   world.log('check', `${texts.length} texts on ${cluster.running.length} nodes`)
 }

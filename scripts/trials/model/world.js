@@ -15,7 +15,11 @@ export class World {
   away = []
   steps = []
   counts = {}
-  cluster = new Cluster({ copies: COPIES }, { announceDelay: 2000, expiryPeriod: 200, heartbeat: 10_000 })
+  // All nodes share one process, so a reader waits longer than usual for its peers to confirm a withdrawal.
+  cluster = new Cluster(
+    { copies: COPIES },
+    { announceDelay: 2000, expiryPeriod: 200, heartbeat: 10_000, confirmWait: 30_000 },
+  )
   #openReleased
 
   constructor(seed) {

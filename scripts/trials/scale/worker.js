@@ -2,6 +2,7 @@
 import { rmSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { openNode } from '../../../dist/node/open.js'
+import { DAY } from '../../../test/helpers/cluster.js'
 import { LOOPBACK, roleOn } from '../../../test/helpers/nodes.js'
 import { plant as plantOn } from '../../../test/helpers/durability.js'
 import { cleanUp, temporaryFolder } from '../../../test/helpers/scope.js'
@@ -9,7 +10,6 @@ import { fetchOf, hopsOf, note, offerOf } from './counts.js'
 
 export { takeCounts } from './counts.js'
 
-const DAY = 86_400_000
 /** A node here has a five-hundredth of a processor, so it gets longer deadlines, and its periodic work is put off. */
 const SLOW = {
   requestTimeout: 30_000,

@@ -64,6 +64,7 @@ async function nextMessage(worker: Worker, ms: number): Promise<Message> {
 
 export class Renderer {
   readonly #log: Logger
+  readonly #maxTime: number
   readonly #turns = pLimit(1)
   /** It also remembers what ran out of time, so that one text cannot keep the thread busy. */
   readonly #cache = new LRUCache<string, View>({
@@ -74,8 +75,9 @@ export class Renderer {
   #worker: Worker | undefined
   #idle: NodeJS.Timeout | undefined
 
-  constructor(log: Logger) {
+  constructor(log: Logger, maxTime = MAX_MS) {
     this.#log = log
+    this.#maxTime = maxTime
   }
 
   async render(
@@ -123,7 +125,7 @@ export class Renderer {
       this.#worker.postMessage(request)
       let view: Message = 'ready'
       while (typeof view === 'string')
-        view = await nextMessage(this.#worker, view === 'loading' ? LOADING_MS : MAX_MS)
+        view = await nextMessage(this.#worker, view === 'loading' ? LOADING_MS : this.#maxTime)
       this.#idle = setTimeout(() => void this.stop(), IDLE_MS).unref()
       return view
     } catch (error) {
