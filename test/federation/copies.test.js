@@ -81,7 +81,8 @@ describe('copies', () => {
   })
 
   it('move to a nearer node that joins, which is sent each text once, and the farthest become spares', async () => {
-    const network = await startNetwork(4, {}, { ...BRISK, replicationDelay: 600 })
+    // After this delay the farther holders step in for a nearest one that is slow, so it must be long.
+    const network = await startNetwork(4, {}, { ...BRISK, replicationDelay: 4000 })
     const snippets = await addMany(network.nodes[0], 40)
     await network.nodes[0].stop()
     const newcomer = await network.addNode({ peers: [] })
