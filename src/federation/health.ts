@@ -1,5 +1,6 @@
 /** What the federation's background work has noticed, for `status` to report. */
 import { LRUCache } from 'lru-cache'
+import { upTo } from '../common/lru.js'
 import { uidKey } from '../snippet/uid.js'
 import type { Store } from '../store/index.js'
 import type { Shortfall } from './shortfall.js'
@@ -10,7 +11,7 @@ const ROUNDS = 4
 export class Health {
   readonly #store: Store
   /** Snippets that peers had no room for when they were last counted. */
-  readonly #refused = new LRUCache<string, Uint8Array>({ max: MAX_REMEMBERED })
+  readonly #refused = new LRUCache<string, Uint8Array>(upTo(MAX_REMEMBERED))
   /** The backlog at each of the last rounds of upkeep. */
   #backlogs: number[] = []
 

@@ -5,6 +5,7 @@
 import { LRUCache } from 'lru-cache'
 import { ignore, within } from '../common/async.js'
 import { distance, positionOfKey } from '../common/keyspace.js'
+import { upTo } from '../common/lru.js'
 import type { Contact, Network } from '../network/index.js'
 import type { SnippetsClient } from '../protocol/index.js'
 import { uidKey } from '../snippet/uid.js'
@@ -38,7 +39,7 @@ export function provides(store: Store, multihash: Uint8Array): boolean {
 export class Providers {
   readonly #options: ProvidersOptions
   /** New own snippets whose holders name this node. One that is forgotten here is announced after all. */
-  readonly #named = new LRUCache<string, true>({ max: 16_384 })
+  readonly #named = new LRUCache<string, true>(upTo(16_384))
   readonly #confirmed = new LRUCache<string, Promise<Contact[]>>({ max: 256, ttl: CONFIRMED_MS })
 
   constructor(options: ProvidersOptions) {

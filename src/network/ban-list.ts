@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { ignore } from '../common/async.js'
 import type { Logger } from '../common/log.js'
+import { upTo } from '../common/lru.js'
 
 const MAX_BANNED = 4096
 
@@ -13,7 +14,7 @@ export class BanList {
 
   constructor(left: string[], banPeriod: number, log: Logger) {
     this.#left = new Set(left)
-    this.#banned = new LRUCache({ max: MAX_BANNED, ttl: banPeriod })
+    this.#banned = new LRUCache({ ...upTo(MAX_BANNED), ttl: banPeriod })
     this.#log = log
   }
 

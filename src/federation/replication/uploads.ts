@@ -6,6 +6,7 @@ import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
 import type { ByteSource } from '../../common/byte-source.js'
+import { upTo } from '../../common/lru.js'
 import type { Contact, Peer } from '../../network/index.js'
 import { SMALL_PAYLOAD, type Refusal, type SnippetsClient } from '../../protocol/index.js'
 import { uidKey } from '../../snippet/uid.js'
@@ -43,7 +44,7 @@ export class Uploads {
   readonly #onCaughtUp: () => void
   readonly #draining = new Set<Promise<void>>()
   /** Uploads that failed when nobody was waiting any more. The next offer is told, so that it turns to another peer. */
-  readonly #lateFailures = new LRUCache<string, Delivery>({ max: 4096, ttl: REFUSAL_MS })
+  readonly #lateFailures = new LRUCache<string, Delivery>({ ...upTo(4096), ttl: REFUSAL_MS })
 
   /** `onCaughtUp` is called when a slow peer has been sent all that waited for it. */
   constructor(client: SnippetsClient, originOf: OriginOf, patience: number, onCaughtUp: () => void) {

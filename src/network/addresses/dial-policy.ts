@@ -2,6 +2,7 @@
 import type { Multiaddr } from '@multiformats/multiaddr'
 import ipaddr from 'ipaddr.js'
 import { LRUCache } from 'lru-cache'
+import { upTo } from '../../common/lru.js'
 import { endpointOf, formatHostPort, type HostPort } from '../../common/net/address.js'
 import { addressParts } from '../../common/net/multiaddr.js'
 import { isAsFarAs, resolveHost, scopeOfIp, type Scope } from '../../common/net/scope.js'
@@ -25,9 +26,9 @@ export function mayDial(address: Multiaddr, source: Scope): boolean {
 export class DialPolicy {
   /** Where a member, or this node, is known to be. */
   addressesOf: (id: string) => Multiaddr[] = () => []
-  readonly #peers = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
+  readonly #peers = new LRUCache<string, Scope>(upTo(MAX_REMEMBERED))
   /** The nearest source that gave each DNS name, with its port. */
-  readonly #names = new LRUCache<string, Scope>({ max: MAX_REMEMBERED })
+  readonly #names = new LRUCache<string, Scope>(upTo(MAX_REMEMBERED))
 
   /** Notes the address that a connection to a peer really has. */
   sawPeer(id: string, remote: Multiaddr): void {
