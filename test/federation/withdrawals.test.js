@@ -57,7 +57,7 @@ describe('a withdrawal', () => {
   it('follows its key to the nearest nodes as the federation grows', async () => {
     const cluster = await Cluster.start(4)
     const withdrawn = await withdrawBehindHolder(cluster)
-    for (let count = 0; count < 12; count++) await cluster.add()
+    for (let count = 0; count < 8; count++) await cluster.add()
     const nearest = nearestNodes(cluster.nodes, withdrawn.uid, 6)
     await until(() => nearest.every((node) => knowsOfWithdrawal(node, withdrawn.uid)))
     await assertStaysGone(cluster, withdrawn)

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { call } from '../helpers/control.js'
 import { send, serve } from '../helpers/http.js'
 import { LOOPBACK } from '../helpers/nodes.js'
 import { cli, startDaemon } from '../helpers/processes.js'
@@ -28,15 +29,15 @@ describe('a gateway for the public', () => {
     const lifeOf = async (daemon, query = '') => {
       const { status, text } = await send(`${daemon.http}/${query}`, { method: 'POST', body: 'text' })
       if (status !== 201) return text
-      const { created, expires } = await daemon.json(['ref', text.trim()])
+      const { created, expires } = await call(daemon, 'ref', { uid: text.trim() })
       return Math.round((Date.parse(expires) - Date.parse(created)) / 60_000)
     }
     const both = await startDaemon(['--http-expires', '1 hour', '--http-max-expires', '2D'])
     assert.deepEqual([await lifeOf(both), await lifeOf(both, '?expires=48h')], [60, 2880])
     for (const longer of ['49h', 'never', '2999-01-01'])
       assert.match(await lifeOf(both, `?expires=${longer}`), /keeps a text for 2 days at most/)
-    const { uid } = await both.json(['add'], { input: "the operator's own" })
-    assert.equal((await both.json(['ref', uid])).expires, null)
+    const { uid } = await call(both, 'add', { text: "the operator's own" })
+    assert.equal((await call(both, 'ref', { uid })).expires, null)
     assert.equal(await lifeOf(await startDaemon(['--http-max-expires', '10min'])), 10)
   })
 

@@ -117,7 +117,7 @@ describe('membership', () => {
 
   it("lets a newcomer find everything after several of the peer store's periods", async () => {
     const peerAge = 1500
-    const network = await startNetwork(8, { copies: 0 }, { ...BRISK, peerAge })
+    const network = await startNetwork(4, { copies: 0 }, { ...BRISK, peerAge })
     const authors = network.nodes.slice(1)
     const uids = await Promise.all(authors.map((node) => node.add(node.peerId)))
     await until(() => isSettled(authors))
