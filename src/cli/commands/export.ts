@@ -9,9 +9,9 @@ import type { Options } from '../options.js'
 import { report } from '../output.js'
 import { withProgress } from '../progress.js'
 
-/** Goes page by page, so a large store takes no more memory than a small one. */
 const ADVICE = { EACCES: 'An export needs to make a new file in that folder.' }
 
+/** Goes page by page, so a large store takes no more memory than a small one. */
 export async function exportAll(options: Options, file: string): Promise<void> {
   await existingDataFolder(options)
   const result = { exported: 0, damaged: [] as string[] }
