@@ -1,5 +1,6 @@
 // A small internet of network namespaces, with no route out. Each host has a tunnel device, and this process carries
 // the packets between them, so it can delay, slow, lose and block them. It needs root, iproute2, nftables and socat.
+import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
@@ -9,6 +10,7 @@ import { call } from '../../test/helpers/control.js'
 import { CLI, run, start, startDaemon } from '../../test/helpers/processes.js'
 import { seeded } from '../../test/helpers/random.js'
 import { cleanUp } from '../../test/helpers/scope.js'
+import { slack } from './trial.js'
 
 // libp2p counts the documentation ranges as private, which would hide how a node treats public addresses. It counts
 // these as public: the first is a range for tests, and the second is not allocated.
@@ -75,9 +77,10 @@ export function createLan() {
 export const commandOn = ({ prefix }, args, options) =>
   run([...prefix, process.execPath, CLI, ...args], options)
 
-/** Adds a text on a daemon, and waits until it has three copies. On a busy machine they may follow the add. */
+/** Adds a text on a daemon, which must give it three copies. Only with slack may they follow the add. */
 export async function addWithCopies(daemon, text) {
   const added = await call(daemon, 'add', { text })
+  if (slack === 1) assert.equal(added.copies, 3)
   const copiesOf = async () => (await call(daemon, 'list', { limit: 1 })).snippets[0].copies
   await until(async () => added.copies === 3 || (await copiesOf()) === 3, { every: 250 })
   return { text, ...added }

@@ -1,6 +1,8 @@
 // The nodes of one seed, the model of what they must hold, and the steps that led there.
+import { DEFAULT_TUNING } from '../../../dist/common/tuning.js'
 import { Cluster } from '../../../test/helpers/cluster.js'
 import { seeded } from '../../../test/helpers/random.js'
+import { slack } from '../trial.js'
 
 const NODES = 12
 export const COPIES = 3
@@ -15,10 +17,15 @@ export class World {
   away = []
   steps = []
   counts = {}
-  // All nodes share one process, so a reader waits longer than usual for its peers to confirm a withdrawal.
+  // All nodes share one process, so with slack a reader waits longer for its peers to confirm a withdrawal.
   cluster = new Cluster(
     { copies: COPIES },
-    { announceDelay: 2000, expiryPeriod: 200, heartbeat: 10_000, confirmWait: 30_000 },
+    {
+      announceDelay: 2000,
+      expiryPeriod: 200,
+      heartbeat: 10_000,
+      confirmWait: slack * DEFAULT_TUNING.confirmWait,
+    },
   )
   #openReleased
 
