@@ -127,12 +127,16 @@ describe('announcing', () => {
   it('sends records for a new snippet that loses its holders and finds no others', async () => {
     const network = await startNetwork(2, { copies: 1 }, BRISK)
     const [author, holder] = network.nodes
-    await author.add('left alone')
+    const uid = await author.add('left alone')
     const full = await network.addNode({ quota: 0 })
     await until(() => isSettled(network.nodes))
-    assert.equal(await providerRecords(full), 0)
+    // The holder sends a record of its own if the newcomer is nearer the key.
+    const { providers } = full.federation.network.host.services.dht
+    const namesAuthor = async () =>
+      (await providers.getProviders(cidOf(uid))).map(String).includes(author.peerId)
+    assert.equal(await namesAuthor(), false)
     await holder.stop()
-    await until(async () => (await providerRecords(full)) === 1)
+    await until(namesAuthor)
   })
 
   it("renews an author's records, by which a snippet is found when all its holders have gone", async () => {
