@@ -18,6 +18,7 @@ import {
   startNetwork,
   startNode,
 } from '../helpers/nodes.js'
+import { cleanUp } from '../helpers/scope.js'
 import { cidOf, plainDhtNode } from '../helpers/strangers.js'
 
 async function providerRecords({ store }) {
@@ -106,9 +107,9 @@ describe('announcing', () => {
   })
 
   it('keeps a copy that lies far from its key announced for two periods after its author has gone', async () => {
-    const recordValidity = 5000
-    const tuning = { ...BRISK, recordValidity, expiryPeriod: 100 }
-    const network = await startNetwork(2, { copies: 1 }, tuning)
+    const { now } = Date
+    cleanUp(() => (Date.now = now))
+    const network = await startNetwork(2, { copies: 1 }, BRISK)
     const [author, holder] = network.nodes
     const added = await addMany(author, 40)
     await author.stop()
@@ -116,12 +117,20 @@ describe('announcing', () => {
     for (let count = 0; count < 3; count++) await network.addNode({ quota: 0 })
     const running = network.nodes.slice(1)
     const { uid } = added.find((each) => nearestNodes(running, each.uid, 1)[0] !== holder)
-    const later = Date.now() + 2 * recordValidity
-    await until(() => Date.now() > later)
-
     const [bystander] = nearestNodes(running, uid, 1)
     const { providers } = bystander.federation.network.host.services.dht
-    assert.deepEqual((await providers.getProviders(cidOf(uid))).map(String), [holder.peerId])
+    const isNamed = async () => (await providers.getProviders(cidOf(uid))).join() === holder.peerId
+    await until(isNamed)
+
+    for (let days = 0.5; days <= 4; days += 0.5) {
+      Date.now = () => now() + days * DAY
+      const due = Date.now() - DAY / 24
+      // The record must still be there before the renewals that have fallen due meanwhile.
+      await bystander.store.datastore.expireProviders(Date.now() - 2 * DAY)
+      assert.ok(await isNamed(), `It has lapsed on day ${days}`)
+      holder.federation.announcer.wake()
+      await until(() => holder.store.meta.find('renewed-until')[0] > due)
+    }
   })
 
   it('sends records for a new snippet that loses its holders and finds no others', async () => {
