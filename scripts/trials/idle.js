@@ -12,9 +12,9 @@ import { trial } from './trial.js'
 const MINUTE = 60_000
 const random = seeded('idle')
 
-async function renewAll({ store, federation: { announcer, providers } }) {
+async function renewAll({ store, federation: { announcer } }) {
   const uids = [...store.tables.byPosition.entries()].flatMap(({ key, value }) =>
-    providers.needsRecords(value) ? [key] : [],
+    announcer.needsRecords(value) ? [key] : [],
   )
   while (uids.length > 0) await announcer.announce(uids.splice(0, 128), new AbortController().signal)
 }

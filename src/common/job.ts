@@ -15,6 +15,7 @@ export class Job {
   #timer: NodeJS.Timeout | undefined
   #due = Infinity
   #running: Promise<void> | undefined
+  readonly #waiting: (() => void)[] = []
 
   constructor(name: string, log: Logger, step: Step) {
     this.#name = name
@@ -30,10 +31,18 @@ export class Job {
     if (!this.#running) this.#schedule()
   }
 
+  /** Has a new step run, and resolves once a step leaves nothing more to do at once, or the job stops. */
+  runNow(): Promise<void> {
+    if (this.#stopping.signal.aborted) return Promise.resolve()
+    this.wake()
+    return new Promise((resolve) => this.#waiting.push(resolve))
+  }
+
   async stop(): Promise<void> {
     this.#stopping.abort()
     clearTimeout(this.#timer)
     await this.#running
+    for (const resolve of this.#waiting.splice(0)) resolve()
   }
 
   #schedule(): void {
@@ -47,12 +56,14 @@ export class Job {
 
   async #run(): Promise<void> {
     const { signal } = this.#stopping
+    const { length: waiting } = this.#waiting
     this.#due = Infinity
     const delay = await this.#step(signal).catch((error: unknown) => {
       if (!signal.aborted) this.#log.warn({ err: error }, `${this.#name} failed, and will be tried again`)
       return RETRY_MS
     })
     this.#due = Math.min(this.#due, performance.now() + delay)
+    if (delay > 0) for (const resolve of this.#waiting.splice(0, waiting)) resolve()
     this.#running = undefined
     this.#schedule()
   }

@@ -100,13 +100,13 @@ const OPERATIONS = {
     z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
     async (args, { node }) => {
       const page = await node.catalogue.list(args.limit, args.before)
-      const snippets = page.map(({ uid, entry, firstLine }) => {
+      const snippets = page.map(({ uid, entry, copies, firstLine }) => {
         return {
           uid: formatUid(uid),
           name: entry.name,
           bytes: entry.size,
           ...describeTimes(entry),
-          copies: entry.copies,
+          copies,
           firstLine,
         }
       })

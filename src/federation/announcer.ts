@@ -1,30 +1,17 @@
 /**
- * Tells the DHT of the snippets here that need provider records. New snippets come from a persistent queue, and go first.
- * To renew the others, the key space is cut into slices, and one slice after another falls due, so that the work is
- * spread evenly. All are renewed in a little under half a record's validity.
+ * Decides which snippets need provider records, and tells the DHT of them. Those that a placement or a count has shown to
+ * need them wait in a persistent queue, and go first. To renew the others, the key space is cut into slices, and one slice
+ * after another falls due, so that the work is spread evenly. All are renewed in a little under half a record's validity.
  */
 import { within } from '../common/async.js'
-import { Job } from '../common/job.js'
+import type { Job } from '../common/job.js'
 import { POSITION_BITS } from '../common/keyspace.js'
-import type { Logger } from '../common/log.js'
-import type { Tuning } from '../common/tuning.js'
-import type { Network } from '../network/index.js'
 import type { Tuple } from '../okvs/index.js'
 import { multihashOf } from '../snippet/key.js'
-import type { Store } from '../store/index.js'
-import type { Providers } from './providers.js'
-import type { Throttle } from './throttle.js'
-
-export interface AnnouncerOptions {
-  network: Network
-  store: Store
-  providers: Providers
-  throttle: Throttle
-  /** The placement of a new snippet's copies, if it is under way. */
-  placementOf: (uid: Uint8Array) => Promise<void> | undefined
-  tuning: Tuning
-  log: Logger
-}
+import { arrivalOf, isProvided, type Entry } from '../store/index.js'
+import type { Context } from './context.js'
+import { isAmongNearest } from './holders.js'
+import { isSettled, type Count } from './outcome.js'
 
 const BATCH = 128
 const RETRY_MS = 1000
@@ -32,7 +19,7 @@ const SLICES = 128
 const SLICE_WIDTH = 2 ** POSITION_BITS / SLICES
 
 export class Announcer {
-  readonly #options: AnnouncerOptions
+  readonly #context: Context
   readonly #job: Job
   /** Unix milliseconds. The slices that fell due before then are renewed. */
   #renewedUntil: number
@@ -41,79 +28,80 @@ export class Announcer {
   /** Keeps the nodes from all announcing at the same moment. */
   readonly #jitter = 0.5 + Math.random()
 
-  constructor(options: AnnouncerOptions) {
-    const { network, store, log } = options
-    this.#options = options
-    this.#job = new Job('announcing', log, (signal) => this.#step(signal))
+  constructor(context: Context) {
+    const { network, store, events } = context
+    this.#context = context
+    this.#job = context.createJob('announcing', (signal) => this.#step(signal))
     const [saved] = store.meta.find('renewed-until') ?? []
     this.#renewedUntil = saved ?? Date.now()
-    if (saved === undefined) this.#saveProgress()
-    network.peerTable.on('identified', ({ addresses }) => {
-      if (addresses.length > 0) this.wake()
-    })
+    if (saved === undefined && network.serving) this.#saveProgress()
+    network.peerTable.on('identified', ({ addresses }) => addresses.length > 0 && this.wake())
+    events.on('counted', (uid, count, isRepeat) => isRepeat || this.#review(uid, count))
+  }
+
+  /** An own snippet has records, so that it is found even when all its holders have gone. So has a counted copy that is far out. */
+  needsRecords(entry: Entry | undefined): boolean {
+    return (
+      !!entry && isProvided(entry) && (entry.role === 'own' || (entry.copies > 0 && this.#isFarOut(entry)))
+    )
   }
 
   /** A snippet with copies is found without the DHT, so it can wait for others to share its messages. */
   wake({ urgent = false } = {}): void {
-    const { announceDelay } = this.#options.tuning
+    const { announceDelay } = this.#context.tuning
     if (urgent) this.#job.wake(Math.max(0, this.#lastBatch + announceDelay / 10 - performance.now()))
     else this.#job.wake(announceDelay * this.#jitter)
   }
 
-  stop(): Promise<void> {
-    return this.#job.stop()
-  }
-
   /** Returns, for each uid, whether a peer acknowledged its provider record. */
   announce(uids: Uint8Array[], signal: AbortSignal): Promise<boolean[]> {
-    return this.#options.network.providerSender.send(uids.map(multihashOf), signal)
+    return this.#context.network.providerSender.send(uids.map(multihashOf), signal)
+  }
+
+  #isFarOut({ position, origin }: Entry): boolean {
+    const { network, wanted } = this.#context
+    return !isAmongNearest(position, network, network.peerTable.list(origin), wanted)
+  }
+
+  /** Queues a snippet whose copies have just been counted, if a search could miss it before its next renewal. */
+  #review(uid: Uint8Array, { copies, outcome, namesAuthor }: Count): void {
+    const { store, network, wanted, tuning } = this.#context
+    const { snippets, tables, writer } = store
+    const entry = snippets.entryOf(uid)
+    // A client cannot be a provider. It queues only a new snippet that is to have no copies, for when it runs as a member.
+    if (!entry || (!network.serving && (wanted > 0 || entry.pending === null))) return
+    const isNamed = copies > 0 && namesAuthor && (isSettled(outcome) || outcome === 'under way')
+    const isRenewed = snippets.now() - arrivalOf(entry) > tuning.recordValidity
+    if (entry.role === 'own' ? isNamed || isRenewed : !this.#isFarOut(entry)) return
+    // The count is written before this, and may have made a spare of a copy, or a copy of a spare.
+    writer.later(() => this.needsRecords(snippets.entryOf(uid)) && tables.unannounced.append(uid))
+    this.wake({ urgent: copies === 0 })
   }
 
   async #step(signal: AbortSignal): Promise<number> {
-    const { store, network, throttle, placementOf, tuning } = this.#options
-    if (network.peerTable.isEmpty) return Infinity
+    const { store, network, throttle } = this.#context
+    const { entries, unannounced } = store.tables
+    if (!network.serving || network.peerTable.isEmpty) return Infinity
     // While the node is joining, records would reach only the peers that it has met so far.
     await within(Infinity, Promise.all([network.explored(), store.writer.flush()]), signal)
     signal.throwIfAborted()
-    const queued = store.tables.unannounced.peek(BATCH)
-    if (queued.length > 0) {
-      // Only the end of a placement shows whether the snippet needs records at all.
-      const placements = queued.flatMap(([, uid]) => placementOf(uid) ?? [])
-      await within(tuning.copyWait, Promise.allSettled(placements), signal)
-      const done = await throttle.slice(signal, () => this.#announceQueued(queued, signal))
-      this.#lastBatch = performance.now()
-      if (!done) return RETRY_MS
-      if (queued.length === BATCH) return 0
-    }
-    return this.#renew(signal)
-  }
-
-  async #announceQueued(queued: [number, Uint8Array][], signal: AbortSignal): Promise<boolean> {
-    const { store, providers } = this.#options
-    const { tables, writer } = store
-    const due = queued.filter(([, uid]) => {
-      const entry = tables.entries.find(uid)
-      return !providers.takeNamed(uid) && entry && providers.needsRecords(entry)
-    })
-    const results = await this.announce(
-      due.map(([, uid]) => uid),
-      signal,
-    )
+    const queued = unannounced.peek(BATCH)
+    if (queued.length === 0) return this.#renew(signal)
+    const due = queued.flatMap(([, uid]) => (this.needsRecords(entries.find(uid)) ? [uid] : []))
+    const results = await throttle.slice(signal, () => this.announce(due, signal))
     const failed = due.filter((_, index) => !results[index])
-    if (failed.length === queued.length) return false
-    const dequeue = (): void => {
-      for (const [number] of queued) tables.unannounced.delete(number)
-      for (const [, uid] of failed) tables.unannounced.append(uid)
-    }
-    // The next batch follows a full one at once, and would be this one again if the write had failed unnoticed.
-    if (queued.length === BATCH) await writer.commit(dequeue)
-    else writer.later(dequeue)
-    return failed.length === 0
+    this.#lastBatch = performance.now()
+    if (failed.length === queued.length) return RETRY_MS
+    await store.writer.commit(() => {
+      for (const [number] of queued) unannounced.delete(number)
+      for (const uid of failed) unannounced.append(uid)
+    })
+    return failed.length > 0 ? RETRY_MS : queued.length === BATCH ? 0 : this.#renew(signal)
   }
 
   /** Renews a page of the slice that is due, and returns the time until there is more to do. */
   async #renew(signal: AbortSignal): Promise<number> {
-    const { store, network, providers, throttle, tuning } = this.#options
+    const { store, network, throttle, tuning } = this.#context
     const tick = Math.ceil((tuning.recordValidity * 0.45) / SLICES)
     const now = Math.floor(Date.now() / tick)
     // After a long absence each slice is renewed once. A clock that was set back must not stop the renewals.
@@ -125,14 +113,9 @@ export class Announcer {
 
     // Each node starts with the slice at its own position, so that the nodes do not all call on the same peers.
     const slice = (due + Math.floor(network.position / SLICE_WIDTH)) % SLICES
-    const range = {
-      gte: [slice * SLICE_WIDTH],
-      gt: this.#sliceCursor,
-      lt: [(slice + 1) * SLICE_WIDTH],
-      limit: BATCH,
-    }
-    const rows = [...store.tables.byPosition.entries(range)]
-    const uids = rows.filter(({ value }) => providers.needsRecords(value)).map(({ key }) => key)
+    const [gte, lt] = [[slice * SLICE_WIDTH], [(slice + 1) * SLICE_WIDTH]]
+    const rows = [...store.tables.byPosition.entries({ gte, gt: this.#sliceCursor, lt, limit: BATCH })]
+    const uids = rows.filter(({ value }) => this.needsRecords(value)).map(({ key }) => key)
     if (uids.length > 0 && !(await throttle.slice(signal, () => this.announce(uids, signal))).includes(true))
       return RETRY_MS
 
@@ -145,7 +128,7 @@ export class Announcer {
   }
 
   #saveProgress(): void {
-    const { meta, writer } = this.#options.store
+    const { meta, writer } = this.#context.store
     writer.later(() => meta.set('renewed-until', [this.#renewedUntil]))
   }
 }

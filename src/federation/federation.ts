@@ -1,28 +1,27 @@
-import { ignore, sharedController, withDeadline, within } from '../common/async.js'
-import { shortForm } from '../common/net/multiaddr.js'
-import { IS_TWIN } from '../common/net/failure.js'
-import type { Scope } from '../common/net/scope.js'
+import { EventEmitter } from 'node:events'
+import { sharedController } from '../common/async.js'
+import { Job } from '../common/job.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
-import { loadKey, Network, ticketAddresses, type NetworkOptions, type PeerAddress } from '../network/index.js'
-import { Heartbeat, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient, type Hooks } from '../protocol/index.js'
-import { positionOf } from '../snippet/key.js'
+import { loadKey, Network, type NetworkOptions, type PeerAddress } from '../network/index.js'
+import { Heartbeat, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient } from '../protocol/index.js'
 import type { Snippet } from '../snippet/record.js'
-import { uidKey } from '../snippet/uid.js'
 import type { Store } from '../store/index.js'
 import { Announcer } from './announcer.js'
 import { Clock } from './clock.js'
+import type { Context } from './context.js'
 import { Health } from './health.js'
-import { Finder } from './lookup/finder.js'
-import { Providers, provides } from './providers.js'
-import { Publisher, type Placed } from './publisher.js'
+import { hooksOf } from './hooks.js'
+import { createFinder, type Find } from './lookup/finder.js'
+import type { Count } from './outcome.js'
+import { otherProviders, provides } from './providers.js'
+import { publish } from './publish.js'
 import { Rechecker } from './recheck.js'
-import { ClaimRelay } from './replication/claim-relay.js'
 import { drain, type Handover } from './replication/drain.js'
 import { Evictor } from './replication/evictor.js'
 import { Replicator } from './replication/replicator.js'
 import { Throttle } from './throttle.js'
-import { Upkeep } from './upkeep.js'
+import { upkeep } from './upkeep.js'
 import { spreadWithdrawal, type Spread } from './withdrawal.js'
 
 export interface FederationOptions extends Pick<
@@ -43,20 +42,17 @@ export interface FederationOptions extends Pick<
 export class Federation {
   readonly network: Network
   readonly client: SnippetsClient
-  readonly finder: Finder
-  readonly announcer: Announcer | undefined
-  readonly throttle = new Throttle()
   readonly options: FederationOptions
+  readonly throttle = new Throttle()
+  readonly find: Find
+  readonly announcer: Announcer
   readonly clock: Clock
   readonly health: Health
+  readonly heartbeat: Heartbeat
   readonly rechecker: Rechecker
   readonly replicator: Replicator
-  readonly providers: Providers
-  readonly #heartbeat: Heartbeat
-  readonly #claimRelay: ClaimRelay
-  readonly #evictor: Evictor
-  readonly #upkeep: Upkeep
-  readonly #publisher: Publisher
+  readonly #context: Context
+  readonly #jobs: Job[] = []
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
@@ -82,158 +78,79 @@ export class Federation {
 
   private constructor(network: Network, options: FederationOptions) {
     const { store, tuning, log, copies: wanted } = options
-    const { peerTable, targets, serving } = network
-    const client = new SnippetsClient(network, tuning)
-    const { confirmWait } = tuning
-    const providers = (this.providers = new Providers({ store, network, client, wanted, confirmWait }))
-    const shared = { store, network, providers, wanted, throttle: this.throttle, tuning, log }
     this.network = network
-    this.client = client
     this.options = options
-    this.health = new Health(store)
-    this.finder = new Finder(network, client, tuning)
-    const placementOf = (uid: Uint8Array): Promise<void> | undefined =>
-      this.#publisher.placing.get(uidKey(uid))
-    this.announcer = serving ? new Announcer({ ...shared, placementOf }) : undefined
-    this.#heartbeat = new Heartbeat(peerTable, client, tuning.heartbeat)
-    this.clock = new Clock({
-      now: store.snippets.now,
-      heartbeat: this.#heartbeat,
-      knownPeers: () => new Set(targets.all.map((target) => target.id ?? target)).size,
-      patience: tuning.clockPatience,
+    this.client = new SnippetsClient(network, tuning)
+    const context = (this.#context = {
+      ...{ store, network, wanted, tuning, client: this.client, throttle: this.throttle },
+      events: new EventEmitter(),
+      placing: new Map(),
+      stopping: this.#stopping.signal,
+      createJob: (name, step) => (this.#jobs[this.#jobs.length] = new Job(name, log, step)),
     })
-    this.replicator = new Replicator({
-      ...shared,
-      client,
-      isPlacing: (uid) => this.#publisher.placing.has(uidKey(uid)),
-      onCounted: (uid, shortfall) => this.health.noteCount(uid, shortfall),
-    })
-    const { tools } = this.replicator
-    this.#publisher = new Publisher({ ...shared, tools, announcer: this.announcer, health: this.health })
-    this.rechecker = new Rechecker(store, this.replicator, tuning, this.#stopping.signal)
-    this.#claimRelay = new ClaimRelay({ ...shared, claims: store.claims, tools })
-    this.#evictor = new Evictor({ ...shared, tools })
-    this.#upkeep = new Upkeep({ ...shared, clock: this.clock, onRound: () => this.#afterUpkeep() })
+    this.find = createFinder({ ...context, now: store.snippets.now })
+    this.heartbeat = new Heartbeat(network.peerTable, this.client, tuning.heartbeat)
+    this.clock = new Clock(context, this.heartbeat)
+    this.health = new Health(context)
+    this.announcer = new Announcer(context)
+    this.replicator = new Replicator(context)
+    this.rechecker = new Rechecker(context, this.replicator.sweep)
   }
 
-  /** Whether a member is there to be asked. */
-  get hasPeers(): boolean {
-    return this.network.peerTable.peers.size > 0
-  }
-
-  /** Where another node with this one's key has been seen running. */
-  get twin(): string | undefined {
-    const dialled = this.network.targets.all.find(({ error }) => error === IS_TWIN)?.joinedAs
-    return dialled ? shortForm(dialled) : this.#heartbeat.twin
-  }
-
-  /** Has replication go over all that is owed, and not just what is new. */
-  revisitOwed(): void {
-    if (!this.options.offline) this.replicator.revisit()
-  }
-
-  /** The addresses for a snippet's ticket. None is nearer to this machine than the `reader` is. */
-  ticketAddresses(uid: Uint8Array, reader: Scope): string[] {
-    return ticketAddresses(this.network, positionOf(uid), reader)
-  }
-
-  place(snippet: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Placed> {
-    return this.#publisher.place(snippet, signal, onProgress)
+  /** Pushes copies of an own snippet, and waits a while for them. The rest follow. */
+  place(snippet: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Count> {
+    return publish(this.replicator.context, snippet, signal, onProgress)
   }
 
   /** Tells the holders now, waiting as long as an add would. Replication reaches those that this misses. */
-  async withdraw(uid: Uint8Array, token: Uint8Array, caller?: AbortSignal): Promise<Omit<Spread, 'done'>> {
-    const { requestTimeout, copyWait } = this.options.tuning
-    const { network, client } = this
-    if (!this.hasPeers && network.isConnecting) await within(copyWait, network.connect(), caller)
-    let spread: Spread | undefined
-    const spreading = withDeadline(
-      requestTimeout,
-      this.#stopping.signal,
-      (signal) => (spread = spreadWithdrawal(uid, token, { network, client, signal })).done,
-    )
-    await within(copyWait, spreading.catch(ignore), caller)
-    return spread ?? { told: 0, unheard: new Set() }
+  withdraw(uid: Uint8Array, token: Uint8Array, signal?: AbortSignal): Promise<Spread> {
+    return spreadWithdrawal(this.#context, uid, token, signal)
   }
 
   /** Stops taking copies until the node is restarted, and hands over all that it holds. */
   drain(caller: AbortSignal | undefined, onProgress: Progress): Promise<Handover> {
-    const { store, copies: wanted } = this.options
-    const ending = sharedController()
-    const end = (): void => ending.abort()
-    const causes = [caller, this.#stopping.signal]
-    for (const signal of causes) signal?.addEventListener('abort', end)
-    const parts = { store, tools: this.replicator.tools, claimRelay: this.#claimRelay, clock: this.clock }
-    return drain({ ...parts, wanted, signal: ending.signal, onProgress }).finally(() => {
-      for (const signal of causes) signal?.removeEventListener('abort', end)
-    })
+    const signal = AbortSignal.any([this.#stopping.signal, ...(caller ? [caller] : [])])
+    return drain(this.replicator, this.clock, signal, onProgress)
   }
 
-  /** A client may never run again, so before it stops it finishes its transfers and tries what it owes. */
+  /** A client may never run again, so before it stops it finishes its transfers and tries what is pending. */
   async finishUp(): Promise<void> {
-    if (this.network.serving || !this.hasPeers) return
-    const { signal } = this.#stopping
-    await within(Infinity, Promise.all(this.#publisher.placing.values()), signal)
-    await within(this.options.tuning.requestTimeout, this.replicator.firstPass, signal)
-    await within(Infinity, this.replicator.tools.uploads.settled(), signal)
+    const { network, store, placing } = this.#context
+    if (network.serving) return
+    if (network.isConnecting && store.tables.pending.count() > 0) await network.connect()
+    await Promise.all(placing.values())
+    await this.replicator.finish()
+  }
+
+  /** For tests: has the background work catch up, and resolves when only retries and periodic work are left. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#context.placing.values())
+    await this.replicator.idle()
+    await Promise.all(this.#jobs.map((job) => job.runNow()))
+    await this.options.store.writer.flush()
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort()
-    this.#heartbeat.stop()
-    await Promise.all([
-      this.replicator.stop(),
-      this.#claimRelay.stop(),
-      this.#evictor.stop(),
-      this.announcer?.stop(),
-      this.#upkeep.stop(),
-      this.network.stop(),
-    ])
+    this.heartbeat.stop()
+    await Promise.all([...this.#jobs.map((job) => job.stop()), this.network.stop()])
   }
 
   async #start(): Promise<void> {
-    const { store, spools, tuning, log, peers, borrowed, copies: wanted } = this.options
-    const { network } = this
-    const { snippets, claims } = store
-    snippets.onOwing = () => {
-      this.replicator.wake()
-      this.announcer?.wake()
-    }
-    if (!borrowed) snippets.makeRoom = (bytes) => this.#evictor.makeRoom(bytes)
-    const hooks: Hooks = {
-      beforeFetch: (uid) => {
-        this.throttle.use()
-        const isDue = this.replicator.isCatchingUp && this.rechecker.isDue(uid)
-        return isDue ? this.rechecker.recheck(uid) : undefined
-      },
-      isNearest: (uid, origin, count) =>
-        this.providers.isNearest({ position: positionOf(uid), origin }, count),
-      onClaim: (uid, token) => this.#claimRelay.add(uid, token),
-      onClaimedHolder: (peer, uid) => this.#claimRelay.show(peer, uid),
-    }
-    network.dht.unrecordedProviders = (multihash) => this.providers.othersOf(multihash)
+    const { store, peers, borrowed } = this.options
+    const { network, replicator } = this
+    const context = this.#context
+    const evictor = borrowed ? undefined : new Evictor(replicator)
+    store.snippets.onPending = (uid, need) => replicator.addEntry(uid, need)
+    network.dht.unrecordedProviders = otherProviders(context)
     if (network.serving)
-      await serveSnippets({
-        ...hooks,
-        network,
-        snippets,
-        claims,
-        digests: store.tables.digests,
-        wanted,
-        spools,
-        tuning,
-        log,
-      })
+      await serveSnippets({ ...this.options, ...context, ...hooksOf(context, this.rechecker, replicator) })
     await network.start(peers)
-    this.replicator.start()
-    this.announcer?.wake({ urgent: true })
-    this.#upkeep.start()
-  }
-
-  #afterUpkeep(): void {
-    const { store, borrowed } = this.options
-    const { owed, unannounced } = store.tables
-    this.health.noteBacklog(owed.count() + (this.network.serving ? unannounced.count() : 0))
-    if (!borrowed) this.#evictor.trim()
+    this.announcer.wake({ urgent: true })
+    const afterRound = (): void => {
+      this.health.noteBacklog()
+      evictor?.job.wake()
+    }
+    context.createJob('upkeep', upkeep(context, this.clock, afterRound)).wake()
   }
 }

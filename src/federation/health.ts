@@ -2,26 +2,30 @@
 import { LRUCache } from 'lru-cache'
 import { upTo } from '../common/lru.js'
 import { uidKey } from '../snippet/uid.js'
-import type { Store } from '../store/index.js'
-import type { Shortfall } from './shortfall.js'
+import type { Context } from './context.js'
 
 const MAX_REMEMBERED = 1024
 const ROUNDS = 4
 
 export class Health {
-  readonly #store: Store
+  readonly #context: Context
   /** Snippets that peers had no room for when they were last counted. */
   readonly #refused = new LRUCache<string, Uint8Array>(upTo(MAX_REMEMBERED))
   /** The backlog at each of the last rounds of upkeep. */
   #backlogs: number[] = []
 
-  constructor(store: Store) {
-    this.#store = store
+  constructor(context: Context) {
+    this.#context = context
+    context.events.on('counted', (uid, { outcome }) => {
+      if (outcome === 'full') this.#refused.set(uidKey(uid), uid)
+      else if (this.#refused.size > 0) this.#refused.delete(uidKey(uid))
+    })
   }
 
   /** Whether some snippet still lacks a copy that peers had no room for. */
   get isFederationFull(): boolean {
-    return [...this.#refused.values()].some((uid) => this.#store.snippets.holding(uid).state === 'held')
+    const { snippets } = this.#context.store
+    return [...this.#refused.values()].some((uid) => snippets.holding(uid).state === 'held')
   }
 
   get isBacklogGrowing(): boolean {
@@ -29,12 +33,8 @@ export class Health {
     return counts.length === ROUNDS && counts.every((count, index) => count > (counts[index - 1] ?? -1))
   }
 
-  noteCount(uid: Uint8Array, shortfall: Shortfall | undefined): void {
-    if (shortfall === 'full') this.#refused.set(uidKey(uid), uid)
-    else if (this.#refused.size > 0) this.#refused.delete(uidKey(uid))
-  }
-
-  noteBacklog(backlog: number): void {
-    this.#backlogs = [...this.#backlogs, backlog].slice(-ROUNDS)
+  noteBacklog(): void {
+    const { pending, unannounced } = this.#context.store.tables
+    this.#backlogs = [...this.#backlogs, pending.count() + unannounced.count()].slice(-ROUNDS)
   }
 }

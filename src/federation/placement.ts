@@ -1,152 +1,100 @@
-/**
- * Pushes a new snippet's copies, following the peers that replies name until the truly nearest have them. They go to
- * different machines where there are enough.
- */
-import { within } from '../common/async.js'
+/** Pushes a new snippet's copies, in a walk that ends when the peers that should hold them have them. */
 import type { ByteSource } from '../common/byte-source.js'
-import { K } from '../common/keyspace.js'
 import type { Progress } from '../common/progress.js'
-import { Peer, type Contact, type Machines, type PeerTable } from '../network/index.js'
-import { INLINE_BYTES, type OfferOptions, type Refusal, type SnippetsClient } from '../protocol/index.js'
+import type { Contact, Peer } from '../network/index.js'
+import { INLINE_BYTES } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
-import { shortfallFrom, type Shortfall } from './shortfall.js'
-import { Shortlist } from './shortlist.js'
+import type { Context } from './context.js'
+import { holdersOf } from './holders.js'
+import { shortfallOf, type Count } from './outcome.js'
+import { Walk, type WalkReply } from './walk.js'
 
 /** An offer counts as moving for this long after a part of it has arrived. */
 const MOVING_MS = 5000
 
-type OfferOutcome = 'stored' | 'silent' | 'outranked' | Refusal
-
-export interface PlacementOptions {
-  uid: Uint8Array
-  record: ByteSource
-  wanted: number
-  /** How long a silent peer is waited for, before the next one is asked too. */
-  patience: number
-  peerTable: PeerTable
-  machines: Machines
-  client: SnippetsClient
-  /** This node, if peers can dial it. */
-  origin: OfferOptions['origin']
-  onProgress?: Progress | undefined
-}
-
 export class Placement {
   /** Resolves when the nearest willing peers have acknowledged, or nobody is left to ask. */
   readonly done: Promise<void>
-  readonly #options: PlacementOptions
-  readonly #wanted: number
-  readonly #peerTable: PeerTable
-  readonly #shortlist: Shortlist
   readonly holders = new Map<string, Peer>()
-  /** The holders that name this node as a provider. */
-  readonly naming = new Set<Peer>()
+  readonly #context: Context
+  readonly #onProgress: Progress | undefined
+  readonly #walk: Walk
   /** Those that have said that they are not among the nearest. If they are asked again, it is in spite of that. */
-  readonly #outranked = new Set<string>()
-  readonly #position: number
-  readonly #outcomes = new Set<OfferOutcome>()
-  readonly #finish: () => void
+  readonly #outranked = new Set<Peer>()
+  readonly #refusals = new Set<string>()
   /** The offers under way, with how much of each has arrived and when. */
-  readonly #offers = new Map<Contact, { fraction: number; at: number }>()
+  readonly #offers = new Map<Peer, { fraction: number; at: number }>()
+  #namesAuthor = true
 
-  constructor(options: PlacementOptions) {
-    const { uid, wanted, peerTable, machines } = options
-    const position = (this.#position = positionOf(uid))
-    const { promise, resolve } = Promise.withResolvers<void>()
-    this.done = promise
-    this.#finish = resolve
-    this.#options = options
-    this.#wanted = wanted
-    this.#peerTable = peerTable
-    this.#shortlist = new Shortlist(position, machines.candidates(position, wanted + K), machines.of)
-    this.#advance()
+  constructor(context: Context, uid: Uint8Array, record: ByteSource, onProgress?: Progress) {
+    const { wanted, network } = context
+    this.#context = context
+    this.#onProgress = onProgress
+    const walk = (this.#walk = new Walk(network, positionOf(uid), {
+      count: wanted,
+      choose: holdersOf,
+      ask: (peer) => this.#offer(peer, uid, record).finally(() => this.#offers.delete(peer)),
+      patience: (contact, hasWaited) => this.#patience(contact, hasWaited),
+    }))
+    const isPlaced = (): boolean =>
+      this.holders.size >= wanted && walk.chosen.every(({ id }) => this.holders.has(id))
+    this.done = walk.until(() => isPlaced() || walk.isOver)
   }
 
-  /** Copies that are on peers' disks by now. */
-  get copies(): number {
-    return Math.min(this.#wanted, this.holders.size)
+  /** The copies that are on peers' disks by now. */
+  get count(): Count {
+    const { wanted, network } = this.#context
+    const copies = Math.min(wanted, this.holders.size)
+    const mayCome = copies + this.#walk.count('asked') + this.#walk.count('slow') >= wanted
+    const shortfall = mayCome
+      ? 'under way'
+      : shortfallOf(copies, network.peerTable.peers.size, this.#refusals)
+    const outcome = copies < wanted ? shortfall : 'complete'
+    return { copies, outcome, namesAuthor: this.#namesAuthor }
   }
 
-  /** Undefined while the missing copies may yet land. */
-  get shortfall(): Shortfall | undefined {
-    const { copies } = this
-    return copies + this.#offers.size < this.#wanted ? shortfallFrom(this.#outcomes) : undefined
-  }
-
-  get #isMoving(): boolean {
-    return [...this.#offers.values()].some(
+  #patience(contact: Contact, hasWaited: boolean): number {
+    const { network, tuning } = this.#context
+    const patience = tuning.offerPatience
+    const peer = network.peerTable.peers.get(contact.id)
+    // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
+    const isMoving = [...this.#offers.values()].some(
       ({ fraction, at }) => fraction < 1 && performance.now() - at < MOVING_MS,
     )
+    return !isMoving && (peer ? peer.silence >= patience / 2 : hasWaited) ? 0 : patience
   }
 
-  #noteProgress(contact: Contact, fraction: number): void {
-    if (!this.#offers.has(contact)) return
-    this.#offers.set(contact, { fraction, at: performance.now() })
+  #noteProgress(peer: Peer, fraction: number): void {
+    if (!this.#offers.has(peer)) return
+    this.#offers.set(peer, { fraction, at: performance.now() })
     const fractions = [...this.#offers.values()].map((offer) => offer.fraction)
     const done = this.holders.size
-    this.#options.onProgress?.(fractions.reduce((sum, each) => sum + each, done) / (fractions.length + done))
+    this.#onProgress?.(fractions.reduce((sum, each) => sum + each, done) / (fractions.length + done))
   }
 
-  #advance(): void {
-    for (let contact; (contact = this.#shortlist.next(this.#wanted));) void this.#place(contact)
-    const placed = this.#shortlist.top(this.#wanted).every(({ id }) => this.holders.has(id))
-    if (this.#offers.size === 0 || (placed && this.copies === this.#wanted)) this.#finish()
-  }
-
-  async #place(contact: Contact): Promise<void> {
-    this.#offers.set(contact, { fraction: 0, at: -Infinity })
-    const { patience } = this.#options
-    const offer = this.#offer(contact).catch((): OfferOutcome => 'silent')
-    const isSlow = (): boolean => {
-      const peer = contact instanceof Peer ? contact : this.#peerTable.peers.get(contact.id)
-      // While a record is on its way, the delay may be this node's own line, which one more offer would only slow.
-      return !this.#isMoving && (!peer || peer.silence >= patience / 2)
-    }
-    let stored = isSlow() && contact instanceof Peer ? await within(0, offer) : await within(patience, offer)
-    while (stored === undefined && !isSlow()) stored = await within(patience, offer)
-    if (stored === undefined) {
-      this.#shortlist.drop(contact)
-      this.#advance()
-    }
-    const outcome = await offer
-    this.#outcomes.add(outcome)
-    if (outcome === 'outranked') {
-      this.#shortlist.restore(contact)
-      this.#shortlist.release(contact)
-    } else if (outcome !== 'stored') this.#shortlist.drop(contact)
-    this.#offers.delete(contact)
-    this.#advance()
-  }
-
-  async #offer(contact: Contact): Promise<OfferOutcome> {
-    const { uid, record, client, origin } = this.#options
-    const peer = await this.#peerTable.reach(contact)
-    // Replies may have named nearer peers while this one was being dialled.
-    if (this.#shortlist.outranks(contact, this.#wanted)) return 'outranked'
-    // A large record is not sent before it is known that the peer is alive, and knows none that are nearer.
-    if (record.length > INLINE_BYTES) {
-      const answer = await client.fetch(peer, uid, 0)
-      this.#shortlist.restore(contact)
-      if (answer.type === 'missing') this.#shortlist.add(answer.nearer)
-      if (!this.#shortlist.top(this.#wanted).some(({ id }) => id === peer.id)) return 'outranked'
-      this.#advance()
-    }
-    const onBytes = (arrived: number, size: number): void => this.#noteProgress(contact, arrived / size)
+  async #offer(peer: Peer, uid: Uint8Array, record: ByteSource): Promise<WalkReply> {
+    const { wanted, network, client } = this.#context
+    const isLarge = record.length > INLINE_BYTES
+    this.#offers.set(peer, { fraction: 0, at: -Infinity })
+    // A large record is not sent before it is known that the peer is alive, has room, and knows none that are nearer.
+    if (isLarge && this.#walk.isChosen(peer)) this.#walk.hear(peer, (await client.have(peer, [uid])).nearer)
+    // Replies may have named nearer peers meanwhile.
+    if (!this.#walk.isChosen(peer)) return { next: 'ask again' }
     // A small record goes along with the question whether the peer knows nearer ones.
-    const ifNearest =
-      record.length <= INLINE_BYTES &&
-      !this.#outranked.has(peer.id) &&
-      this.#peerTable.nearest(this.#position, this.#wanted).includes(peer)
+    const isNearest = network.peerTable.nearest(this.#walk.position, wanted).includes(peer)
     const { outcome, nearer, namesOrigin } = await client.offer(peer, uid, record, {
-      onBytes,
-      origin,
-      copies: this.#wanted,
-      ifNearest,
+      onBytes: (arrived, size) => this.#noteProgress(peer, arrived / size),
+      origin: network.self,
+      copies: wanted,
+      condition: isNearest && !isLarge && !this.#outranked.has(peer) ? 'nearest' : undefined,
     })
-    if (outcome === 'outranked') this.#outranked.add(peer.id)
-    if (namesOrigin) this.naming.add(peer)
-    if (outcome === 'stored') this.holders.set(peer.id, peer)
-    this.#shortlist.add(nearer)
-    return outcome
+    if (outcome === 'stored') {
+      this.holders.set(peer.id, peer)
+      this.#namesAuthor &&= namesOrigin === true
+      return { nearer }
+    }
+    if (outcome === 'outranked') this.#outranked.add(peer)
+    else this.#refusals.add(outcome)
+    return { nearer, next: outcome === 'outranked' ? 'ask again' : 'pass over' }
   }
 }

@@ -1,26 +1,18 @@
 /**
- * Which snippets need provider records, and who else to name when the DHT is searched for one. A search ends at the nodes
- * nearest the key. Those hold the copies, so they can name themselves, each other and the author, with no record.
+ * Who to name when the DHT is searched for a snippet. A search ends at the nodes nearest the key. Those hold the copies, so
+ * they can name themselves, each other and the author, with no provider record.
  */
 import { LRUCache } from 'lru-cache'
-import { ignore, within } from '../common/async.js'
-import { distance, positionOfKey } from '../common/keyspace.js'
-import { upTo } from '../common/lru.js'
-import type { Contact, Network } from '../network/index.js'
-import type { SnippetsClient } from '../protocol/index.js'
+import { within } from '../common/async.js'
+import { positionOfKey } from '../common/keyspace.js'
+import type { Contact } from '../network/index.js'
+import type { IndexEntry } from '../okvs/index.js'
 import { uidKey } from '../snippet/uid.js'
 import { isProvided, type Entry, type Store } from '../store/index.js'
-import { MARGIN, type Row } from './replication/page.js'
+import type { Context } from './context.js'
+import { Survey, widthFor } from './survey.js'
 
-export interface ProvidersOptions {
-  store: Store
-  network: Network
-  client: SnippetsClient
-  /** Copies that each snippet should have. */
-  wanted: number
-  /** How long a search waits for the other holders to confirm. */
-  confirmWait: number
-}
+type Row = IndexEntry<Uint8Array, Entry>
 
 /** How long the other holders' word is reused. */
 const CONFIRMED_MS = 1000
@@ -36,71 +28,23 @@ export function provides(store: Store, multihash: Uint8Array): boolean {
   return row !== undefined && isProvided(row.value)
 }
 
-export class Providers {
-  readonly #options: ProvidersOptions
-  /** New own snippets whose holders name this node. One that is forgotten here is announced after all. */
-  readonly #named = new LRUCache<string, true>(upTo(16_384))
-  readonly #confirmed = new LRUCache<string, Promise<Contact[]>>({ max: 256, ttl: CONFIRMED_MS })
-
-  constructor(options: ProvidersOptions) {
-    this.#options = options
-  }
-
-  /** Whether this node is one of those nearest a snippet that should hold a copy. The author does not count. */
-  isNearest({ position, origin }: Pick<Entry, 'position' | 'origin'>, count = this.#options.wanted): boolean {
-    const { network } = this.#options
-    const own = distance(network.position, position)
-    let nearer = 0
-    for (const peer of network.peerTable.peers.values())
-      if (distance(peer.position, position) < own && peer.id !== origin) nearer++
-    return nearer < count
-  }
-
-  /** An own snippet has records, so that it is found even when all its holders have gone. So has a counted copy that is far out. */
-  needsRecords(entry: Entry): boolean {
-    return isProvided(entry) && (entry.role === 'own' || (entry.copies > 0 && !this.isNearest(entry)))
-  }
-
-  /** The holders of this new snippet name this node, so its first records can wait for the next renewal. */
-  noteNamed(uid: Uint8Array): void {
-    this.#named.set(uidKey(uid), true)
-  }
-
-  /** Whether that was noted. It holds for the first announcement only. */
-  takeNamed(uid: Uint8Array): boolean {
-    return this.#named.delete(uidKey(uid))
-  }
-
-  /** The member that has a snippet as its own, if it is known how to reach that. */
-  async originOf(uid: Uint8Array): Promise<Contact | undefined> {
-    const { store, network } = this.#options
-    const { role, origin } = store.snippets.entryOf(uid) ?? {}
-    return role === 'own' ? network.self : origin ? network.recall(origin) : undefined
-  }
-
-  /** The other nodes that say now that they hold the snippet behind a DHT key. None are asked unless it is here too, or was. */
-  async othersOf(multihash: Uint8Array): Promise<Contact[]> {
-    const row = rowOf(this.#options.store, multihash)
+/** Returns what gives the other nodes that say now that they hold a DHT key's snippet. It asks only if that is here, or was. */
+export function otherProviders(context: Context): (multihash: Uint8Array) => Promise<Contact[]> {
+  const confirmed = new LRUCache<string, Promise<Contact[]>>({ max: 256, ttl: CONFIRMED_MS })
+  return async (multihash) => {
+    const row = rowOf(context.store, multihash)
     if (!row || (row.value.state !== 'held' && row.value.origin === null)) return []
-    const confirming = this.#confirmed.get(uidKey(row.key)) ?? this.#confirm(row)
-    this.#confirmed.set(uidKey(row.key), confirming, { noUpdateTTL: true })
+    const confirming = confirmed.get(uidKey(row.key)) ?? confirm(context, row)
+    confirmed.set(uidKey(row.key), confirming, { noUpdateTTL: true })
     return confirming
   }
+}
 
-  async #confirm({ key: uid, value: { position, origin } }: Row): Promise<Contact[]> {
-    const { network, client, wanted, confirmWait } = this.#options
-    const author = origin === null ? undefined : await network.recall(origin)
-    const candidates = new Set([
-      ...(author ? [author] : []),
-      ...network.machines.candidates(position, wanted + MARGIN),
-    ])
-    const holders: Contact[] = []
-    const ask = async (contact: Contact): Promise<void> => {
-      const peer = await network.peerTable.reach(contact)
-      const [status] = (await client.have(peer, [uid], [null])).statuses
-      if (status === 'copy' || status === 'own') holders.push(peer)
-    }
-    await within(confirmWait, Promise.all(Array.from(candidates, (each) => ask(each).catch(ignore))))
-    return holders
-  }
+async function confirm(context: Context, { key: uid, value: { position, origin } }: Row): Promise<Contact[]> {
+  const author = origin && (await context.network.recall(origin))
+  const { walk, answers } = new Survey(context).begin({ uid, position }, widthFor(context.wanted))
+  if (author) walk.visit(author)
+  await within(context.tuning.confirmWait, walk.until())
+  walk.stop()
+  return [...answers].flatMap(([peer, status]) => (status === 'copy' || status === 'own' ? peer : []))
 }

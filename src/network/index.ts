@@ -11,7 +11,7 @@ export { providerOfDatastoreKey, timeOfProviderRecord } from './internals/kad-dh
 export { gatherWindowUpdates, wasClosedAsIdle } from './internals/libp2p.js'
 export { departedPeers, dialFailures, knownPeers, type DepartedPeer } from './known-peers.js'
 export { Link, MAX_CHUNK, type ChunkWriter } from './link.js'
-export { THIS_MACHINE, type Machines } from './machines.js'
+export { THIS_MACHINE } from './machines.js'
 export { Network, type NetworkOptions } from './network.js'
 export type { PeerTable } from './peer-table.js'
 export { Peer, type Contact } from './peer.js'

@@ -1,13 +1,11 @@
 /** Which peers run on one machine, as far as their IP addresses show it. */
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { distance, nearest } from '../common/keyspace.js'
 import { endpointOf } from '../common/net/address.js'
 import { addressParts } from '../common/net/multiaddr.js'
 import { scopeOfHost } from '../common/net/scope.js'
 import type { OwnAddresses } from './addresses/own-addresses.js'
 import { isRelayed } from './addresses/parse.js'
 import type { PeerTable } from './peer-table.js'
-import type { Peer } from './peer.js'
 
 export const THIS_MACHINE = ''
 /** Listing the interfaces takes system calls, so it is done when a peer joins, and this often at most. */
@@ -33,11 +31,9 @@ function hostOf(addresses: Multiaddr[]): string | null {
 }
 
 export class Machines {
-  readonly #peerTable: PeerTable
   #own = { hosts: new Set<string | undefined>(), at: -Infinity }
 
   constructor(peerTable: PeerTable, ownAddresses: OwnAddresses) {
-    this.#peerTable = peerTable
     peerTable.on('joined', () => {
       if (performance.now() - this.#own.at < OWN_HOSTS_MS) return
       const list = ownAddresses.direct().map((address) => endpointOf(address)?.host)
@@ -48,22 +44,5 @@ export class Machines {
   readonly of = ({ id, addresses }: { id: string | null; addresses: Multiaddr[] }): string => {
     const host = hostOf(addresses) ?? String(id)
     return this.#own.hosts.has(host) ? THIS_MACHINE : host
-  }
-
-  /** The nearest peer on each of the `count` nearest machines. */
-  nearest(position: number, count: number): Peer[] {
-    const best = new Map<string, Peer>()
-    for (const peer of this.#peerTable.peers.values()) {
-      const machine = this.of(peer)
-      const rival = best.get(machine)
-      if (!rival || distance(peer.position, position) < distance(rival.position, position))
-        best.set(machine, peer)
-    }
-    return nearest(best.values(), position, count)
-  }
-
-  /** The `count` nearest peers, and after them those that `nearest` adds. */
-  candidates(position: number, count: number): Peer[] {
-    return [...new Set([...this.#peerTable.nearest(position, count), ...this.nearest(position, count)])]
   }
 }

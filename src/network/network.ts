@@ -143,9 +143,10 @@ export class Network {
     return this.host.getMultiaddrs().map(String)
   }
 
-  /** Whether a first dial of some known peer is still under way. */
+  /** Whether no member is connected, but a known peer has yet to be tried since the start, or since it left. */
   get isConnecting(): boolean {
-    return this.targets.all.some(({ dialling, error }) => dialling !== undefined && !error)
+    if (this.peerTable.peers.size > 0 || this.host.status !== 'started') return false
+    return this.targets.all.some((target) => !target.error && !this.targets.isConnected(target))
   }
 
   /** Whether this node has no peer to ask, and knows of none. */
@@ -266,7 +267,7 @@ export class Network {
       this.places?.stop(),
       this.#lan?.stop(),
     ])
-    // Nothing is owed on the wire by now, and a graceful close would wait on every slow peer.
+    // Nothing is left to send by now, and a graceful close would wait on every slow peer.
     for (const connection of this.host.getConnections()) connection.abort(new Error('The node is stopping'))
     await this.host.stop()
   }

@@ -68,6 +68,10 @@ export class PeerTable extends EventEmitter<Events> {
   readonly #identifications = new WeakMap<Connection, Promise<void>>()
   /** What a peer said last. Testing its addresses takes time, so an earlier word may be ready later. */
   readonly #latest = new WeakMap<Connection, IdentifyResult>()
+  /** How long the identification on each connection took. */
+  readonly #greetingTimes = new WeakMap<Connection, number>()
+  /** The dials of contacts that are under way, which the many keys of a page share. */
+  readonly #reaching = new WeakMap<Contact, Promise<unknown>>()
   readonly #stopping = sharedController()
 
   constructor(options: PeerTableOptions) {
@@ -88,6 +92,11 @@ export class PeerTable extends EventEmitter<Events> {
   /** Whether a peer is connected, or was until its connection was closed as idle. */
   has(id: string): boolean {
     return this.identified.has(id) || this.peers.has(id)
+  }
+
+  /** The members, less the one with the id `except`. */
+  list(except?: string | null): Peer[] {
+    return [...this.peers.values()].filter(({ id }) => id !== except)
   }
 
   nearest(position: number, count: number): Peer[] {
@@ -123,7 +132,11 @@ export class PeerTable extends EventEmitter<Events> {
   async reach(contact: Contact): Promise<Peer> {
     if (contact instanceof Peer) return contact
     const { id, addresses } = contact
-    if (!this.peers.has(id)) await this.dial(addresses.map((address) => withId(address, id)))
+    if (!this.peers.has(id)) {
+      const dialling = this.#reaching.get(contact) ?? this.dial(addresses.map((each) => withId(each, id)))
+      this.#reaching.set(contact, dialling)
+      await dialling.finally(() => this.#reaching.delete(contact))
+    }
     const peer = this.peers.get(id)
     if (!peer) throw new Error('it is not a member of a federation')
     return peer
@@ -181,9 +194,11 @@ export class PeerTable extends EventEmitter<Events> {
   async #identify(connection: Connection): Promise<void> {
     const { identify } = this.#host.services
     for (let tries = 3; tries > 0 && connection.status === 'open'; tries--) {
+      const start = performance.now()
       const result = await this.#withTimeout((signal) => identify.identify(connection, { signal })).catch(
         ignore,
       )
+      this.#greetingTimes.set(connection, performance.now() - start)
       if (result) return this.#admit(result)
     }
   }
@@ -206,17 +221,18 @@ export class PeerTable extends EventEmitter<Events> {
     const [servesDht, relays] = [protocols.includes(KAD_PROTOCOL), protocols.includes(HOP_PROTOCOL)]
     this.#record({ peerId, addresses, servesDht, relays })
     if (!isRelayed(connection.remoteAddr)) this.#closeRelayed(peerId)
-    if (isMember && !this.peers.has(id)) this.#add(peerId, addresses)
+    if (isMember && !this.peers.has(id)) this.#add(peerId, addresses, connection)
     if (isMember && !isUpdate && connection.direction === 'outbound') this.emit('dialled', identity)
   }
 
-  #add(peerId: PeerId, addresses: Multiaddr[]): void {
+  #add(peerId: PeerId, addresses: Multiaddr[], connection: Connection): void {
     const id = peerId.toString()
     const peer: Peer = new Peer({
       id,
       position: positionOfPeer(peerId, addresses),
       addresses,
       timeout: this.#options.tuning.requestTimeout,
+      greetingTime: this.#greetingTimes.get(connection) ?? 0,
       connect: () => this.#connectionTo(peerId, peer),
       hangUp: (error) => this.peers.get(id) === peer && this.hangUp(id, error),
     })

@@ -11,6 +11,8 @@ export interface Contact {
 
 export interface PeerOptions extends Contact {
   timeout: number
+  /** How long it took to identify itself, in milliseconds. */
+  greetingTime: number
   /** An open connection. If the last one was closed as idle, this dials again. */
   connect: () => Promise<Connection>
   hangUp: (error: Error) => void
@@ -34,6 +36,7 @@ export class Peer implements Contact {
   #waitingSince = 0
   #failures = 0
   #failedAt = -Infinity
+  #maxFailures = MAX_FAILURES
 
   constructor(options: PeerOptions) {
     this.id = options.id
@@ -49,6 +52,16 @@ export class Peer implements Contact {
     return this.#unanswered === 0 ? 0 : performance.now() - Math.max(this.#waitingSince, this.heardAt)
   }
 
+  /** A generous guess at a round trip, which also holds on a slow line before any request has been timed. */
+  get roundTrip(): number {
+    return Math.max(this.latency, this.#options.greetingTime)
+  }
+
+  /** The connection may have died unnoticed, as in a sleep, so it is closed at once if the next request fails. */
+  doubt(): void {
+    this.#maxFailures = 1
+  }
+
   /** Runs a request that should be answered quickly, and notes how that went. */
   async track<T>(request: () => Promise<T>): Promise<T> {
     const start = performance.now()
@@ -58,6 +71,7 @@ export class Peer implements Contact {
       this.heardAt = performance.now()
       this.latency += (this.heardAt - start - this.latency) / 4
       this.#failures = 0
+      this.#maxFailures = MAX_FAILURES
       return answer
     } catch (error) {
       this.#noteFailure(error as Error)
@@ -72,6 +86,6 @@ export class Peer implements Contact {
     const now = performance.now()
     if (this.#failures > 0 && now - this.#failedAt < this.#options.timeout / 2) return
     this.#failedAt = now
-    if (++this.#failures >= MAX_FAILURES) this.#options.hangUp(error)
+    if (++this.#failures >= this.#maxFailures) this.#options.hangUp(error)
   }
 }

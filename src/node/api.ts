@@ -110,7 +110,7 @@ export interface NodeStatus {
   quota: { used: number; limit: number }
   /** The room for texts published over HTTP. Null for a node with no gateway that takes them. */
   httpQuota: { used: number; limit: number } | null
-  /** Snippets that wait for their first announcement, and those that peers still lack copies or news of. */
+  /** Snippets that wait to be announced, and those that peers still lack copies or news of. */
   backlog: { unannounced: number; lackingCopies: number }
   problems: Problem[]
 }

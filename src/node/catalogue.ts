@@ -1,5 +1,6 @@
 /** What is held here, as the command line looks through it. */
 import { PassTechError, quote } from '../common/errors.js'
+import type { Network } from '../network/index.js'
 import { excerptOf } from '../snippet/excerpt.js'
 import { startOfText } from '../snippet/record.js'
 import { formatUid, uidsWithPrefix } from '../snippet/uid.js'
@@ -9,6 +10,7 @@ import type { Entry, Store } from '../store/index.js'
 export interface Listed {
   uid: Uint8Array
   entry: Entry
+  copies: number
   /** Null if the record cannot be read. */
   firstLine: string | null
 }
@@ -19,22 +21,27 @@ const HEAD_BYTES = 4096
 
 export class Catalogue {
   readonly #store: Store
+  readonly #network: Network
 
-  constructor(store: Store) {
+  constructor(store: Store, network: Network) {
     this.#store = store
+    this.#network = network
   }
 
   /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
   async list(limit: number, before?: number): Promise<Listed[]> {
     const { snippets, writer } = this.#store
     await writer.flush()
+    // Among few nodes a departure calls for no count, so the last one may be higher than there are peers.
+    const most = (this.#network.serving && this.#network.peerTable.peers.size) || Infinity
     return Array.from(snippets.list(limit, before), ({ uid, entry }) => {
       const size = snippets.sizeOf(uid)
       const text =
         size > HEAD_BYTES
           ? startOfText(snippets.sourceOf(uid, size).subarray(0, HEAD_BYTES))
           : snippets.stored(uid)?.text
-      return { uid, entry, firstLine: text === undefined ? null : excerptOf(text, 1, LINE_LENGTH) }
+      const copies = Math.min(entry.copies, most)
+      return { uid, entry, copies, firstLine: text === undefined ? null : excerptOf(text, 1, LINE_LENGTH) }
     })
   }
 

@@ -5,8 +5,9 @@ import type { Scope } from '../common/net/scope.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
 import type { Federation } from '../federation/index.js'
-import { parsePeerAddress, type Network } from '../network/index.js'
+import { parsePeerAddress, ticketAddresses, type Network } from '../network/index.js'
 import { parseExpiry } from '../snippet/expiry.js'
+import { positionOf } from '../snippet/key.js'
 import { createSnippet, hasExpired, type Snippet } from '../snippet/record.js'
 import { formatTicket } from '../snippet/ticket.js'
 import { createToken, formatToken } from '../snippet/token.js'
@@ -69,7 +70,7 @@ export class Node implements PassTechNode {
     this.store = store
     this.federation = federation
     this.#remote = new RemoteReads(store, federation)
-    this.catalogue = new Catalogue(store)
+    this.catalogue = new Catalogue(store, federation.network)
     this.dataTools = new DataTools(store, federation, (uid) => this.read(uid))
   }
 
@@ -103,7 +104,7 @@ export class Node implements PassTechNode {
 
   /** Whether the node knows of peers and has none of them to ask. */
   get isCutOff(): boolean {
-    return !this.federation.hasPeers && !this.isAlone
+    return this.federation.network.peerTable.peers.size === 0 && !this.isAlone
   }
 
   async add(text: string, options?: PublishOptions): Promise<Uint8Array> {
@@ -128,12 +129,10 @@ export class Node implements PassTechNode {
     const kept = await this.store.snippets.keep(snippet, { role: 'own', from, token }, httpQuota)
     if (kept !== 'kept') throw notKept(snippet.uid, kept)
     // The snippet exists now, so an abort only ends the wait: the caller still gets its uid.
-    const { copies, shortfall } = await this.federation.place(snippet, signal, onProgress)
+    const { copies, outcome } = await this.federation.place(snippet, signal, onProgress)
     this.observer?.added(secondsSince(start), copies)
     const problem =
-      shortfall &&
-      !hasExpired(snippet, this.store.snippets.now()) &&
-      (await problemOfAdd(shortfall, this.federation))
+      !hasExpired(snippet, this.store.snippets.now()) && (await problemOfAdd(outcome, this.federation))
     return {
       uid: new Uint8Array(snippet.uid),
       token: formatToken(token),
@@ -184,7 +183,7 @@ export class Node implements PassTechNode {
   async ticket(input: UidInput, reader: Scope = 'loopback'): Promise<string | null> {
     this.#begin()
     const uid = parseUid(input)
-    const addresses = this.federation.ticketAddresses(uid, reader)
+    const addresses = ticketAddresses(this.federation.network, positionOf(uid), reader)
     return Promise.resolve(addresses.length > 0 ? formatTicket({ uid, addresses }) : null)
   }
 
@@ -279,7 +278,7 @@ export class Node implements PassTechNode {
     })
   }
 
-  /** A daemon stops at once: it will be back to do what it owes. */
+  /** A daemon stops at once: it will be back to do what is pending. */
   stop({ atOnce = false } = {}): Promise<void> {
     this.#remote.stop()
     const stop = async (): Promise<void> => {

@@ -1,7 +1,9 @@
 /** What is wrong with a node, and what its operator can do about it. */
 import { statfsSync } from 'node:fs'
 import { formatDuration, formatSize } from '../common/format.js'
-import type { Federation, Shortfall } from '../federation/index.js'
+import { IS_TWIN } from '../common/net/failure.js'
+import { shortForm } from '../common/net/multiaddr.js'
+import type { Federation, Outcome } from '../federation/index.js'
 import { bytesByRole, type Store } from '../store/index.js'
 import type { NodeStatus, Problem } from './api.js'
 import { OPEN_THE_PORT } from './reach.js'
@@ -40,7 +42,9 @@ export function problemsOf(
   { root, tables, snippets }: Store,
   federation: Federation,
 ): Problem[] {
-  const { health, twin, network } = federation
+  const { health, heartbeat, network } = federation
+  const dialled = network.targets.all.find(({ error }) => error === IS_TWIN)?.joinedAs
+  const twin = dialled ? shortForm(dialled) : heartbeat.twin
   const { offline, copies, borrowed } = federation.options
   const { bavail, blocks, bsize } = statfsSync(root)
   const free = bavail * bsize
@@ -96,12 +100,9 @@ export function problemsOf(
 }
 
 /** Why peers refused the copies of a new snippet, which has not expired by this node's clock. */
-export async function problemOfAdd(
-  shortfall: Shortfall | undefined,
-  { clock }: Federation,
-): Promise<Problem | undefined> {
-  if (shortfall === 'full') return { code: 'FEDERATION_FULL', message: FEDERATION_FULL }
-  if (shortfall !== 'expired') return undefined
+export async function problemOfAdd(outcome: Outcome, { clock }: Federation): Promise<Problem | undefined> {
+  if (outcome === 'full') return { code: 'FEDERATION_FULL', message: FEDERATION_FULL }
+  if (outcome !== 'expired') return undefined
   const skew = await clock.skew()
   const cause = skew < 0 ? describeSkew(skew) : "This machine's clock is behind some peers'"
   return { code: 'CLOCK_SKEW', message: `${cause}, so they refused the snippet as expired. ${SET_THE_CLOCK}` }

@@ -34,7 +34,7 @@ export function statusOf(
     },
     quota: { used: bytesByRole(usage).all, limit: snippets.quota },
     httpQuota,
-    backlog: { unannounced: tables.unannounced.count(), lackingCopies: tables.owed.count() },
+    backlog: { unannounced: tables.unannounced.count(), lackingCopies: tables.pending.count() },
     problems: problemsOf({ peers, httpQuota }, skew, store, federation),
   }
 }

@@ -55,5 +55,5 @@ export async function withdrawEverywhere(
   const { told, unheard } = await federation.withdraw(uid, token, signal)
   const tombstone = !isStopping() && snippets.entryOf(uid)
   if (tombstone && told > 0) snippets.note(uid, tombstone, { copies: 0 })
-  return told === 0 && (copies > 0 || unheard.size > 0) ? { told, problem: NO_HOLDER_TOLD } : { told }
+  return told === 0 && (copies > 0 || unheard > 0) ? { told, problem: NO_HOLDER_TOLD } : { told }
 }

@@ -1,9 +1,9 @@
 import type { Stream } from '@libp2p/interface'
 import type { ByteSource } from '../common/byte-source.js'
-import type { Tuple } from '../okvs/tuple/index.js'
+import { count } from './fields.js'
 import { collect, ProtocolError } from './frames.js'
 import type { Link } from '../network/index.js'
-import { count, readReply, type Reply, type Request } from './messages.js'
+import { readReply, writeRequest, type Reply, type Request } from './messages.js'
 import { TimeoutError, Wire, type OnBytes } from './wire.js'
 
 export interface Answer {
@@ -44,7 +44,7 @@ export class Channel {
         const pending = this.#pending.get(id)
         if (!pending || size > pending.maxPayload)
           throw new ProtocolError('its reply is not what was asked for')
-        const reply = readReply(fields)
+        const reply = readReply(fields) ?? { type: 'unsupported' }
         // From here the wire watches the frame.
         pending.unwatch()
         const take = (payload: Uint8Array): void => {
@@ -82,9 +82,9 @@ export class Channel {
       const unwatch = this.#link.watch(this.#timeout, bytes, () =>
         this.abort(new TimeoutError('it did not answer in time')),
       )
-      if (request[0] !== 'ping') this.#link.usedAt = performance.now()
+      if (request.type !== 'ping') this.#link.usedAt = performance.now()
       this.#pending.set(id, { ...options, resolve, reject, unwatch })
-      this.#wire.send([id, ...request] as Tuple, options)
+      this.#wire.send([id, ...writeRequest(request)], options)
     })
   }
 

@@ -18,6 +18,7 @@ import {
   type Request,
 } from './messages.js'
 import { Requester, type AskOptions } from './requester.js'
+import { Room } from './room.js'
 
 /** `nearer` are the peers that the reply names as near the key. */
 export type Fetched =
@@ -25,7 +26,7 @@ export type Fetched =
   | { type: 'large'; size: number }
   | { type: 'missing'; nearer: Contact[] }
   /** The token proves nothing until it is held against the record. It is null for a snippet that has expired. */
-  | { type: 'gone'; token: Uint8Array | null }
+  | { type: 'gone'; token: Uint8Array | null; expires?: number | undefined }
 
 /** Why a peer takes no copy. `expired` is by its clock, and `refused` is any other reason. */
 export type Refusal = 'full' | 'draining' | 'expired' | 'refused'
@@ -35,7 +36,7 @@ export type Status = CopyStatus | Refusal
 
 export interface PeerHoldings {
   statuses: Status[]
-  /** Which of the snippets it has claims on. Undefined for a peer of the first release, which keeps none. */
+  /** Which of the snippets it has claims on. Undefined for a peer that keeps none. */
   claimed: number[] | undefined
   nearer: Contact[]
 }
@@ -45,10 +46,10 @@ export type TransferOptions = Pick<AskOptions, 'signal' | 'onBytes' | 'size'>
 export interface OfferOptions extends TransferOptions {
   /** The member that has the snippet as its own. It needs no addresses if it is this node. */
   origin?: Contact | undefined
-  /** Given by the author alone: how many copies it will see to. */
+  /** How many copies this node will see to, so that the peer need not count them. */
   copies?: number | undefined
-  /** The peer is to take the copy only if it is one of that many nearest the key. */
-  ifNearest?: boolean
+  /** With `nearest`, the peer takes the copy only if it is one of that many nearest the key. With `repair` it gives no hints. */
+  condition?: 'nearest' | 'repair' | undefined
 }
 
 export interface Offered {
@@ -58,49 +59,54 @@ export interface Offered {
   namesOrigin?: boolean
 }
 
-/** A large record is not sent again this soon to a peer that had no room for it, nor any to one that is passed over. */
-const REFUSAL_MS = 10 * 60_000
+/** How long a peer that is passed over is offered nothing. */
+const PASS_OVER_MS = 10 * 60_000
 
-const refusalOf = (reason: string | null | undefined): Refusal =>
+const refusalOf = (reason: string | undefined): Refusal =>
   reason === 'full' || reason === 'draining' ? reason : 'refused'
 
 /** Each method rejects if the peer gives no usable answer. The message is then a clause, such as "it hung up". */
 export class SnippetsClient {
   readonly #network: Network
   readonly #timeout: number
-  readonly #requesters = new WeakMap<Peer, Requester>()
+  readonly #peers = new WeakMap<Peer, { requester: Requester; room: Room }>()
   readonly #instance = randomBytes(RANDOM_BYTES)
-  /** Records of this size or more are taken as refused, until a time by performance.now(). */
-  #refusals = new WeakMap<Peer, { refusal: Refusal; size: number; until: number }>()
+  /** Until when, by performance.now(). */
+  #passedOver = new WeakMap<Peer, number>()
 
   constructor(network: Network, { requestTimeout }: Tuning) {
     this.#network = network
     this.#timeout = requestTimeout
   }
 
+  roomOf(peer: Peer): Room {
+    return this.#stateOf(peer).room
+  }
+
   /** Offers a peer nothing for a while. */
   passOver(peer: Peer): void {
-    this.#refusals.set(peer, { refusal: 'refused', size: 0, until: performance.now() + REFUSAL_MS })
+    this.#passedOver.set(peer, performance.now() + PASS_OVER_MS)
   }
 
   forgetRefusals(): void {
-    this.#refusals = new WeakMap()
+    this.#passedOver = new WeakMap()
+    for (const peer of this.#network.peerTable.peers.values()) this.roomOf(peer).forgetRefusal()
   }
 
   /** The peer's clock, in Unix milliseconds, and where it sees another node with this one's key. */
   async ping(peer: Peer): Promise<{ time?: number | undefined; twin?: string | undefined }> {
-    const { reply } = await this.#ask(peer, ['ping', this.#instance])
-    return reply[0] === 'ok' ? { time: reply[1] ?? undefined, twin: reply[2] ?? undefined } : {}
+    const { reply } = await this.#ask(peer, { type: 'ping', instance: this.#instance })
+    return reply.type === 'ok' ? reply : {}
   }
 
-  /** A record with more than `maxBytes` is not sent, and the answer is `large`. */
-  async fetch(peer: Peer, uid: Uint8Array, maxBytes = INLINE_BYTES): Promise<Fetched> {
-    return this.#readFetched(peer, uid, await this.#ask(peer, ['fetch', uid, maxBytes]))
+  /** A record with more than `INLINE_BYTES` is not sent, and the answer is `large`. */
+  async fetch(peer: Peer, uid: Uint8Array): Promise<Fetched> {
+    return this.#readFetched(peer, uid, await this.#ask(peer, { type: 'fetch', uid, limit: INLINE_BYTES }))
   }
 
   /** Fetches a record of any size, in a way that holds up no other request and can be cancelled. */
   async fetchLarge(peer: Peer, uid: Uint8Array, options: TransferOptions): Promise<Fetched> {
-    return this.#readFetched(peer, uid, await this.#ask(peer, ['fetch', uid, null], options))
+    return this.#readFetched(peer, uid, await this.#ask(peer, { type: 'fetch', uid, limit: null }, options))
   }
 
   /** Asks a peer to keep a copy. With no record, the offer is of one that it already has as a spare. */
@@ -108,39 +114,39 @@ export class SnippetsClient {
     peer: Peer,
     uid: Uint8Array,
     record: ByteSource | undefined,
-    { origin, copies, ifNearest, ...options }: OfferOptions = {},
+    { origin, copies, condition, ...options }: OfferOptions = {},
   ): Promise<Offered> {
-    const size = record?.length ?? 0
-    const known = this.#refusals.get(peer)
-    if (known && size >= known.size && performance.now() < known.until)
-      return { outcome: known.refusal, nearer: [] }
+    if (performance.now() < (this.#passedOver.get(peer) ?? 0)) return { outcome: 'refused', nearer: [] }
+    // These two kinds of offer follow a `have`, so the peer's room is known.
+    const size = record && (condition === 'repair' || record.length > INLINE_BYTES) ? record.length : 0
+    if (size > 0 && !this.roomOf(peer).reserve(size)) return { outcome: 'full', nearer: [] }
     const { reply } = await this.#ask(
       peer,
-      ['offer', uid, origin ? hintOf(origin) : null, copies ?? null, ifNearest ? 'nearest' : null],
+      { type: 'offer', uid, origin: origin && hintOf(origin), copies, condition },
       { ...options, payload: record },
     )
-    if (reply[0] === 'stored')
-      return { outcome: 'stored', nearer: this.#contacts(peer, reply[1]), namesOrigin: reply[2] === 'origin' }
-    if (reply[0] !== 'refused')
-      return { outcome: reply[0] === 'gone' && !reply[1] ? 'expired' : 'refused', nearer: [] }
-    if (reply[1] === 'full' && size > INLINE_BYTES)
-      this.#refusals.set(peer, { refusal: 'full', size, until: performance.now() + REFUSAL_MS })
-    const outcome = ifNearest && reply[1] === 'outranked' ? reply[1] : refusalOf(reply[1])
-    return { outcome, nearer: this.#contacts(peer, reply[2]) }
+    if (reply.type !== 'stored' && reply.type !== 'refused')
+      return { outcome: reply.type === 'gone' && !reply.token ? 'expired' : 'refused', nearer: [] }
+    const nearer = this.#contacts(peer, reply.hints)
+    if (reply.type === 'stored') return { outcome: 'stored', nearer, namesOrigin: reply.naming === 'origin' }
+    if (reply.reason === 'full' && size > 0) this.roomOf(peer).refuse(size)
+    const isOutranked = condition === 'nearest' && reply.reason === 'outranked'
+    return { outcome: isOutranked ? 'outranked' : refusalOf(reply.reason), nearer }
   }
 
   /** What a peer holds of each of these snippets. Where the salt is given, a claim that matches it shows as its token. */
-  async have(peer: Peer, uids: Uint8Array[], salts: (Uint8Array | null)[]): Promise<PeerHoldings> {
-    const { reply } = await this.#ask(peer, ['have', uids, salts.some(Boolean) ? salts : []])
-    if (reply[0] !== 'holdings') throw new Error('it did not say what it holds')
-    const [, statuses, hints, claimed, reason] = reply
-    // The first release gives no reason, and it is nearly always a lack of room.
-    const refusal = refusalOf(claimed ? reason : 'full')
+  async have(peer: Peer, uids: Uint8Array[], salts: (Uint8Array | null)[] = []): Promise<PeerHoldings> {
+    const { reply } = await this.#ask(peer, { type: 'have', uids, salts: salts.some(Boolean) ? salts : [] })
+    if (reply.type !== 'holdings') throw new Error('it did not say what it holds')
+    const { statuses, hints, claimed, room } = reply
+    this.roomOf(peer).report(room)
+    // A peer that keeps no claims gives no reason either, and it is nearly always a lack of room.
+    const refusal = refusalOf(claimed ? reply.refusal : 'full')
     return {
       statuses: uids.map((_, index) =>
         (statuses[index] ?? 'refused') === 'refused' ? refusal : (statuses[index] as Status),
       ),
-      claimed: claimed ?? undefined,
+      claimed,
       nearer: this.#contacts(peer, hints),
     }
   }
@@ -155,34 +161,37 @@ export class SnippetsClient {
     token: Uint8Array,
     age?: number,
   ): Promise<{ told: boolean; nearer: Contact[] }> {
-    const { reply } = await this.#ask(
-      peer,
-      age === undefined ? ['withdraw', uid, token] : ['withdraw', uid, token, age],
-    )
-    if (reply[0] === 'refused' && reply[1] === 'failed') throw new Error('it could not store the withdrawal')
+    const { reply } = await this.#ask(peer, { type: 'withdraw', uid, token, age })
+    if (reply.type === 'refused' && reply.reason === 'failed')
+      throw new Error('it could not store the withdrawal')
     return {
-      told: reply[0] === 'gone' && reply[1] !== null && equals(reply[1], token),
-      nearer: reply[0] === 'missing' ? this.#contacts(peer, reply[1]) : [],
+      told: reply.type === 'gone' && reply.token !== null && equals(reply.token, token),
+      nearer: reply.type === 'missing' ? this.#contacts(peer, reply.hints) : [],
     }
   }
 
-  /** A digest of what a peer holds in each range. Undefined for a peer of the first release. */
+  /** A digest of what a peer holds in each range. Undefined for a peer that keeps none. */
   async digests(peer: Peer): Promise<RangeDigests | undefined> {
-    const { reply } = await this.#ask(peer, ['digests'])
-    return reply[0] === 'digests' ? new Map(reply[1]) : undefined
+    const { reply } = await this.#ask(peer, { type: 'digests' })
+    return reply.type === 'digests' ? new Map([...reply.ranges, ...(reply.others ?? [])]) : undefined
   }
 
   /** Whether a peer shows that it has a whole record, without sending it. Undefined if it gives no verdict of this kind. */
   async prove(peer: Peer, uid: Uint8Array, record: () => Uint8Array): Promise<boolean | undefined> {
     const nonce = randomBytes(RANDOM_BYTES)
-    const { reply } = await this.#ask(peer, ['prove', uid, nonce])
-    return reply[0] === 'proof' ? equals(reply[1], proofOf(nonce, record())) : undefined
+    const { reply } = await this.#ask(peer, { type: 'prove', uid, nonce })
+    return reply.type === 'proof' ? equals(reply.digest, proofOf(nonce, record())) : undefined
+  }
+
+  #stateOf(peer: Peer): { requester: Requester; room: Room } {
+    let state = this.#peers.get(peer)
+    if (!state)
+      this.#peers.set(peer, (state = { requester: new Requester(peer, this.#timeout), room: new Room() }))
+    return state
   }
 
   #ask(peer: Peer, request: Request, options?: AskOptions): Promise<Answer> {
-    let requester = this.#requesters.get(peer)
-    if (!requester) this.#requesters.set(peer, (requester = new Requester(peer, this.#timeout)))
-    return requester.ask(request, options)
+    return this.#stateOf(peer).requester.ask(request, options)
   }
 
   #contacts(from: Peer, hints: Hint[]): Contact[] {
@@ -190,19 +199,18 @@ export class SnippetsClient {
   }
 
   #readFetched(peer: Peer, uid: Uint8Array, { reply, payload }: Answer): Fetched {
-    switch (reply[0]) {
+    switch (reply.type) {
       case 'record': {
         const snippet = verifyRecord(uid, payload)
         if (snippet) return { type: 'found', snippet }
         if (!hashesTo(payload, uid)) this.#network.banList.ban(peer.id)
         throw new Error('it sent a bad record')
       }
-      case 'large':
-        return { type: 'large', size: reply[1] }
       case 'missing':
-        return { type: 'missing', nearer: this.#contacts(peer, reply[1]) }
+        return { type: 'missing', nearer: this.#contacts(peer, reply.hints) }
+      case 'large':
       case 'gone':
-        return { type: 'gone', token: reply[1] }
+        return reply
       default:
         throw new Error('it could not send the record')
     }

@@ -9,7 +9,7 @@ import { hostKeyOfAddress, type Network, type Peer } from '../network/index.js'
 import { positionOf } from '../snippet/key.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
 import { opens } from '../snippet/token.js'
-import { Share, type Claims, type Digests, type Entry, type Holding, type Snippets } from '../store/index.js'
+import { DAY_RANGES, Share, type Claims, type Holding, type Snippets, type Store } from '../store/index.js'
 import type { Limits } from './limits.js'
 import {
   hintOf,
@@ -35,18 +35,18 @@ export interface Response {
 export interface Hooks {
   /** Called for each fetch, so that background work can give way. A promise holds the answer back. */
   beforeFetch: (uid: Uint8Array) => Promise<void> | undefined
-  /** Whether this node is one of the `count` nearest a snippet, its author apart. */
-  isNearest: (uid: Uint8Array, author: string, count: number) => boolean
+  /** Whether this node is one of the `count` nearest a position, the snippet's author apart. */
+  isNearest: (position: number, author: string, count: number) => boolean
+  /** The peers to name to one that asks about a position. */
+  hintsFor: (position: number, asker: string) => Peer[]
   /** A claim that a peer has passed on is new here. */
   onClaim: (uid: Uint8Array, token: Uint8Array) => void
-  /** A peer of the first release, which cannot ask for claims, has named a snippet that there are claims on. */
+  /** A peer that cannot ask for claims has named a snippet that there are claims on. */
   onClaimedHolder: (peer: string, uid: Uint8Array) => void
 }
 
 export interface HandlerOptions extends Hooks {
-  snippets: Snippets
-  claims: Claims
-  digests: Digests
+  store: Store
   /** Copies that each snippet should have. */
   wanted: number
   network: Network
@@ -54,18 +54,14 @@ export interface HandlerOptions extends Hooks {
   tuning: Tuning
 }
 
-type Offer = Extract<Request, { 0: 'offer' }>
-
-/** Peers named for one key: enough to find the three nearest, and the three nearest machines, in one step. */
-const HINTS = 3
 /** Hashing this much for a proof counts as one request. */
 const PROOF_BYTES_A_REQUEST = 32 * 1024
 
 export class Handlers {
-  readonly #options: HandlerOptions
+  readonly #options: HandlerOptions & { snippets: Snippets; claims: Claims }
 
   constructor(options: HandlerOptions) {
-    this.#options = options
+    this.#options = { ...options, snippets: options.store.snippets, claims: options.store.claims }
   }
 
   async handle(
@@ -74,96 +70,105 @@ export class Handlers {
     request: Request,
     payload: Uint8Array,
   ): Promise<Response> {
-    switch (request[0]) {
+    switch (request.type) {
       case 'ping':
-        return { reply: request[1] ? await this.#ping(connection, request[1]) : ['ok'] }
+        return { reply: await this.#ping(connection, request) }
       case 'fetch': {
-        const waiting = this.#options.beforeFetch(request[1])
+        const waiting = this.#options.beforeFetch(request.uid)
         if (waiting) await waiting
-        return this.#fetch(peer, request[1], request[2] ?? Infinity)
+        return this.#fetch(peer, request)
       }
       case 'offer':
         return this.#offer(peer, request, payload)
       case 'digests':
-        return { reply: ['digests', [...this.#options.digests.all()]] }
+        return { reply: this.#digests() }
       case 'have':
-        return { reply: this.#have(peer, request[1], request[2] ?? null) }
+        return { reply: this.#have(peer, request) }
       case 'withdraw':
-        return { reply: await this.#withdraw(connection, request[1], request[2], request[3] ?? null) }
+        return { reply: await this.#withdraw(connection, request) }
       case 'prove':
-        return { reply: this.#prove(peer, request[1], request[2]) }
+        return { reply: this.#prove(peer, request) }
     }
   }
 
-  async #ping(connection: Connection, instance: Uint8Array): Promise<Reply> {
-    const twin = await findTwin(connection, instance, this.#options.network)
-    return ['ok', Math.max(0, Math.floor(this.#options.snippets.now())), twin]
+  async #ping(connection: Connection, { instance }: Request<'ping'>): Promise<Reply> {
+    if (!instance) return { type: 'ok' }
+    const twin = (await findTwin(connection, instance, this.#options.network)) ?? undefined
+    return { type: 'ok', time: Math.max(0, Math.floor(this.#options.snippets.now())), twin }
   }
 
-  #fetch(peer: string, uid: Uint8Array, limit: number): Response {
-    const { snippets, limits } = this.#options
+  #fetch(peer: string, { uid, limit }: Request<'fetch'>): Response {
+    const { snippets, limits, tuning } = this.#options
+    const maxBytes = limit ?? Infinity
     const holding = snippets.holding(uid)
-    if (holding.state !== 'held' || this.#isStale(holding.entry))
+    if (holding.state !== 'held' || snippets.isStaleCache(holding.entry, tuning.recheckAge))
       return { reply: this.#explainAbsence(peer, uid, holding) }
-    if (holding.entry.size > limit) return { reply: ['large', holding.entry.size] }
+    if (holding.entry.size > maxBytes) return { reply: { type: 'large', size: holding.entry.size } }
 
     const sent = limits.lendForReply(peer, holding.entry.charge)
-    if (!sent) return { reply: ['busy'] }
+    if (!sent) return { reply: { type: 'busy' } }
     const record = snippets.openRecord(uid)
     if (!record) return { reply: this.#explainAbsence(peer, uid, { state: 'absent' }), sent }
-    return record.length > limit
-      ? { reply: ['large', record.length], sent }
-      : { reply: ['record'], payload: record, sent }
+    return record.length > maxBytes
+      ? { reply: { type: 'large', size: record.length }, sent }
+      : { reply: { type: 'record' }, payload: record, sent }
   }
 
   /** With no payload, the offer is of a record that this node already has as cache or as a spare. */
-  async #offer(peer: string, offer: Offer, record: Uint8Array): Promise<Response> {
-    const [, uid] = offer
+  async #offer(peer: string, offer: Request<'offer'>, record: Uint8Array): Promise<Response> {
+    const { uid } = offer
     const { snippets, network } = this.#options
     const reading = record.length === 0 ? snippets.read(uid) : undefined
     if (reading && reading.state !== 'held') return { reply: this.#explainAbsence(peer, uid, reading) }
     const snippet = reading?.snippet ?? verifyRecord(uid, record)
     if (snippet) return { reply: await this.#keep(peer, snippet, offer) }
-    const reply: Reply = ['refused', 'invalid', []]
+    const reply: Reply = { type: 'refused', reason: 'invalid', hints: [] }
     // Bytes that do hash to the uid are no forgery, only a record that was made wrongly.
     return hashesTo(record, uid) ? { reply } : { reply, arrived: () => network.banList.ban(peer) }
   }
 
-  async #keep(peer: string, snippet: Snippet, [, uid, named, promised, condition]: Offer): Promise<Reply> {
+  async #keep(peer: string, snippet: Snippet, offer: Request<'offer'>): Promise<Reply> {
     const { snippets, network, wanted, isNearest } = this.#options
-    const copies = promised ?? 0
-    if (condition === 'nearest' && !snippets.entryOf(uid) && !isNearest(uid, peer, copies))
-      return ['refused', 'outranked', this.#hints(peer, [uid])]
+    const { uid, origin: named, copies = 0, condition } = offer
+    const position = positionOf(uid)
+    const hints = (): Hint[] => (condition === 'repair' ? [] : this.#hints(peer, [position]))
+    if (condition === 'nearest' && !snippets.entryOf(uid) && !isNearest(position, peer, copies))
+      return { type: 'refused', reason: 'outranked', hints: hints() }
     const [contact] = named ? network.peerTable.contactsNamedBy({ id: peer }, [named]) : []
     // An author's first offer on a new connection often comes before its addresses have been tested.
     const origin = named?.[0] === peer ? peer : contact?.id
-    // An author that is a member sees to the other copies, and this node will notice if it leaves.
-    const isPromised = origin === peer && copies >= wanted && isNearest(uid, peer, wanted)
+    // A sender that is a member sees to the other copies, and this node will notice if it leaves.
+    const isPromised = copies >= wanted && isNearest(position, origin ?? '', wanted)
     const isSettled = isPromised && network.peerTable.peers.has(peer)
     const kept = await snippets.keep(snippet, { role: 'copy', from: Share.PEER, origin, isSettled })
     if (kept === 'withdrawn') return this.#explainAbsence(peer, uid, snippets.holding(uid))
-    if (kept === 'expired') return ['gone', null]
-    if (kept !== 'kept') return ['refused', kept, this.#hints(peer, [uid])]
+    if (kept === 'expired') return { type: 'gone', token: null }
+    if (kept !== 'kept') return { type: 'refused', reason: kept, hints: hints() }
     if (contact) network.remember(contact)
     if (isPromised && !isSettled) this.#settleIfMember(peer, uid).catch(ignore)
-    const hints = this.#hints(peer, [uid])
-    return origin && snippets.entryOf(uid)?.origin === origin
-      ? ['stored', hints, 'origin']
-      : ['stored', hints]
+    const naming = origin && snippets.entryOf(uid)?.origin === origin ? 'origin' : undefined
+    return { type: 'stored', hints: hints(), naming }
   }
 
-  async #settleIfMember(author: string, uid: Uint8Array): Promise<void> {
+  async #settleIfMember(sender: string, uid: Uint8Array): Promise<void> {
     const { snippets, network } = this.#options
-    await network.peerTable.settled(author)
-    if (network.peerTable.peers.has(author))
+    await network.peerTable.settled(sender)
+    if (network.peerTable.peers.has(sender))
       snippets.note(uid, { role: 'copy', state: 'held' }, { settled: true })
   }
 
-  /** An asker that gives no `salts` is of the first release, and gets that release's reply. */
-  #have(peer: string, uids: Uint8Array[], salts: (Uint8Array | null)[] | null): Reply {
+  #digests(): Reply {
+    const all = [...this.#options.store.tables.digests.all()]
+    const others = all.filter(([range]) => range >= DAY_RANGES)
+    const ranges = all.filter(([range]) => range < DAY_RANGES)
+    return { type: 'digests', ranges, others: others.length > 0 ? others : undefined }
+  }
+
+  /** An asker that gives no `salts` knows nothing of claims, and gets none of the optional fields. */
+  #have(peer: string, { uids, salts }: Request<'have'>): Reply {
     const { snippets, claims, onClaimedHolder } = this.#options
     // Saying now that there is no room spares the asker sending texts in vain.
-    const refusal = snippets.isDraining ? 'draining' : snippets.hasRoom() ? null : 'full'
+    const refusal = snippets.isDraining ? 'draining' : snippets.hasRoom() ? undefined : 'full'
     const hasClaims = claims.count() > 0
     const claimed: number[] = []
     const statuses = uids.map((uid, index): CopyStatus => {
@@ -180,39 +185,27 @@ export class Handlers {
       }
       return holding.state === 'absent' && !refusal ? 'none' : 'refused'
     })
-    const hints = this.#hints(
-      peer,
-      uids.filter((_, index) => statuses[index] !== 'copy'),
-      true,
-    )
-    return salts ? ['holdings', statuses, hints, claimed, refusal] : ['holdings', statuses, hints]
+    const lacking = uids.filter((_, index) => statuses[index] !== 'copy').map(positionOf)
+    const hints = this.#hints(peer, lacking, uids.length > 1)
+    return { type: 'holdings', statuses, hints, ...(salts && { claimed, refusal, room: snippets.room }) }
   }
 
   /** Only a node that has the record can check a token. Any other keeps it as a claim. */
-  async #withdraw(
-    connection: Connection,
-    uid: Uint8Array,
-    token: Uint8Array,
-    age: number | null,
-  ): Promise<Reply> {
+  async #withdraw(connection: Connection, request: Request<'withdraw'>): Promise<Reply> {
     const { snippets } = this.#options
+    const { uid, token } = request
     const unchecked = !snippets.stored(uid) && snippets.holding(uid).state !== 'withdrawn'
-    if (unchecked) await this.#keepClaim(connection, uid, token, age)
+    if (unchecked) await this.#keepClaim(connection, request)
     // The record may have come meanwhile. It is withdrawn even if it seems expired, since the clock may be wrong.
     const snippet = snippets.stored(uid)
     if (!snippet) return this.#explainAbsence(connection.remotePeer.toString(), uid, snippets.holding(uid))
-    if (!opens(token, snippet)) return ['refused', 'token', []]
+    if (!opens(token, snippet)) return { type: 'refused', reason: 'token', hints: [] }
     await snippets.withdraw(uid, token)
-    return ['gone', token]
+    return { type: 'gone', token }
   }
 
   /** A client can have a new id for each claim, so it is known by its host. Clients leave half of the room to members. */
-  async #keepClaim(
-    connection: Connection,
-    uid: Uint8Array,
-    token: Uint8Array,
-    age: number | null,
-  ): Promise<void> {
+  async #keepClaim(connection: Connection, { uid, token, age }: Request<'withdraw'>): Promise<void> {
     const { snippets, network, tuning, onClaim } = this.#options
     const { maxClaims, claimValidity } = tuning
     const id = connection.remotePeer.toString()
@@ -221,41 +214,34 @@ export class Handlers {
       : [hostKeyOfAddress(connection.remoteAddr), { perSender: maxClaims / 100, total: maxClaims / 2 }]
     const ageMs = 1000 * (age ?? 0)
     const claim = { token, since: Math.floor(snippets.now()) - ageMs, sender }
-    if (ageMs < claimValidity && (await snippets.keepClaim(uid, claim, limits)) && age !== null)
+    if (ageMs < claimValidity && (await snippets.keepClaim(uid, claim, limits)) && age !== undefined)
       onClaim(uid, token)
   }
 
-  #prove(peer: string, uid: Uint8Array, nonce: Uint8Array): Reply {
+  #prove(peer: string, { uid, nonce }: Request<'prove'>): Reply {
     const { snippets, limits } = this.#options
-    if (!limits.allows(peer, snippets.sizeOf(uid) / PROOF_BYTES_A_REQUEST)) return ['busy']
+    if (!limits.allows(peer, snippets.sizeOf(uid) / PROOF_BYTES_A_REQUEST)) return { type: 'busy' }
     const holding = snippets.holding(uid)
     const record = holding.state === 'held' && snippets.viewRecord(uid)
-    return record ? ['proof', proofOf(nonce, record)] : this.#explainAbsence(peer, uid, holding)
-  }
-
-  /** A cache hears of no withdrawal, so past its age it is not passed on. */
-  #isStale({ role, checked }: Entry): boolean {
-    const { snippets, tuning } = this.#options
-    return role === 'cache' && Math.abs(snippets.now() - checked) > tuning.recheckAge
+    return record
+      ? { type: 'proof', digest: proofOf(nonce, record) }
+      : this.#explainAbsence(peer, uid, holding)
   }
 
   #explainAbsence(peer: string, uid: Uint8Array, holding: Holding): Reply {
-    if (holding.state === 'withdrawn') return ['gone', holding.token]
-    return holding.state === 'expired' ? ['gone', null] : ['missing', this.#hints(peer, [uid])]
+    if (holding.state === 'withdrawn') return { type: 'gone', token: holding.token }
+    if (holding.state !== 'expired') return { type: 'missing', hints: this.#hints(peer, [positionOf(uid)]) }
+    return { type: 'gone', token: null, expires: this.#options.snippets.entryOf(uid)?.expires ?? undefined }
   }
 
-  #hints(asker: string, uids: Uint8Array[], nearerOnly = false): Hint[] {
-    const { peerTable, machines, position: self } = this.#options.network
+  /** Many keys share one list, so it then has room only for peers that are nearer to them than this node is. */
+  #hints(asker: string, positions: number[], nearerOnly = false): Hint[] {
+    const { network, hintsFor } = this.#options
     const named = new Set<Peer>()
-    for (const uid of uids) {
-      const position = positionOf(uid)
-      const others = (peers: Peer[]): Peer[] => peers.filter(({ id }) => id !== asker).slice(0, HINTS)
-      for (const peer of [
-        ...others(peerTable.nearest(position, HINTS + 1)),
-        ...others(machines.nearest(position, HINTS + 1)),
-      ]) {
-        if (!nearerOnly || distance(peer.position, position) < distance(self, position)) named.add(peer)
-      }
+    for (const position of positions) {
+      const own = nearerOnly ? distance(network.position, position) : Infinity
+      for (const peer of hintsFor(position, asker))
+        if (distance(peer.position, position) < own) named.add(peer)
       if (named.size >= MAX_HINTS) break
     }
     return [...named].slice(0, MAX_HINTS).map(hintOf)

@@ -54,7 +54,7 @@ export class Requester {
     const bulk = kind !== 'small' && kind !== 'offer'
     const options: RequestOptions = {
       payload,
-      maxPayload: request[0] !== 'fetch' ? 0 : bulk ? MAX_RECORD_BYTES : INLINE_BYTES,
+      maxPayload: request.type !== 'fetch' ? 0 : bulk ? MAX_RECORD_BYTES : INLINE_BYTES,
       onBytes: (arrived, total) => {
         this.peer.heardAt = performance.now()
         onBytes?.(arrived, total)
@@ -68,7 +68,7 @@ export class Requester {
     }
     for (let delay = 50, deadline; ; delay = Math.min(delay * 2, 1000)) {
       const answer = await this.#slots[kind](() => this.#surviveIdleClose(send))
-      if (answer.reply[0] !== 'busy') return answer
+      if (answer.reply.type !== 'busy') return answer
       if (performance.now() > (deadline ??= performance.now() + this.#timeout))
         throw new Error('it stays busy')
       await pause(delay * (0.5 + Math.random()), signal)
@@ -138,6 +138,7 @@ export class Requester {
 }
 
 function kindOf(request: Request, { length }: ByteSource, size: number): Kind {
-  if (request[0] === 'fetch' && request[2] === null) return size > MEDIUM_BYTES ? 'largeFetch' : 'mediumFetch'
+  if (request.type === 'fetch' && request.limit === null)
+    return size > MEDIUM_BYTES ? 'largeFetch' : 'mediumFetch'
   return length > INLINE_BYTES ? 'largeOffer' : length > SMALL_PAYLOAD ? 'offer' : 'small'
 }

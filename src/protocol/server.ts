@@ -3,11 +3,11 @@ import pLimit, { type LimitFunction } from 'p-limit'
 import { Spool, type SpoolSpace } from '../common/net/spool.js'
 import type { Logger } from '../common/log.js'
 import { hostKeyOfAddress, Link } from '../network/index.js'
-import type { Tuple } from '../okvs/tuple/index.js'
+import { count } from './fields.js'
 import { collect, ProtocolError, type PayloadSink } from './frames.js'
 import { Handlers, type HandlerOptions, type Response } from './handlers.js'
 import { Limits } from './limits.js'
-import { count, MAX_UNANSWERED, readRequest, type Request } from './messages.js'
+import { MAX_UNANSWERED, readRequest, writeReply, type Request } from './messages.js'
 import { SMALL_PAYLOAD, Wire } from './wire.js'
 
 export interface ServerOptions extends Omit<HandlerOptions, 'limits'> {
@@ -48,7 +48,7 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
       if (arrived) void link.flush(timeout / 5).then(arrived)
       if (--unanswered === 0 && ended) wire.end()
     }
-    wire.send([id, ...reply] as Tuple, { payload, sent: done })
+    wire.send([id, ...writeReply(reply)], { payload, sent: done })
   }
 
   const answer = async (id: number, request: Request, payload: () => Uint8Array): Promise<void> => {
@@ -56,7 +56,7 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
       respond(id, await handlers.handle(connection, peer, request, payload()))
     } catch (error) {
       log.debug({ err: error, peer }, 'could not answer a request')
-      respond(id, { reply: ['refused', 'failed', []] })
+      respond(id, { reply: { type: 'refused', reason: 'failed', hints: [] } })
     }
   }
 
@@ -68,7 +68,7 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
         if (!arriving || spool.write(part)) return
         arriving = undefined
         spool.close()
-        respond(id, { reply: ['busy'] })
+        respond(id, { reply: { type: 'busy' } })
       },
       end() {
         if (!arriving) return
@@ -88,10 +88,10 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
       if (++unanswered > MAX_UNANSWERED) throw new ProtocolError('Too many requests await their replies')
       const allowed = limits.allows(peer, costOf(request))
       if (!request || !allowed) {
-        respond(id, { reply: [allowed ? 'unsupported' : 'busy'] })
+        respond(id, { reply: { type: allowed ? 'unsupported' : 'busy' } })
         return undefined
       }
-      if (request[0] !== 'ping') link.usedAt = performance.now()
+      if (request.type !== 'ping') link.usedAt = performance.now()
       if (size > SMALL_PAYLOAD) return spooled(id, request)
       return collect((payload) => void answer(id, request, () => payload))
     },
@@ -107,6 +107,6 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
 }
 
 function costOf(request: Request | undefined): number {
-  if (request?.[0] === 'digests') return 32
-  return request?.[0] === 'have' ? 1 + request[1].length / 16 : 1
+  if (request?.type === 'digests') return 32
+  return request?.type === 'have' ? 1 + request.uids.length / 16 : 1
 }

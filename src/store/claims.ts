@@ -8,6 +8,7 @@ import { positionOf } from '../snippet/key.js'
 import type { Snippet } from '../snippet/record.js'
 import { saltOf } from '../snippet/token.js'
 import { UID_BYTES } from '../snippet/uid.js'
+import { CLAIMS_RANGE, type Digests } from './digests.js'
 import type { Writer } from './writer.js'
 
 /** `since` is when the token was first shown to any node, in Unix milliseconds. */
@@ -32,9 +33,13 @@ export class Claims {
   readonly #senders: Database<string, [count: number]>
   readonly #writer: Writer
 
-  constructor(environment: Environment, writer: Writer) {
+  constructor(environment: Environment, writer: Writer, digests: Digests) {
     const rows = environment.database('claims', { key: codecs.bytes, value: codecs.tuple<Claim>() })
     this.#rows = rows
+    rows.onWrite((_key, before, after) => {
+      const [, position = 0] = after ?? before ?? []
+      digests.note({ range: CLAIMS_RANGE, position, leaves: after ? 'kept' : 'removed' })
+    })
     this.byPosition = environment.index('claims-by-position', rows, ([, position]) => [position])
     this.#byAge = environment.index('claims-by-age', rows, ([, , since]) => [since])
     this.#senders = environment.database('claims-by-sender', {

@@ -1,19 +1,45 @@
 /**
- * For each range of snippets, a number that changes whenever what this node keeps in step with its peers does. A range is a
- * day of creation, so that new snippets disturb only the newest one.
+ * For each range of rows, a number that changes whenever what this node keeps in step with its peers does. The range of a
+ * snippet is its day of creation, so that new snippets disturb only the newest one.
  */
 import { codecs, type Database, type Environment } from '../okvs/index.js'
-import type { Entry } from './entry.js'
+import { isReplicated, type Entry } from './entry.js'
 
 /** Days that are this far apart share a range. */
-const DIGEST_RANGES = 512
+export const DAY_RANGES = 512
+/** Other kinds of row have one range each, after those of the days. */
+export const CLAIMS_RANGE = DAY_RANGES
 const DAY_SECONDS = 86_400
 
 /** By range. One that is left out has the digest 0. */
 export type RangeDigests = Map<number, number>
 
+/**
+ * Each change adds to the sum, with a weight for what it leaves behind. Nodes that have seen the same changes then have
+ * the same digest, and a copy that came and went still leaves a trace.
+ */
+const WEIGHTS = { kept: 1, spare: 0x2545f491, withdrawn: 0x4f1bbcdd, removed: 0x632be5ab }
+
+export interface Change {
+  range: number
+  position: number
+  leaves: keyof typeof WEIGHTS
+}
+
 export const rangeOf = ({ created }: Pick<Entry, 'created'>): number =>
-  Math.floor(created / DAY_SECONDS) % DIGEST_RANGES
+  Math.floor(created / DAY_SECONDS) % DAY_RANGES
+
+/** Undefined if the entry is no concern of peers, before or after. */
+export function changeOf(before: Entry | undefined, after: Entry | undefined): Change | undefined {
+  const entry = [after, before].find((each) => each && isReplicated(each))
+  if (!entry) return undefined
+  const state = entry.state === 'withdrawn' ? entry.state : entry.role === 'spare' ? entry.role : 'kept'
+  return { range: rangeOf(entry), position: entry.position, leaves: entry === after ? state : 'removed' }
+}
+
+export function digestAfter({ position, leaves }: Change, digest = 0): number {
+  return (digest + Math.imul(position | 1, WEIGHTS[leaves])) >>> 0
+}
 
 export class Digests {
   readonly #rows: Database<[range: number], [digest: number]>
@@ -29,10 +55,14 @@ export class Digests {
     return new Map(Array.from(this.#rows.entries(), ([[range], [digest]]) => [range, digest]))
   }
 
-  /** Needs a transaction. A removal adds to the sum too, or a copy that came and went would leave no trace. */
-  noteChange(entry: Entry): void {
-    const range = rangeOf(entry)
-    const [digest = 0] = this.#rows.find([range]) ?? []
-    this.#rows.set([range], [(digest + (entry.position | 1)) >>> 0])
+  /** Needs a transaction. */
+  note(change: Change): void {
+    this.#rows.set([change.range], [digestAfter(change, this.#rows.find([change.range])?.[0])])
+  }
+
+  /** Needs a transaction. */
+  replace(digests: RangeDigests): void {
+    for (const range of this.all().keys()) this.#rows.delete([range])
+    for (const [range, digest] of digests) this.#rows.set([range], [digest])
   }
 }

@@ -55,7 +55,7 @@ export type Role = Reason['role']
 
 export interface Details {
   position: number
-  /** Rises with the time of arrival. */
+  /** The time of arrival in hundredths of a millisecond, raised where need be so that no two are the same. */
   order: number
   /** Bytes counted against the quota. 0 for an entry with no record. */
   charge: number
@@ -68,8 +68,8 @@ export interface Details {
   token: Uint8Array | null
   /** Copies found at the last count. A withdrawal keeps the number until one of their holders has heard. */
   copies: number
-  /** Set, to a rising number, while copies or a withdrawal are still owed to peers. */
-  owed: number | null
+  /** Set, to a rising number, while peers have yet to get its copies or its withdrawal. */
+  pending: number | null
   /** When peers last confirmed it was not withdrawn, in Unix milliseconds. */
   checked: number
   /** The member that has the snippet as its own, as far as the sender of this copy knew. */
@@ -81,13 +81,13 @@ export type Held = Details & Reason & { state: 'held' }
 /** A tombstone, which keeps the snippet from coming back and proves the withdrawal to peers. */
 export type Withdrawn = Details & Remembered & { state: 'withdrawn'; token: Uint8Array; name: null }
 /** A tombstone that nobody needs to be told of, since every node reads the expiry in the record. */
-export type Expired = Details & Remembered & { state: 'expired'; owed: null; name: null }
+export type Expired = Details & Remembered & { state: 'expired'; pending: null; name: null }
 /** The record was denied, evicted or damaged here. The token stays, since peers may still have the snippet. */
 export type Dropped = Details &
   Authored & {
     state: 'dropped'
     token: Uint8Array
-    owed: null
+    pending: null
     name: null
   }
 /** Stands for stored bytes that cannot be read. It is never written. */
@@ -112,7 +112,7 @@ const DAMAGED: Damaged = {
   name: null,
   token: null,
   copies: 0,
-  owed: null,
+  pending: null,
   checked: 0,
   origin: null,
 }
@@ -135,7 +135,24 @@ export const entryCodec: Codec<Entry> = {
   },
 }
 
+/** In Unix milliseconds. */
+export const arrivalOf = ({ order }: Entry): number => order / 100
+
 /** Whether this node answers for the snippet in the DHT. */
 export function isProvided({ state, role }: Entry): boolean {
   return state === 'held' && (role === 'own' || role === 'copy')
+}
+
+/** Whether this node keeps the entry in step with its peers. */
+export function isReplicated({ role, state }: Entry): boolean {
+  return role !== 'cache' && (state === 'held' || state === 'withdrawn')
+}
+
+/** The classes of pending work, the most urgent first. These are stored values. */
+export const Need = { WITHDRAWAL: 0, FIRST_COPY: 1, MORE_COPIES: 2 } as const
+export type Need = (typeof Need)[keyof typeof Need]
+
+export function needOf({ state, role, copies }: Entry): Need {
+  if (state === 'withdrawn') return Need.WITHDRAWAL
+  return role === 'own' && copies === 0 ? Need.FIRST_COPY : Need.MORE_COPIES
 }

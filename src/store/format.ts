@@ -2,11 +2,13 @@
 import { PassTechError } from '../common/errors.js'
 import { flushPath } from '../okvs/file-tools.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
+import type { Claims } from './claims.js'
+import { changeOf, CLAIMS_RANGE, digestAfter, type Change, type RangeDigests } from './digests.js'
 import { fromFormat1 } from './lifecycle.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
 
-const FORMAT_VERSION = 2
+const FORMAT_VERSION = 3
 const PAGE = 1024
 
 /** The format version, and how far each background sweep has come. */
@@ -36,14 +38,29 @@ export async function checkFormat(meta: Meta, writer: Writer, root: string): Pro
   flushPath(root)
 }
 
-/** Format 2 takes tombstones out of the quotas. The store is sound after each page, so this can be broken off and run again. */
-export async function migrate(
-  environment: Environment,
-  meta: Meta,
-  { entries }: Tables,
-  writer: Writer,
-): Promise<void> {
+interface Parts {
+  environment: Environment
+  meta: Meta
+  tables: Tables
+  claims: Claims
+  writer: Writer
+}
+
+/** Each step can be broken off and run again, and changes nothing in a store that does not need it. */
+export async function migrate(parts: Parts): Promise<void> {
+  const { environment, meta, tables, writer } = parts
   if (!meta.has('migrating-from')) return
+  await takeTombstonesOutOfQuotas(parts)
+  const steps = tables.pending.repair()
+  while (!(await writer.commit(() => steps.next().done)));
+  await recomputeDigests(parts)
+  for (const name of ['usage-by-bytes', 'entries-owed'])
+    if (environment.databases().includes(name)) await environment.dropDatabase(name)
+  await writer.commit(() => meta.delete('migrating-from'))
+}
+
+/** Format 1 charged for them. */
+async function takeTombstonesOutOfQuotas({ tables: { entries }, writer }: Parts): Promise<void> {
   for (let gt: Uint8Array | undefined, page; (page = [...entries.entries({ gt, limit: PAGE })]).length > 0;) {
     const changed = page.flatMap(([uid, entry]) =>
       entry.state === 'held' || entry.state === 'damaged' || entry.charge === 0
@@ -54,6 +71,15 @@ export async function migrate(
       await writer.commit(() => changed.forEach(({ uid, entry }) => entries.set(uid, entry)))
     gt = page.at(-1)?.[0]
   }
-  if (environment.databases().includes('usage-by-bytes')) await environment.dropDatabase('usage-by-bytes')
-  await writer.commit(() => meta.delete('migrating-from'))
+}
+
+/** Before format 3, digests left out claims and the snippets from format 1, so two nodes' could not be compared. */
+async function recomputeDigests({ tables, claims, writer }: Parts): Promise<void> {
+  const digests: RangeDigests = new Map()
+  const add = (change: Change | undefined): unknown =>
+    change && digests.set(change.range, digestAfter(change, digests.get(change.range)))
+  for (const [, entry] of tables.entries.entries()) add(changeOf(undefined, entry))
+  for (const { value } of claims.byPosition.entries())
+    add({ range: CLAIMS_RANGE, position: value[1], leaves: 'kept' })
+  await writer.commit(() => tables.digests.replace(digests))
 }

@@ -58,6 +58,11 @@ export class Holdings {
     return record && verifyRecord(uid, record)
   }
 
+  /** Nobody tells a cache of a withdrawal, so beyond `maxAge` peers must confirm it before it is served. */
+  isStaleCache({ role, checked }: Entry, maxAge: number): boolean {
+    return role === 'cache' && Math.abs(this.now() - checked) > maxAge
+  }
+
   entryOf(uid: Uint8Array): Entry | undefined {
     return this.#tables.entries.find(uid)
   }

@@ -25,7 +25,7 @@ export type Arrival = (Own | Copy | Cache) & {
   /** Known for a snippet that was added here, or imported. */
   token?: Uint8Array | undefined
   origin?: string | undefined
-  /** Whether its sender sees to all that there is to do, so that this node owes neither a count nor an announcement. */
+  /** Whether its sender sees to all that there is to do, so that no work is pending here. */
   isSettled?: boolean
 }
 
@@ -33,7 +33,7 @@ export type Arrival = (Own | Copy | Cache) & {
 export interface PeerReport extends Partial<Pick<Entry, 'copies' | 'checked'>> {
   /** Whether this node's copy is one of those that the snippet needs. */
   needed?: boolean | undefined
-  /** Whether nothing more is owed to peers. */
+  /** Whether no more work is pending. */
   settled?: boolean
 }
 
@@ -65,7 +65,7 @@ export function describe(
     name,
     token: arrival.token ?? null,
     copies: 0,
-    owed: null,
+    pending: null,
     checked: Math.floor(now),
     origin: arrival.origin ?? null,
   } as Held
@@ -87,28 +87,28 @@ export function arrive(
   const wasOwn = before?.role === 'own' && before.state !== 'held' && before.from !== Share.UNPINNED
   const reason: Reason =
     wasOwn && fresh.role !== 'own' ? { role: 'own', from: Share.NOBODY } : reasonOf(fresh)
-  const owed = reason.role === 'cache' || (isSettled && reason.role === 'copy') ? null : order
+  const pending = reason.role === 'cache' || (isSettled && reason.role === 'copy') ? null : order
   return {
     ...fresh,
     ...reason,
     token: before?.token ?? fresh.token,
     origin: fresh.origin ?? before?.origin ?? null,
     order,
-    owed,
+    pending,
   }
 }
 
 /** The operator lets an own snippet be evicted. */
 export function unpin(entry: Held & Own, order: number): Held {
-  return { ...entry, role: 'spare', from: Share.NOBODY, owed: order }
+  return { ...entry, role: 'spare', from: Share.NOBODY, pending: order }
 }
 
 /** Peers have answered. A copy that they do not need becomes a spare, and a spare that they do need a copy again. */
 export function applyReport(entry: Entry, { needed, settled, ...details }: PeerReport, order: number): Entry {
-  const owed = settled === undefined ? entry.owed : settled ? null : (entry.owed ?? order)
-  if (entry.state === 'withdrawn') return { ...entry, ...details, owed }
+  const pending = settled === undefined ? entry.pending : settled ? null : (entry.pending ?? order)
+  if (entry.state === 'withdrawn') return { ...entry, ...details, pending }
   if (entry.state !== 'held') return entry
-  const updated = { ...entry, ...details, owed }
+  const updated = { ...entry, ...details, pending }
   if (needed === undefined || updated.role === 'own' || updated.role === 'cache') return updated
   if (!needed) return { ...updated, role: 'spare' }
   // An unpinned snippet has no sender, so it gets a share of its own.
@@ -122,7 +122,7 @@ function rememberedAs({ role, from, token, state }: Entry): Remembered {
   return state === 'held' && token !== null ? { role: 'own', from: Share.UNPINNED } : NOT_OWN
 }
 
-/** The token has been shown. The tombstone is owed to peers, of which `copies` are known to hold the snippet. */
+/** The token has been shown. The tombstone is to be sent to peers, of which `copies` are known to hold the snippet. */
 export function withdraw(
   entry: Exclude<Entry, Withdrawn>,
   token: Uint8Array,
@@ -137,13 +137,13 @@ export function withdraw(
     token,
     copies,
     order,
-    owed: order,
+    pending: order,
   }
 }
 
 /** The snippet's time is up. */
 export function expire(entry: Held, order: number): Expired {
-  return { ...entry, ...WITHOUT_RECORD, ...rememberedAs(entry), state: 'expired', order, owed: null }
+  return { ...entry, ...WITHOUT_RECORD, ...rememberedAs(entry), state: 'expired', order, pending: null }
 }
 
 /** Format 1 counted an entry with no record against a quota, in the role that the snippet had. */
@@ -160,7 +160,7 @@ export function drop(entry: Entry): Dropped | undefined {
     state: 'dropped',
     role: 'own',
     token: entry.token,
-    owed: null,
+    pending: null,
   } as const
   return entry.role === 'own' ? { ...dropped, from: Share.NOBODY } : { ...dropped, from: Share.UNPINNED }
 }

@@ -6,8 +6,7 @@ export const ENTRY_CHARGE = 512
 const PAGE = 4096
 
 /** What a record costs on disk. LMDB leaves shared pages about a third empty, and gives a large value whole ones. */
-export function chargeFor(record: Uint8Array): number {
-  const { length } = record
+export function chargeFor({ length }: { length: number }): number {
   return ENTRY_CHARGE + (length < PAGE / 2 ? Math.ceil(length * 1.5) : Math.ceil(length / PAGE) * PAGE)
 }
 

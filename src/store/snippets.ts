@@ -3,7 +3,7 @@ import { ignore } from '../common/async.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
 import { uidKey } from '../snippet/uid.js'
 import type { ClaimLimits, Claims } from './claims.js'
-import { isProvided, Share, type Entry, type Held } from './entry.js'
+import { Need, needOf, Share, type Entry, type Held } from './entry.js'
 import { Holdings } from './holdings.js'
 import * as lifecycle from './lifecycle.js'
 import { batchOf, bytesByRole, ENTRY_CHARGE } from './quota.js'
@@ -12,7 +12,7 @@ import type { Writer } from './writer.js'
 
 export type Kept = 'kept' | 'full' | 'draining' | 'withdrawn' | 'expired' | 'denied'
 
-/** How one transaction of `keep` ends. `settled` is kept with nothing owed, and `claimed` is withdrawn by a claim. */
+/** How one transaction of `keep` ends. `settled` is kept with no work pending, and `claimed` is withdrawn by a claim. */
 type Attempt = Kept | 'settled' | 'claimed' | 'evicting'
 
 export interface SnippetsOptions {
@@ -25,8 +25,8 @@ export interface SnippetsOptions {
 
 /** Every change to the snippet tables. Each method resolves when its change is on disk. */
 export class Snippets extends Holdings {
-  /** Called once a change is on disk that may leave the node owing its peers copies, news or an announcement. */
-  onOwing: () => void = ignore
+  /** Called once a change is on disk that may have left work pending. */
+  onPending: (uid: Uint8Array, need: Need) => void = ignore
   /** Asked to free this many bytes. The store itself evicts only cache, since for more it must hear from peers. */
   makeRoom: (bytes: number) => Promise<void> = () => Promise.resolve()
   /** While it is set, nothing new is taken but cache, and no peer is told that it can count on this node. */
@@ -37,7 +37,7 @@ export class Snippets extends Holdings {
   readonly #tables: Tables
   readonly #claims: Claims
   readonly #writer: Writer
-  #lastOrder: number
+  #lastOrder = 0
 
   constructor({ tables, claims, writer, quota, now }: SnippetsOptions) {
     super(tables, now)
@@ -45,14 +45,16 @@ export class Snippets extends Holdings {
     this.#claims = claims
     this.#writer = writer
     this.quota = quota
-    // Replication takes owed work in this order, so it must go on rising after the clock has been set back.
-    const [last] = tables.owed.entries({ reverse: true, limit: 1 })
-    this.#lastOrder = last?.value.owed ?? 0
   }
 
-  /** Whether a copy with this charge, by default a small one's, would fit in place of the cache and the spares. */
+  /** The bytes that new copies may take, in place of the cache and the spares. */
+  get room(): number {
+    return Math.max(0, this.quota - this.#tables.usage.of('copy').bytes)
+  }
+
+  /** Whether a copy with this charge, by default a small one's, would fit. */
   hasRoom(charge = 2 * ENTRY_CHARGE): boolean {
-    return this.#tables.usage.of('copy').bytes + charge <= this.quota
+    return charge <= this.room
   }
 
   isLeaving(uid: Uint8Array): boolean {
@@ -60,7 +62,7 @@ export class Snippets extends Holdings {
   }
 
   /**
-   * Stores a snippet, or raises its role, in one transaction with the work that this makes the node owe. `limit` is the
+   * Stores a snippet, or raises its role, in one transaction with the work that this leaves pending. `limit` is the
    * bytes that own snippets of the arrival's share may take; nothing is evicted to stay under it.
    */
   async keep(snippet: Snippet, arrival: lifecycle.Arrival, limit?: number): Promise<Kept> {
@@ -68,7 +70,8 @@ export class Snippets extends Holdings {
     const fresh = lifecycle.describe(snippet, arrival, this.now())
     for (let mayAsk = fresh.role === 'copy'; ;) {
       const outcome = await this.#writer.commit(() => this.#tryKeep(snippet, fresh, arrival.isSettled, limit))
-      if (outcome === 'kept' || outcome === 'claimed') this.onOwing()
+      if (outcome === 'kept') this.onPending(snippet.uid, needOf(fresh))
+      if (outcome === 'claimed') this.onPending(snippet.uid, Need.WITHDRAWAL)
       if (outcome === 'full' && mayAsk && this.hasRoom(fresh.charge)) {
         mayAsk = false
         await this.makeRoom(fresh.charge)
@@ -78,7 +81,7 @@ export class Snippets extends Holdings {
   }
 
   /**
-   * Replaces the record by a tombstone, and owes the news to peers. The caller has checked the token. A `snippet` that is
+   * Replaces the record by a tombstone, which is pending until peers have it. The caller has checked the token. A `snippet` that is
    * not stored gets a tombstone too. `copies` are those that are known to exist.
    */
   async withdraw(
@@ -91,7 +94,7 @@ export class Snippets extends Holdings {
       const entry = this.#tables.entries.find(uid) ?? unstored
       if (entry && entry.state !== 'withdrawn') this.#writeTombstone(uid, entry, token, copies)
     })
-    this.onOwing()
+    this.onPending(uid, Need.WITHDRAWAL)
   }
 
   /** Keeps a token that cannot be checked. Returns whether that is news. */
@@ -127,7 +130,7 @@ export class Snippets extends Holdings {
       this.#tables.entries.set(uid, lifecycle.unpin(entry, this.#nextOrder()))
       return true
     })
-    this.onOwing()
+    this.onPending(uid, Need.MORE_COPIES)
     return wasOwn
   }
 
@@ -160,15 +163,9 @@ export class Snippets extends Holdings {
     const record = (): void => {
       const entry = this.#tables.entries.find(uid)
       if (entry?.role === asked.role && entry.state === asked.state)
-        this.#save(uid, entry, lifecycle.applyReport(entry, report, this.#nextOrder()))
+        this.#tables.entries.set(uid, lifecycle.applyReport(entry, report, this.#nextOrder()))
     }
-    // A spare that becomes a copy must be announced.
-    this.#writer.later(record, report.needed && asked.role !== 'copy' ? this.onOwing : undefined)
-  }
-
-  /** Queues a snippet to be announced once more, with the next batch of writes. */
-  announceAgain(uid: Uint8Array): void {
-    this.#writer.later(() => this.#tables.unannounced.append(uid), this.onOwing)
+    this.#writer.later(record)
   }
 
   #tryKeep(
@@ -199,9 +196,8 @@ export class Snippets extends Holdings {
     // A held record may be damaged, and is then replaced.
     const stored = wasHeld && records.find(uid)
     if (!stored || !equals(stored, record)) records.set(uid, record)
-    if (after !== before && after.owed === null) entries.set(uid, after)
-    else if (after !== before) this.#save(uid, before, after)
-    return after.owed === null ? 'settled' : 'kept'
+    if (after !== before) entries.set(uid, after)
+    return after.pending === null ? 'settled' : 'kept'
   }
 
   /** Evicts one batch at most, and nothing for a snippet that would not fit after all. */
@@ -224,11 +220,6 @@ export class Snippets extends Holdings {
         if (entry?.state === 'held') change(uid, entry)
       }
     })
-  }
-
-  #save(uid: Uint8Array, before: Entry | undefined, after: Entry): void {
-    this.#tables.entries.set(uid, after)
-    if (isProvided(after) && !(before && isProvided(before))) this.#tables.unannounced.append(uid)
   }
 
   #writeTombstone(

@@ -65,8 +65,8 @@ export async function openStore({ data, quota, now, providerLimits, log }: Store
     // Before any other table is opened, since opening one creates it.
     await checkFormat(meta, writer, paths.root)
     const tables = openTables(environment)
-    await migrate(environment, meta, tables, writer)
-    const claims = new Claims(environment, writer)
+    const claims = new Claims(environment, writer, tables.digests)
+    await migrate({ environment, meta, tables, claims, writer })
     return {
       root: paths.root,
       environment,

@@ -1,12 +1,12 @@
 import { codecs, type Database, type Environment, type Queue, type SecondaryIndex } from '../okvs/index.js'
-import { Digests } from './digests.js'
-import { entryCodec, type Entry } from './entry.js'
+import { changeOf, Digests } from './digests.js'
+import { entryCodec, isReplicated, needOf, type Entry } from './entry.js'
 import { Records } from './records.js'
 import { Usage, type Amounts } from './usage.js'
 
 type Index = SecondaryIndex<Uint8Array, Entry>
 
-/** The snippet tables, all keyed by uid. Indexes and totals follow from `entries` by themselves. */
+/** The snippet tables, keyed by uid unless they say otherwise. Indexes and totals follow from `entries` by themselves. */
 export interface Tables {
   records: Records
   entries: Database<Uint8Array, Entry>
@@ -19,16 +19,19 @@ export interface Tables {
   byExpiry: Index
   /** [position], of all that this node keeps in step with its peers. */
   byPosition: Index
-  /** [owed]. */
-  owed: Index
-  /** Uids that wait for their first announcement. */
+  /** [need, pending]. */
+  pending: Index
+  /** Uids that wait to be announced. */
   unannounced: Queue<Uint8Array>
   usage: Usage
   digests: Digests
+  /** By peer id. */
+  ledger: Database<string, LedgerRow>
 }
 
-const isReplicated = ({ role, state }: Entry): boolean =>
-  role !== 'cache' && (state === 'held' || state === 'withdrawn')
+type DigestList = [range: number, digest: number][]
+/** How things stood when copies were last counted with a peer. It is empty if that is not known. */
+export type LedgerRow = [] | [wanted: number, theirs: DigestList, ours: DigestList]
 
 export function openTables(environment: Environment): Tables {
   const { bytes } = codecs
@@ -44,8 +47,8 @@ export function openTables(environment: Environment): Tables {
       return
     count(before, -1)
     count(after, 1)
-    const replicated = [before, after].find((entry) => entry && isReplicated(entry))
-    if (replicated) digests.noteChange(replicated)
+    const change = changeOf(before, after)
+    if (change) digests.note(change)
   })
   const tombstones = (kind: Entry['state']): Index =>
     environment.index(`entries-${kind}`, entries, ({ state, role, charge, order }) =>
@@ -66,19 +69,28 @@ export function openTables(environment: Environment): Tables {
     byPosition: environment.index('entries-by-position', entries, (entry) =>
       isReplicated(entry) ? [entry.position] : undefined,
     ),
-    owed: environment.index('entries-owed', entries, ({ owed }) => (owed === null ? undefined : [owed])),
+    pending: environment.index('entries-pending', entries, (entry) =>
+      entry.pending === null ? undefined : [needOf(entry), entry.pending],
+    ),
     unannounced: environment.queue('unannounced', bytes),
     usage,
     digests,
+    ledger: environment.database('ledger', { key: codecs.utf8, value: codecs.tuple<LedgerRow>() }),
   }
 }
 
-export function indexesOf({ byAge, byExpiry, byPosition, owed, tombstones }: Tables): Record<string, Index> {
+export function indexesOf({
+  byAge,
+  byExpiry,
+  byPosition,
+  pending,
+  tombstones,
+}: Tables): Record<string, Index> {
   return {
     'entries-by-age': byAge,
     'entries-by-expiry': byExpiry,
     'entries-by-position': byPosition,
-    'entries-owed': owed,
+    'entries-pending': pending,
     'entries-withdrawn': tombstones.withdrawn,
     'entries-expired': tombstones.expired,
   }

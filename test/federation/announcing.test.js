@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Cluster, DAY } from '../helpers/cluster.js'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
@@ -10,6 +9,7 @@ import {
   BRISK,
   copyHolders,
   freePort,
+  idle,
   isSettled,
   LOOPBACK,
   makeSnippet,
@@ -25,6 +25,10 @@ async function providerRecords({ store }) {
   await store.writer.flush()
   return store.tables.usage.of('provider').count
 }
+
+/** The peers that a node has provider records of, for one snippet. */
+const recordsOn = async ({ federation }, uid) =>
+  (await federation.network.host.services.dht.providers.getProviders(cidOf(uid))).map(String)
 
 const idsOf = (nodes) => nodes.map(({ peerId }) => peerId).sort()
 
@@ -53,8 +57,8 @@ describe('announcing', () => {
       await keeper.stop()
       keeper.skew = days * DAY
       await keeper.start()
-      await sleep(300)
-      await until(() => records() === left)
+      await idle([keeper.node])
+      assert.equal(records(), left)
     }
   })
 
@@ -62,7 +66,7 @@ describe('announcing', () => {
     const { nodes } = await startNetwork(8, {}, BRISK)
     const [author] = nodes
     const added = await addMany(author, 20)
-    await until(() => isSettled(nodes))
+    await idle(nodes)
     assert.deepEqual(await Promise.all(nodes.map(providerRecords)), Array(8).fill(0))
     const plain = await plainDhtNode(nodes[1].addresses[0])
     for (const { uid } of added.slice(0, 5))
@@ -75,11 +79,11 @@ describe('announcing', () => {
     const offer = client.offer.bind(client)
     client.offer = async (...args) => {
       announcer.wake({ urgent: true })
-      await sleep(200)
+      await idle(nodes.slice(1))
       return offer(...args)
     }
     await nodes[0].add('placed slowly')
-    await until(() => isSettled(nodes))
+    await idle(nodes)
     assert.deepEqual(await Promise.all(nodes.map(providerRecords)), Array(5).fill(0))
   })
 
@@ -118,8 +122,7 @@ describe('announcing', () => {
     const running = network.nodes.slice(1)
     const { uid } = added.find((each) => nearestNodes(running, each.uid, 1)[0] !== holder)
     const [bystander] = nearestNodes(running, uid, 1)
-    const { providers } = bystander.federation.network.host.services.dht
-    const isNamed = async () => (await providers.getProviders(cidOf(uid))).join() === holder.peerId
+    const isNamed = async () => (await recordsOn(bystander, uid)).join() === holder.peerId
     await until(isNamed)
 
     for (let days = 0.5; days <= 4; days += 0.5) {
@@ -138,11 +141,9 @@ describe('announcing', () => {
     const [author, holder] = network.nodes
     const uid = await author.add('left alone')
     const full = await network.addNode({ quota: 0 })
-    await until(() => isSettled(network.nodes))
+    await idle(network.nodes)
     // The holder sends a record of its own if the newcomer is nearer the key.
-    const { providers } = full.federation.network.host.services.dht
-    const namesAuthor = async () =>
-      (await providers.getProviders(cidOf(uid))).map(String).includes(author.peerId)
+    const namesAuthor = async () => (await recordsOn(full, uid)).includes(author.peerId)
     assert.equal(await namesAuthor(), false)
     await holder.stop()
     await until(namesAuthor)
@@ -153,8 +154,7 @@ describe('announcing', () => {
     const { nodes } = await startNetwork(5, {}, tuning)
     const uid = await nodes[0].add('renewed')
     const bystander = nodes.find((node) => !roleOn(node, uid))
-    const { providers } = bystander.federation.network.host.services.dht
-    await until(async () => (await providers.getProviders(cidOf(uid))).join() === nodes[0].peerId)
+    await until(async () => (await recordsOn(bystander, uid)).join() === nodes[0].peerId)
   })
 
   it("stores a plain kad-dht node's provider records, up to a bound", async () => {

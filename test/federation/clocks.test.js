@@ -1,11 +1,15 @@
 import assert from 'node:assert/strict'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { failureOf, until } from '../helpers/checks.js'
-import { Cluster, DAY, HURRIED } from '../helpers/cluster.js'
-import { hasRecord, problemsOf, UNKNOWN_UID } from '../helpers/nodes.js'
+import { Cluster, DAY } from '../helpers/cluster.js'
+import { hasRecord, idle, problemsOf, UNKNOWN_UID } from '../helpers/nodes.js'
 
 const MONTH = 30 * DAY
-const roundsOfUpkeep = () => sleep(5 * HURRIED.expiryPeriod)
+
+/** Resolves when a node has run for long enough to trust a clock that nobody contradicts, and has deleted what that allows. */
+async function upkeepOnceCertain({ node }) {
+  await until(() => node.federation.clock.certain > -Infinity)
+  await idle([node])
+}
 
 describe('a clock that is a month ahead', () => {
   for (const size of [1, 2, 4]) {
@@ -18,7 +22,7 @@ describe('a clock that is a month ahead', () => {
         if (when === 'at a start') await wrong.stop()
         wrong.skew = MONTH
         if (when === 'at a start') await wrong.start()
-        await roundsOfUpkeep()
+        await idle(cluster.nodes)
         for (const uid of uids) assert.equal(await failureOf(wrong.node.ref(uid)), 'GONE')
         for (const uid of uids) for (const node of cluster.nodes.slice(1)) await node.ref(uid)
 
@@ -36,8 +40,7 @@ describe('a clock that is a month ahead', () => {
     const [wrong] = cluster.machines
     const uid = await wrong.node.add('for a week', { expires: '1w' })
     wrong.skew = MONTH
-    await sleep(1000)
-    await roundsOfUpkeep()
+    await upkeepOnceCertain(wrong)
     assert.ok(hasRecord(wrong.node, uid))
   })
 
@@ -46,12 +49,26 @@ describe('a clock that is a month ahead', () => {
     const [wrong, right] = cluster.machines
     const uid = await wrong.node.add('for a week', { expires: '1w' })
     wrong.skew = MONTH
-    await sleep(1000)
-    await roundsOfUpkeep()
+    await upkeepOnceCertain(wrong)
     await right.stop()
-    await roundsOfUpkeep()
+    await until(() => wrong.node.isCutOff)
+    await upkeepOnceCertain(wrong)
     assert.ok(hasRecord(wrong.node, uid))
   })
+
+  for (const other of ['silent', 'switched off', 'absent']) {
+    it(`does not make a live text "gone" to a reader, when its other holder is ${other}`, async () => {
+      const cluster = await Cluster.start(other === 'absent' ? 1 : 2)
+      const [wrong, right] = cluster.machines
+      const uid = await wrong.node.add('for a week', { expires: '1w' })
+      const reader = await cluster.add({ quota: 0, tuning: { requestTimeout: 1500 } })
+      await cluster.connected()
+      wrong.skew = MONTH
+      if (other === 'silent') right.isAsleep = true
+      else await right?.stop()
+      assert.equal(await reader.run((node) => failureOf(node.ref(uid))), 'UNREACHABLE')
+    })
+  }
 
   it('is believed once the peers agree', async () => {
     const cluster = await Cluster.start(4)

@@ -1,13 +1,15 @@
 import assert from 'node:assert/strict'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { Placement } from '../../dist/federation/placement.js'
-import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { countCalls, mapConcurrently, range, until } from '../helpers/checks.js'
 import { addMany, isPlaced, readEverywhere, replaceAll } from '../helpers/durability.js'
 import {
   BRISK,
   copyHolders,
   freePort,
+  idle,
   isSettled,
+  knows,
   makeSnippet,
   nearestNodes,
   roleOn,
@@ -35,17 +37,17 @@ describe('copies', () => {
     const { uid, record } = makeSnippet('raced')
     const [quick, slow] = nearestNodes(nodes, uid, 8).slice(-2)
     const author = await startNode({ listen: [], peers: [...quick.addresses, ...slow.addresses] })
-    const { network, client } = author.federation.replicator.tools
+    const { context } = author.federation.replicator
+    const { network, client } = context
     const { peerTable } = network
     const [reach, offer, offered] = [peerTable.reach.bind(peerTable), client.offer.bind(client), []]
     const dial = Promise.withResolvers()
     peerTable.reach = async (contact) => (contact.id === slow.peerId ? dial.promise : reach(contact))
     client.offer = (peer, ...rest) => offered.push(peer.id) && offer(peer, ...rest)
-    const candidates = () => [quick, slow].map(({ peerId }) => peerTable.peers.get(peerId))
-    const machines = { candidates, of: network.machines.of }
-    await new Placement({ uid, record, wanted: 3, patience: 30_000, peerTable, machines, client }).done
+    peerTable.list = () => [quick, slow].map(({ peerId }) => peerTable.peers.get(peerId))
+    await new Placement(context, uid, record).done
     dial.resolve(peerTable.peers.get(slow.peerId))
-    await sleep(0)
+    await setImmediate()
     assert.deepEqual([isPlaced(nodes, [{ uid }]), offered.includes(slow.peerId)], [true, false])
   })
 
@@ -86,10 +88,7 @@ describe('copies', () => {
     const snippets = await addMany(network.nodes[0], 40)
     await network.nodes[0].stop()
     const newcomer = await network.addNode({ peers: [] })
-    const { snippets: table } = newcomer.store
-    const keep = table.keep.bind(table)
-    let received = 0
-    table.keep = (...args) => (received++, keep(...args))
+    const received = countCalls(newcomer.store.snippets, 'keep')
     await newcomer.join(network.nodes[1].addresses[0])
 
     const running = network.nodes.slice(1)
@@ -98,7 +97,7 @@ describe('copies', () => {
       () =>
         isPlaced(running, snippets) && snippets.every(({ uid }) => copyHolders(running, uid).length === 3),
     )
-    assert.equal(received, moved.length)
+    assert.equal(received.count, moved.length)
     for (const { uid } of moved) assert.equal(roleOn(nearestNodes(running, uid, 4)[3], uid), 'spare')
   })
 
@@ -112,8 +111,7 @@ describe('copies', () => {
     const roles = () => staying.flatMap((node) => snippets.map(({ uid }) => roleOn(node, uid)))
     await until(async () => roles().includes('spare') && (await isSettled([...staying, newcomer])))
 
-    // The announcers finish, and go to sleep.
-    await sleep(1500)
+    await idle([...staying, newcomer])
     await newcomer.stop()
     await until(() => isPlaced(staying, snippets, 1))
     await until(() => isSettled(staying))
@@ -129,11 +127,11 @@ describe('copies', () => {
 
   it("are left alone by a client that borrows a daemon's folder", async () => {
     const [author, holder] = (await startNetwork(2)).nodes
-    const [{ uid }] = await addMany(author, 10)
+    await addMany(author, 10)
     await holder.stop()
     const client = await startNode({ data: holder.store.root, listen: [], quota: 0 }, BRISK)
-    await until(() => !client.federation.rechecker.isDue(uid))
-    await client.store.writer.flush()
+    await until(() => knows(client, author.peerId))
+    await idle([client])
     assert.equal(client.store.tables.usage.of('copy').count, 10)
   })
 
@@ -147,7 +145,7 @@ describe('copies', () => {
     assert.equal(full.requests.filter((type) => type === 'offer').length, 1)
   })
 
-  it('that were owed at a restart are made after it', async () => {
+  it('that were pending at a restart are made after it', async () => {
     const network = await startNetwork(1, {}, BRISK)
     const snippets = await addMany(network.nodes[0], 5)
     assert.equal((await network.nodes[0].status()).backlog.lackingCopies, 5)

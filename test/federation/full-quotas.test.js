@@ -3,7 +3,7 @@ import { statSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatUid } from 'pass-tech'
 import { chargeFor } from '../../dist/store/quota.js'
-import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { countCalls, mapConcurrently, range, until } from '../helpers/checks.js'
 import { Cluster, HURRIED } from '../helpers/cluster.js'
 import { send, serve } from '../helpers/http.js'
 import {
@@ -41,6 +41,27 @@ describe('full quotas', () => {
     for (let count = 0; count < 3; count++) await cluster.add({ quota: 100 * CHARGE })
     await until(async () => (await second.status()).backlog.lackingCopies === 0)
     assert.deepEqual(await problemsOf(second), [])
+  })
+
+  it('are sent no text that they have no room for, and take old and new ones as soon as they have', async () => {
+    const large = 'x'.repeat(100_000)
+    const holder = await startNode({ quota: 250_000 })
+    const options = { listen: [], copies: 1, peers: holder.addresses }
+    const [hog, writer] = [await startNode(options), await startNode(options, HURRIED)]
+    const hogged = [await hog.add(large), await hog.add(large)]
+    const texts = [large, large.slice(0, 60_000)]
+    const refused = await mapConcurrently(texts, 1, (text) => writer.add(text))
+    const [sent, asked] = [
+      countCalls(holder.store.snippets, 'keep'),
+      countCalls(writer.federation.client, 'have'),
+    ]
+    await until(() => asked.count >= 4)
+    assert.equal(sent.count, 0)
+
+    for (const uid of hogged) await hog.withdraw(uid)
+    assert.equal((await writer.publish(large.slice(0, 70_000))).copies, 1)
+    await until(() => refused.every((uid) => hasRecord(holder, uid)))
+    await until(async () => (await problemsOf(writer)).length === 0)
   })
 
   it('are what the command blames, and not missing peers', async () => {

@@ -13,6 +13,7 @@ import {
   nearestNodes,
   startNetwork,
   startNode,
+  UNKNOWN_UID,
 } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { scriptedPeer } from '../helpers/strangers.js'
@@ -93,6 +94,24 @@ describe('a read says', () => {
     await until(() => nearest.every(({ peerId }) => !knows(reader, peerId)))
     await assert.rejects(reader.ref(uid), { code: 'UNREACHABLE', message: new RegExp(nearest[0].peerId) })
   })
+
+  for (const [name, token, expected] of [
+    ['a token', Buffer.alloc(16, 7), 'GONE'],
+    ['nothing', null, 'UNREACHABLE'],
+  ]) {
+    it(`"unreachable" when a peer says "gone" with ${name}, and another is silent`, async () => {
+      const saying = await scriptedPeer(({ reply }) => reply(['gone', token]))
+      const silent = await scriptedPeer(({ type, reply }) => type === 'ping' && reply(['ok']))
+      const peers = [saying.address, silent.address]
+      const reader = await startNode({ listen: [], peers }, { requestTimeout: 1500 })
+      await until(() => knows(reader, saying.peerId) && knows(reader, silent.peerId))
+      assert.equal(await failureOf(reader.ref(UNKNOWN_UID)), 'UNREACHABLE')
+      // Once that one has gone, the answer is believed unless a wrong clock could explain it.
+      await silent.host.stop()
+      await until(async () => (await reader.peers()).some(({ error }) => error === 'nothing listens there'))
+      assert.equal(await failureOf(reader.ref(UNKNOWN_UID)), expected)
+    })
+  }
 
   it('"unreachable" when the author cannot be dialled and left no copy', async () => {
     const [member] = (await startNetwork(2)).nodes

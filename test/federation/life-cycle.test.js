@@ -59,9 +59,9 @@ describe("a snippet's life cycle", () => {
   }
 
   it('is not served by a holder that was cut off at the withdrawal, though it never stopped', async () => {
-    const [author, holder] = (await startNetwork(2, {}, BRISK)).nodes
+    const [author, holder] = (await startNetwork(2, {}, { ...BRISK, recheckAge: 300 })).nodes
     const uid = await author.add('cut off')
-    await until(() => !holder.federation.rechecker.isDue(uid))
+    await until(() => !holder.federation.rechecker.isCatchingUp)
     await holder.leave(author.peerId)
     await author.withdraw(uid)
     await holder.join(author.addresses[0])

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { failureOf, mapConcurrently, range, until } from '../helpers/checks.js'
+import { Cluster } from '../helpers/cluster.js'
 import {
   freePort,
   isSettled,
@@ -121,6 +122,19 @@ describe('reading', () => {
     const peers = [(await scriptedPeer(serveSlowly)).address, (await scriptedPeer(serveSlowly)).address]
     const node = await startNode({ peers })
     assert.deepEqual([(await node.ref(uid)).length, transfers], [1_500_000, 1])
+  })
+
+  it('goes on with other searches while some wait for a peer that is asleep', async () => {
+    const cluster = await Cluster.start(3, {}, { requestTimeout: 600_000 })
+    const [reader, awake, asleep] = cluster.machines
+    await until(() => reader.node.federation.network.dht.table().length === 2)
+    const { dht } = awake.node.federation.network
+    const searched = new Set()
+    dht.unrecordedProviders = async (key) => (searched.add(key.join()), [])
+    asleep.isAsleep = true
+    for (const index of range(40))
+      void failureOf(reader.run((node) => node.ref(makeSnippet(String(index)).uid)))
+    await until(() => searched.size === 40)
   })
 
   it('ends a waiting read when the node stops', async () => {

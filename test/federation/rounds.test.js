@@ -85,7 +85,7 @@ describe('a copy whose author said that it would see to the others', () => {
     const holder = await until(() => network.peerTable.peers.get(nodes[0].peerId))
     await finishRound(nodes)
     await client.offer(holder, uid, record, { origin: network.self, copies: 3 })
-    assert.equal(nodes[0].store.snippets.entryOf(uid).owed, null)
+    assert.equal(nodes[0].store.snippets.entryOf(uid).pending, null)
     await author.stop()
     await until(() => copyHolders(nodes, uid).length === 3)
   })
@@ -102,9 +102,9 @@ describe('a copy whose author said that it would see to the others', () => {
     const peer = await until(() => network.peerTable.peers.get(holder.peerId))
     const { namesOrigin } = await client.offer(peer, uid, record, { origin: network.self, copies: 3 })
     assert.deepEqual([namesOrigin, peerTable.peers.size], [true, 0])
-    assert.notEqual(holder.store.snippets.entryOf(uid).owed, null)
+    assert.notEqual(holder.store.snippets.entryOf(uid).pending, null)
     release()
-    await until(() => holder.store.snippets.entryOf(uid).owed === null)
+    await until(() => holder.store.snippets.entryOf(uid).pending === null)
   })
 
   it('gets them at once if that was said by a client, or for another peer', async () => {

@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { failureOf, range, until } from '../helpers/checks.js'
 import { Cluster, HURRIED } from '../helpers/cluster.js'
 import { call } from '../helpers/control.js'
 import {
   copyHolders,
   hasRecord,
+  idle,
   isSettled,
+  knows,
   makeSnippet,
   movableClock,
   nearestNodes,
@@ -75,19 +76,61 @@ describe('a withdrawal', () => {
     assert.equal(await failureOf(reader.ref(uid)), 'GONE')
   })
 
-  it('reaches a cache whose peers answer later than a reader waits', async () => {
+  it('reaches a cache for its next read, if one peer answers much later than the others', async () => {
     const { uid, record, token } = makeSnippet('cached')
-    const slow = await scriptedPeer(({ type, reply }) => {
-      if (type === 'have') setTimeout(() => reply(['holdings', [token], []]), 300)
-      else if (type === 'fetch') reply(['record'], record)
-      else reply(['ok'])
-    })
-    const reader = await startNode({ listen: [], peers: [slow.address] }, { recheckAge: 0, confirmWait: 100 })
+    const late = Promise.withResolvers()
+    const answering =
+      (status) =>
+      async ({ type, reply }) =>
+        type === 'have'
+          ? reply(['holdings', [await status], []])
+          : type === 'fetch'
+            ? reply(['record'], record)
+            : reply(['ok'])
+    const peers = [await scriptedPeer(answering('none')), await scriptedPeer(answering(late.promise))]
+    const tuning = { recheckAge: -1, confirmWait: 50, requestTimeout: 600_000 }
+    const reader = await startNode({ listen: [], peers: peers.map(({ address }) => address) }, tuning)
+    await until(() => peers.every(({ peerId }) => knows(reader, peerId)))
     await reader.ref(uid)
-    await until(async () => (await reader.has(uid), await failureOf(reader.ref(uid))) === 'GONE', {
-      timeout: 10_000,
-    })
+    await reader.has(uid)
+    assert.equal(await reader.ref(uid), 'cached')
+    late.resolve(token)
+    await until(() => !hasRecord(reader, uid))
   })
+
+  for (const [whose, obtain] of [
+    ['has read', async (laptop, { uid }) => laptop.command((node) => node.ref(uid))],
+    ['has pinned', async (laptop, { uid }) => laptop.command((node) => node.pin(uid))],
+  ]) {
+    it(`is heard by a reader with no daemon that ${whose} the text, on a line that takes longer than its usual waits`, async () => {
+      const cluster = await Cluster.start(1)
+      const [server] = cluster.nodes
+      const laptop = cluster.addLaptop()
+      const added = await server.publish('regretted')
+      await obtain(laptop, added)
+      await server.withdraw(added.uid)
+      Object.assign(laptop, { delay: 60, skew: 60_000 })
+      Object.assign(laptop.tuning, { joinWait: 10, confirmWait: 10 })
+      assert.equal(await laptop.command((node) => failureOf(node.ref(added.uid))), 'GONE')
+    })
+  }
+
+  for (const died of [false, true]) {
+    it(`is heard by a holder that slept through it, whose connection ${died ? 'died unnoticed' : 'was closed'}`, async () => {
+      const cluster = await Cluster.start(1)
+      const [server] = cluster.nodes
+      const laptop = await cluster.add({ tuning: { heartbeat: 600_000, requestTimeout: died ? 2000 : 5000 } })
+      await cluster.connected()
+      const uid = await server.add('regretted')
+      await until(() => roleOn(laptop.node, uid) && !laptop.node.federation.rechecker.isDue(uid))
+      await until(() => laptop.node.federation.replicator.sweep.due === Infinity)
+      laptop.isAsleep = true
+      server.federation.network.peerTable.hangUp(laptop.node.peerId, new Error('It does not answer'))
+      await server.store.snippets.withdraw(uid, server.store.snippets.entryOf(uid).token)
+      cluster.wake(laptop, 40_000, { died })
+      assert.equal(await laptop.run((node) => failureOf(node.ref(uid))), 'GONE')
+    })
+  }
 
   it('says how many holders were told', async () => {
     const { nodes } = await Cluster.start(5)
@@ -132,7 +175,8 @@ describe('a claim', () => {
       await (await plainClient(addresses[0])).ask(['withdraw', snippet.uid, falseToken(), 0])
     await cluster.nodes[0].keep(snippet)
     await until(() => copyHolders(cluster.nodes, snippet.uid).length === 3)
-    await sleep(HURRIED.recheckAge)
+    await idle(cluster.nodes)
+    await Promise.all(cluster.nodes.map(({ federation }) => federation.rechecker.recheck(snippet.uid)))
     for (const node of cluster.nodes) assert.equal(await node.ref(snippet.uid), 'still here')
   })
 

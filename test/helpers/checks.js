@@ -30,3 +30,14 @@ export async function mapConcurrently(items, width, task) {
   await Promise.all(range(width).map(work))
   return results
 }
+
+/** Counts the calls of a method from now on. `size` says how much one call counts for. */
+export function countCalls(object, method, size = () => 1) {
+  const counter = { count: 0 }
+  const original = object[method].bind(object)
+  object[method] = (...args) => {
+    counter.count += size(...args)
+    return original(...args)
+  }
+  return counter
+}

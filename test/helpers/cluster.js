@@ -1,10 +1,11 @@
-// Real nodes in one process, each on a machine of its own: a loopback address, a clock, and a line that can be cut.
+// Real nodes in one process, each on a machine of its own: a loopback address, a clock, and a line that can be slow or cut.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { cpSync, rmSync } from 'node:fs'
 import net from 'node:net'
 import { join } from 'node:path'
 import { openNode } from '../../dist/node/open.js'
 import { until } from './checks.js'
+import { holdUp } from './hold-up.js'
 import { BRISK } from './nodes.js'
 import { cleanUp, temporaryFolder } from './scope.js'
 
@@ -24,6 +25,10 @@ class Machine {
   skew = 0
   /** Machines reach each other only if this is the same. */
   side = 0
+  /** The milliseconds that its line takes, each way. */
+  delay = 0
+  /** Nothing passes its line meanwhile, not even the end of a connection. */
+  isAsleep = false
   data = temporaryFolder()
   #port = 0
 
@@ -42,6 +47,15 @@ class Machine {
     this.node = await this.run(() => this.open(settings, { ...this.tuning, now: () => now() + this.skew }))
     this.#port = Number(/\/tcp\/(\d+)/.exec(this.node.addresses[0])[1])
     this.options.peers = []
+  }
+
+  /** Runs a task as a command with no daemon does: on a client that lives only for that. */
+  command(task) {
+    const tuning = { ...this.tuning, borrowed: true, copyWait: Infinity, now: () => now() + this.skew }
+    return this.run(async () => {
+      const client = await this.open({ ...this.options, data: this.data, listen: [] }, tuning)
+      return Promise.resolve(task(client)).finally(() => client.stop())
+    })
   }
 
   async stop() {
@@ -90,20 +104,28 @@ export class Cluster {
   }
 
   /** Starts a node that joins the running ones. `open` is another version's, and `host` that of a machine to share. */
-  async add({ open = openNode, host, skew = 0, ...options } = {}) {
+  async add(options) {
+    const machine = this.addLaptop(options)
+    await machine.start()
+    return machine
+  }
+
+  /** The same for a machine that runs no daemon, only commands. */
+  addLaptop({ open = openNode, host, skew = 0, delay = 0, tuning, ...options } = {}) {
     const number = this.machines.length + 1
     const machine = new Machine({
       name: `node ${number}`,
       host: host ?? `127.0.1.${number}`,
       open,
-      options: { ...this.#options, ...options },
-      tuning: this.#tuning,
+      options: {
+        ...this.#options,
+        ...options,
+        peers: this.nodes.slice(-3).map(({ addresses }) => addresses[0]),
+      },
+      tuning: { ...this.#tuning, ...tuning },
     })
-    machine.skew = skew
-    const peers = this.nodes.slice(-3).map(({ addresses }) => addresses[0])
-    this.machines.push(machine)
+    this.machines.push(Object.assign(machine, { skew, delay }))
     cleanUp(() => machine.stop())
-    await machine.start({ peers })
     return machine
   }
 
@@ -123,6 +145,13 @@ export class Cluster {
   partition(machines = []) {
     for (const machine of this.machines) machine.side = Number(machines.includes(machine))
     this.#cut()
+  }
+
+  /** Ends a sleep that has lasted `ms` by the machine's clock. If its connections have `died`, it is never told so. */
+  wake(machine, ms, { died = false } = {}) {
+    for (const line of this.#sockets) line.isDead ||= died && [line.from, line.to].includes(machine)
+    machine.skew += ms
+    machine.isAsleep = false
   }
 
   /** The node says nothing more, and keeps only what was on its disk at this moment. */
@@ -145,6 +174,10 @@ export class Cluster {
     const port = to && to.side !== from.side ? 1 : options.port
     const socket = connect({ ...options, port, localAddress: from.host })
     const line = { socket, from, to: to ?? from }
+    holdUp(socket, () => ({
+      delay: line.from.delay + line.to.delay,
+      isBlocked: line.isDead || line.from.isAsleep || line.to.isAsleep,
+    }))
     this.#sockets.add(line)
     return socket.on('close', () => this.#sockets.delete(line))
   }

@@ -4,7 +4,7 @@ import { nearest } from '../../dist/common/keyspace.js'
 import { positionOf } from '../../dist/snippet/key.js'
 import { verifyRecord } from '../../dist/snippet/record.js'
 import { Share } from '../../dist/store/index.js'
-import { isSettled, makeSnippet, nearestNodes, roleOn } from './nodes.js'
+import { idle, isSettled, makeSnippet, nearestNodes, roleOn } from './nodes.js'
 import { mapConcurrently, range, until } from './checks.js'
 
 export function addMany(author, count) {
@@ -31,12 +31,11 @@ export function layOut(nodes, numbers, random) {
 }
 
 /** Stores a node's share of a `layOut` as adds would have left it, with no messages. */
-export async function plant({ store, federation }, share) {
+export async function plant({ store }, share) {
   const { snippets, writer } = store
   await mapConcurrently(share, 256, async ({ uid, record, origin }) => {
     const snippet = verifyRecord(uid, record)
     if (origin) return snippets.keep(snippet, { role: 'copy', from: Share.PEER, origin, isSettled: true })
-    federation.providers.noteNamed(uid)
     const kept = snippets.keep(snippet, { role: 'own', from: Share.NOBODY })
     snippets.note(uid, { role: 'own', state: 'held' }, { copies: 3, settled: true })
     await Promise.all([kept, writer.flush()])
@@ -45,9 +44,9 @@ export async function plant({ store, federation }, share) {
 
 /** Has each node do now the round of replication that is due every few hours. */
 export async function finishRound(nodes) {
-  const sweeps = nodes.map(({ federation }) => federation.replicator.sweep)
-  for (const sweep of sweeps) sweep.startRound()
-  await until(() => sweeps.every(({ due }) => due === Infinity), { timeout: 600_000 })
+  await idle(nodes)
+  for (const { federation } of nodes) federation.replicator.sweep.startRound()
+  await idle(nodes)
 }
 
 export async function readEverywhere(nodes, snippets) {

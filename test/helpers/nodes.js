@@ -76,7 +76,12 @@ export function nearestNodes(nodes, uid, count) {
 
 export const knows = (node, peerId) => node.federation.network.peerTable.peers.has(peerId)
 
-/** Whether these nodes owe their peers nothing. */
+/** Resolves when these nodes have done all the background work that is due, and what that caused on the others. */
+export async function idle(nodes) {
+  for (let turn = 0; turn < 2; turn++) await Promise.all(nodes.map(({ federation }) => federation.idle()))
+}
+
+/** Whether these nodes have no work pending. */
 export async function isSettled(nodes) {
   const reports = await Promise.all(nodes.map((node) => node.status()))
   return reports.every(({ backlog }) => backlog.unannounced + backlog.lackingCopies === 0)

@@ -257,15 +257,15 @@ describe('a check', () => {
   it('has the node do the work that a rebuilt index brings to light', async () => {
     const [node] = (await startNetwork(2, { copies: 1 }, BRISK)).nodes
     const { snippets, tables, writer } = node.store
-    const made = makeSnippet('owed long ago')
+    const made = makeSnippet('pending long ago')
     await snippets.keep(made, { role: 'own', from: '' })
     await until(() => isSettled([node]))
     // Replication finishes, and goes to sleep.
     await sleep(1000)
-    const owing = entryCodec.encode({ ...tables.entries.find(made.uid), owed: 1 })
-    await writer.commit(() => tables.entries.table.put(made.uid, owing))
+    const pending = entryCodec.encode({ ...tables.entries.find(made.uid), pending: 1 })
+    await writer.commit(() => tables.entries.table.put(made.uid, pending))
     await perform({ operation: 'check', args: { repair: true } }, { node })
-    await until(() => tables.entries.find(made.uid).owed === null, { timeout: 10_000 })
+    await until(() => tables.entries.find(made.uid).pending === null, { timeout: 10_000 })
   })
 
   it('fails for a byte that flipped on disk, which is then neither served nor exported', async () => {

@@ -80,7 +80,7 @@ describe('the quota', () => {
     await assert.rejects(node.ref(made.uid), { code: 'GONE' })
   })
 
-  it('holds for unpinned snippets on a node that listens nowhere, which then owes nothing for them', async () => {
+  it('holds for unpinned snippets on a node that listens nowhere, which then has nothing pending for them', async () => {
     const [peer] = (await startNetwork(1)).nodes
     const options = { listen: [], copies: 1, quota: CHARGE, peers: peer.addresses }
     const client = await startNode(options, { ...BRISK, expiryPeriod: 50 })

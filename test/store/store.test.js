@@ -25,17 +25,17 @@ describe('the store', () => {
   it('refuses a newer format, and leaves it untouched', async () => {
     const data = temporaryFolder()
     const node = await startNode({ data })
-    await node.store.writer.commit(() => node.store.meta.set('format', [3]))
+    await node.store.writer.commit(() => node.store.meta.set('format', [4]))
     await node.stop()
     const before = readFileSync(join(data, 'store/data.mdb'))
-    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 3.*Upgrade/ })
+    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 4.*Upgrade/ })
     assert.ok(before.equals(readFileSync(join(data, 'store/data.mdb'))))
   })
 
-  it('writes the work owed for a snippet in the transaction of its record', async () => {
+  it('writes the work pending for a snippet in the transaction of its record', async () => {
     const data = temporaryFolder()
     const node = await startNode({ data })
-    await node.add('owed')
+    await node.add('pending')
     await node.stop()
     assert.deepEqual((await (await startNode({ data })).status()).backlog, {
       unannounced: 1,

@@ -39,16 +39,15 @@ export const offerOf = (text) => (type, _uid, record) =>
   type === 'offer' && record instanceof Uint8Array && Buffer.from(record).includes(text)
 
 // A request's hop is one more than that of the reply that named its peer, or else of the latest reply.
-watch(Requester, 'ask', ([[type, uid], options], answer, { peer }) => {
+watch(Requester, 'ask', ([{ type, uid }, options], answer, { peer }) => {
   note(type)
   const search = [...searches].find(({ concerns }) => concerns(type, uid, options?.payload))
   if (!search) return
   const hop = 1 + (search.named.get(peer.id) ?? search.latest)
   answer.then(
     ({ reply }) => {
-      search.latest = reply[0] === 'record' ? hop : Math.max(search.latest, hop)
-      for (const [name] of reply.find(Array.isArray) ?? [])
-        if (!search.named.has(name)) search.named.set(name, hop)
+      search.latest = reply.type === 'record' ? hop : Math.max(search.latest, hop)
+      for (const [name] of reply.hints ?? []) if (!search.named.has(name)) search.named.set(name, hop)
     },
     () => undefined,
   )

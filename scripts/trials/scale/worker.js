@@ -67,8 +67,8 @@ export function census() {
   const totals = { busy: 0, known: 0, connections: 0, resident: process.memoryUsage.rss() / 1e6 }
   for (const { federation, store } of nodes.values()) {
     const { network, replicator } = federation
-    const { owed, unannounced } = store.tables
-    totals.busy += Number(replicator.sweep.due < Infinity || owed.count() + unannounced.count() > 0)
+    const { pending, unannounced } = store.tables
+    totals.busy += Number(replicator.sweep.due < Infinity || pending.count() + unannounced.count() > 0)
     totals.known += network.peerTable.peers.size
     totals.connections += network.host.getConnections().length
   }

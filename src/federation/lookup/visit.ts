@@ -9,8 +9,8 @@ import { Network, parsePeerAddress } from '../../network/index.js'
 import { SNIPPETS_PROTOCOL, SnippetsClient } from '../../protocol/index.js'
 import type { Ticket } from '../../snippet/ticket.js'
 import type { PeerMemory } from '../../store/index.js'
-import { Finder } from './finder.js'
-import type { Outcome } from './lookup.js'
+import { createFinder } from './finder.js'
+import type { LookupResult } from './lookup.js'
 import { NEAREST } from './tally.js'
 
 const NO_MEMORY: PeerMemory = {
@@ -27,7 +27,7 @@ export async function findAsVisitor(
   { uid, addresses }: Ticket,
   signal: AbortSignal | undefined,
   onProgress: Progress = ignore,
-): Promise<Outcome> {
+): Promise<LookupResult> {
   const tuning = DEFAULT_TUNING
   const nothing = {
     listen: [],
@@ -45,14 +45,14 @@ export async function findAsVisitor(
   try {
     await network.start(addresses.map(parsePeerAddress), signal)
     signal?.throwIfAborted()
-    const finder = new Finder(network, client, tuning)
+    const find = createFinder({ network, client, tuning, now: () => Date.now() })
     const late = network.targets.all.filter(({ dialling }) => dialling !== undefined)
-    const outcome = await finder.find(uid, cancelled, onProgress)
+    const outcome = await find(uid, cancelled, onProgress)
     if (outcome.result === 'found' || outcome.result === 'gone') return outcome
     // A member that is slow to connect may be the one that has it.
     await Promise.race([Promise.all(late.flatMap(({ dialling }) => dialling ?? [])), cancelled])
     const anyCame = late.some((target) => network.targets.isConnected(target))
-    return allowForFailures(anyCame ? await finder.find(uid, cancelled, onProgress) : outcome, network)
+    return allowForFailures(anyCame ? await find(uid, cancelled, onProgress) : outcome, network)
   } finally {
     signal?.removeEventListener('abort', cancel)
     await network.stop()
@@ -60,7 +60,7 @@ export async function findAsVisitor(
 }
 
 /** Among few members, one that the ticket names and that is down may be the only one to have the snippet. */
-function allowForFailures(outcome: Outcome, { targets, peerTable }: Network): Outcome {
+function allowForFailures(outcome: LookupResult, { targets, peerTable }: Network): LookupResult {
   if (outcome.result !== 'missing' || peerTable.peers.size >= NEAREST) return outcome
   // An address with no route is a member's second one, in a family that this machine lacks.
   const failures = targets.all.flatMap(({ joinedAs, error }) =>

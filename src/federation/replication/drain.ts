@@ -4,25 +4,14 @@
  */
 import { within } from '../../common/async.js'
 import type { Progress } from '../../common/progress.js'
-import { THIS_MACHINE } from '../../network/index.js'
+import { THIS_MACHINE, type Network } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
-import { uidOfClaim, type Store } from '../../store/index.js'
+import type { Snippets } from '../../store/index.js'
 import type { Clock } from '../clock.js'
-import type { Shortfall } from '../shortfall.js'
-import type { ClaimRelay, ClaimRow } from './claim-relay.js'
-import type { Forwarded } from './forward.js'
-import { PAGE, partingRound, replicatePage, type Result, type Row, type Tools } from './page.js'
-
-export interface HandoverOptions {
-  store: Store
-  tools: Tools
-  claimRelay: ClaimRelay
-  clock: Clock
-  /** Copies that each snippet should have. */
-  wanted: number
-  signal: AbortSignal
-  onProgress: Progress
-}
+import { isSettled, type Outcome, type Shortfall } from '../outcome.js'
+import { entryReplica, pageByPosition } from './kinds/index.js'
+import type { Replica } from './replica.js'
+import type { Replicator } from './replicator.js'
 
 export type Obstacle = Shortfall | 'alone' | 'damaged'
 
@@ -39,118 +28,75 @@ const MAX_NAMED = 20
 /** A peer that was silent may only have been busy, and it takes a further round to see that a withdrawal was kept. */
 const ATTEMPTS = 3
 
-export async function drain(options: HandoverOptions): Promise<Handover> {
-  const { store, tools, signal, onProgress } = options
-  const { tables, claims, snippets, writer } = store
+export async function drain(
+  replicator: Replicator,
+  clock: Clock,
+  signal: AbortSignal,
+  onProgress: Progress,
+): Promise<Handover> {
+  const { context } = replicator
+  const { store, network, uploads } = context
+  const { snippets, tables, claims } = store
   snippets.isDraining = true
-  tools.uploads.forgetRefusals()
+  uploads.forgetRefusals()
   // What was on its way into the store is there after this.
-  await writer.commit(() => undefined)
-  await within(Infinity, tools.network.connect(), signal)
+  await store.writer.commit(() => undefined)
+  await within(Infinity, network.connect(), signal)
 
   const drained: Handover = { snippets: 0, everywhere: 0, withdrawals: 0, unplaced: new Map() }
   const total = tables.byPosition.count() + claims.count()
-  let seen = 0
-  for (const rows of pagesOf((gt) => tables.byPosition.entries({ gt, limit: PAGE }))) {
-    await handOver(rows, drained, options, (fraction) => onProgress((seen + fraction * rows.length) / total))
-    seen += rows.length
-  }
-  for (const rows of pagesOf((gt) => claims.byPosition.entries({ gt, limit: PAGE }))) {
-    await handOverClaims(rows, drained, options)
-    onProgress((seen += rows.length) / total)
+  const isLive = ({ kind, uid }: Replica): boolean =>
+    kind !== 'snippet' || (snippets.entryOf(uid)?.expires ?? Infinity) * 1000 > clock.certain
+  for (let seen = 0, gt: Tuple | undefined = [-1]; gt;) {
+    const { replicas, next } = pageByPosition(context, { gt })
+    seen += replicas.length
+    gt = next
+    for (let attempt = 1, left = replicas.filter(isLive); left.length > 0;) {
+      const outcomes = await replicator.handOver(left, signal)
+      const mayRetry = outcomes.includes('under way') || attempt++ < ATTEMPTS
+      const isAlone = isCutOff(network)
+      left = left.flatMap((replica, index) => {
+        const { kind, uid } = replica
+        const outcome = outcomes[index] as Outcome
+        // A snippet may have been withdrawn or deleted meanwhile.
+        const now = kind === 'snippet' ? entryReplica(context, uid, snippets.entryOf(uid)) : replica
+        if (now?.kind !== kind) return now ?? []
+        const obstacle = isAlone ? 'alone' : obstacleTo(replica, outcome, snippets)
+        if (obstacle && mayRetry) return replica
+        if (obstacle) fail(drained, replica, obstacle)
+        else if (isSettled(outcome)) drained[`${kind}s`]++
+        drained.everywhere += Number(!obstacle && outcome === 'few')
+        return []
+      })
+      onProgress((seen - left.length) / total)
+      await within(Infinity, uploads.settled(), signal)
+    }
   }
   return drained
 }
 
-function* pagesOf<Row extends { cursor: Tuple }>(
-  read: (gt: Tuple | undefined) => Iterable<Row>,
-): Generator<Row[]> {
-  for (let rows = [...read(undefined)]; rows.length > 0; rows = [...read(rows.at(-1)?.cursor)]) yield rows
-}
-
-const silence = ({ network }: Tools): Obstacle => (network.peerTable.peers.size === 0 ? 'alone' : 'silent')
-
-function fail({ unplaced }: Handover, uid: Uint8Array, obstacle: Obstacle, isWithdrawal: boolean): void {
+function fail({ unplaced }: Handover, { kind, uid }: Replica, obstacle: Obstacle): void {
   const left = unplaced.get(obstacle) ?? { count: 0, withdrawals: 0, uids: [] }
   left.count++
-  if (isWithdrawal) left.withdrawals++
+  if (kind === 'withdrawal') left.withdrawals++
   if (left.uids.length < MAX_NAMED) left.uids.push(uid)
   unplaced.set(obstacle, left)
 }
 
-async function handOver(
-  page: Row[],
-  drained: Handover,
-  options: HandoverOptions,
-  onProgress: Progress,
-): Promise<void> {
-  const { store, tools, clock, wanted, signal } = options
-  const round = partingRound(wanted, signal)
-  let rows = page.filter(
-    ({ value }) => value.state !== 'held' || (value.expires ?? Infinity) * 1000 > clock.certain,
-  )
-  for (let attempt = 1; rows.length > 0;) {
-    const results = await replicatePage(rows, round, tools)
-    const isUnderWay = results.some((result) => result.kind === 'held' && result.isUnderWay)
-    const mayRetry = isUnderWay || attempt++ < ATTEMPTS
-    rows = rows.flatMap((row, index) => {
-      const result = results[index] as Result
-      const entry = store.snippets.entryOf(row.key)
-      if (entry?.state !== 'held' && entry?.state !== 'withdrawn') return []
-      if (entry.state !== row.value.state) return { ...row, value: entry }
-      const obstacle = obstacleTo(row, result, round.wanted, tools)
-      if (obstacle === undefined) count(drained, result, round.wanted)
-      else if (mayRetry) return row
-      else fail(drained, row.key, obstacle, entry.state === 'withdrawn')
-      return []
-    })
-    onProgress(1 - rows.length / page.length)
-    await within(Infinity, tools.uploads.settled(), signal)
-  }
-}
-
-async function handOverClaims(page: ClaimRow[], drained: Handover, options: HandoverOptions): Promise<void> {
-  const { tools, claimRelay, signal } = options
-  for (let attempt = 1, rows = page; rows.length > 0; attempt++) {
-    const results = await claimRelay.relay(rows, false, signal)
-    rows = rows.filter(({ key }, index) => {
-      const obstacle = obstacleToWithdrawal(results[index] as Forwarded, tools)
-      if (obstacle === undefined) drained.withdrawals++
-      else if (attempt === ATTEMPTS) fail(drained, uidOfClaim(key), obstacle, true)
-      return obstacle !== undefined && attempt < ATTEMPTS
-    })
-  }
-}
-
-/** Whether all the nodes that answer would go with this machine, while one on another machine is missing. */
-function isCutOff({ network: { peerTable, machines, targets } }: Tools): boolean {
+/** Whether no node answers, or all that do would go with this machine while one on another machine is missing. */
+function isCutOff({ peerTable, machines, targets }: Network): boolean {
   const isElsewhere = (peer: Parameters<typeof machines.of>[0]): boolean => machines.of(peer) !== THIS_MACHINE
+  if ([...peerTable.peers.values()].some(isElsewhere)) return false
   return (
-    ![...peerTable.peers.values()].some(isElsewhere) &&
+    peerTable.peers.size === 0 ||
     targets.all.some((target) => !targets.isConnected(target) && isElsewhere(target))
   )
 }
 
-function obstacleToWithdrawal({ isComplete, isKept }: Forwarded, tools: Tools): Obstacle | undefined {
-  if (isCutOff(tools)) return 'alone'
-  return !isComplete ? silence(tools) : isKept ? undefined : 'refused'
-}
-
-function obstacleTo({ key }: Row, result: Result, wanted: number, tools: Tools): Obstacle | undefined {
-  if (result.kind === 'withdrawal') return obstacleToWithdrawal(result, tools)
-  if (result.kind === 'changed') return silence(tools)
-  if (isCutOff(tools)) return 'alone'
-  if (result.copies >= wanted || result.isEverywhere) return undefined
-  // It has expired by the peers' clocks too.
-  if (result.shortfall === 'expired' && tools.snippets.holding(key).state === 'expired') return undefined
-  if (!tools.snippets.stored(key)) return 'damaged'
-  return result.shortfall === 'few' || !result.shortfall ? silence(tools) : result.shortfall
-}
-
-function count(drained: Handover, result: Result, wanted: number): void {
-  if (result.kind !== 'held') drained.withdrawals++
-  else if (result.copies >= wanted || result.isEverywhere) {
-    drained.snippets++
-    drained.everywhere += Number(result.copies < wanted)
-  }
+function obstacleTo({ kind, uid }: Replica, outcome: Outcome, snippets: Snippets): Obstacle | undefined {
+  // A snippet that has expired by this clock and by the peers' needs no place.
+  if (isSettled(outcome) || (outcome === 'expired' && snippets.holding(uid).state === 'expired'))
+    return undefined
+  if (kind === 'snippet' && !snippets.stored(uid)) return 'damaged'
+  return outcome === 'complete' || outcome === 'under way' || outcome === 'changed' ? 'silent' : outcome
 }

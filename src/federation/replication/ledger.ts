@@ -1,72 +1,70 @@
 /**
- * Remembers each peer's digests, and this node's own, as they were when their shared copies were last counted. A range in
- * which neither has changed needs no counting.
+ * Remembers each peer's digests, and this node's own, as they were when their shared rows were last counted. A range in
+ * which neither has changed needs no counting. It is kept in the store, so that this holds across restarts on both sides.
  */
 import pLimit from 'p-limit'
 import { ignore, within } from '../../common/async.js'
 import type { Peer } from '../../network/index.js'
-import type { SnippetsClient } from '../../protocol/index.js'
-import type { Digests, RangeDigests } from '../../store/index.js'
+import type { LedgerRow, RangeDigests } from '../../store/index.js'
+import type { Context } from '../context.js'
 
 /** Some may have to be dialled. */
 const PEERS_AT_ONCE = 8
 
-/** The peer's digests, and this node's. */
-type Snapshot = [RangeDigests, RangeDigests]
+export interface Comparison {
+  /** The ranges that have changed on either side, if that is known. */
+  changed?: Set<number> | undefined
+  /** The ranges in which the two sides have not seen the same changes, if that is known. */
+  differing?: Set<number>
+}
 
-function differences(before: RangeDigests, now: RangeDigests): number[] {
-  return [...before.keys(), ...now.keys()].filter(
-    (range) => (before.get(range) ?? 0) !== (now.get(range) ?? 0),
-  )
+function differences(a: RangeDigests, b: RangeDigests): number[] {
+  return [...a.keys(), ...b.keys()].filter((range) => (a.get(range) ?? 0) !== (b.get(range) ?? 0))
 }
 
 export class Ledger {
-  readonly #client: SnippetsClient
-  readonly #digests: Digests
-  readonly #counted = new Map<string, Snapshot>()
-  /** Those of the pass that is under way. */
-  readonly #counting = new Map<string, Snapshot>()
+  readonly #context: Context
+  /** What the pass that is under way will leave, if it hears all that these peers have to say. */
+  readonly counting = new Map<string, LedgerRow>()
 
-  constructor(client: SnippetsClient, digests: Digests) {
-    this.#client = client
-    this.#digests = digests
+  constructor(context: Context) {
+    this.#context = context
   }
 
-  has(id: string): boolean {
-    return this.#counted.has(id)
-  }
-
-  /** For each peer, the ranges that have changed on either side. It is left out if that is not known. */
-  async compare(peers: Peer[], signal: AbortSignal): Promise<Map<string, Set<number>>> {
-    const ours = this.#digests.all()
-    const changed = new Map<string, Set<number>>()
+  async compare(peers: Peer[], signal: AbortSignal): Promise<Map<string, Comparison>> {
+    const { store, client, wanted } = this.#context
+    const ours = store.tables.digests.all()
+    const comparisons = new Map<string, Comparison>()
     const compareWith = async (peer: Peer): Promise<void> => {
-      if (signal.aborted) return
-      const theirs = await this.#client.digests(peer).catch(ignore)
-      const before = this.#counted.get(peer.id)
-      if (!theirs) return this.forget(peer.id)
-      this.#counting.set(peer.id, [theirs, ours])
-      if (before)
-        changed.set(peer.id, new Set([...differences(before[0], theirs), ...differences(before[1], ours)]))
+      this.counting.set(peer.id, [])
+      const theirs = !signal.aborted && (await client.digests(peer).catch(ignore))
+      if (!theirs) return
+      const [wantedThen, theirsThen, oursThen] = store.tables.ledger.find(peer.id) ?? []
+      const changes = [...differences(new Map(theirsThen), theirs), ...differences(new Map(oursThen), ours)]
+      const changed = wantedThen === wanted ? new Set(changes) : undefined
+      comparisons.set(peer.id, { changed, differing: new Set(differences(theirs, ours)) })
+      if (this.counting.has(peer.id)) this.counting.set(peer.id, [wanted, [...theirs], [...ours]])
     }
     await within(Infinity, pLimit(PEERS_AT_ONCE).map(peers, compareWith), signal)
     signal.throwIfAborted()
-    return changed
+    return comparisons
   }
 
-  /** All that `compare` found has been counted. */
-  commit(): void {
-    for (const [id, snapshot] of this.#counting) this.#counted.set(id, snapshot)
-    this.#counting.clear()
+  /** What is known of a peer no longer holds. Its row stays, so that its departure is noticed after a restart too. */
+  distrust(id: string): void {
+    const { writer, tables } = this.#context.store
+    this.counting.delete(id)
+    writer.later(() => tables.ledger.set(id, []))
   }
 
-  forget(id: string): void {
-    this.#counted.delete(id)
-    this.#counting.delete(id)
-  }
-
-  /** Forgets the peers that have left, which may hold anything when they are back. */
-  keepOnly(isMember: (id: string) => boolean): void {
-    for (const id of this.#counted.keys()) if (!isMember(id)) this.forget(id)
+  /** All that `compare` found has been counted, and other nodes have taken over from the peers that were `missed`. */
+  commit(missed: Set<string>): void {
+    const { store, network } = this.#context
+    const { ledger } = store.tables
+    const known = new Set([...network.peerTable.peers.keys(), ...network.targets.all.map(({ id }) => id)])
+    const outdated = [...ledger.keys()].filter((id) => missed.has(id) || !known.has(id))
+    for (const id of outdated) store.writer.later(() => ledger.delete(id))
+    for (const [id, row] of this.counting) store.writer.later(() => ledger.set(id, row))
+    this.counting.clear()
   }
 }

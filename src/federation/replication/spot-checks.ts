@@ -1,58 +1,52 @@
 /**
- * Tests that a peer which claims a copy can produce it. A small record is fetched, and a larger one is hashed with a nonce
- * on both sides. Only a sample is checked, until a peer fails: from then on all that it claims is.
+ * Tests that a peer can produce the copies that it reports, by hashing a record with a nonce on both sides. Only a sample is
+ * checked, until a peer fails: from then on all that it reports is.
  */
 import { randomInt } from 'node:crypto'
 import pLimit from 'p-limit'
 import type { Peer } from '../../network/index.js'
-import { INLINE_BYTES, SMALL_PAYLOAD, type SnippetsClient } from '../../protocol/index.js'
-import type { Snippets } from '../../store/index.js'
-import type { Answers } from './inventory.js'
-
-export interface SpotCheckOptions {
-  client: SnippetsClient
-  snippets: Snippets
-  /** How often a peer is checked when nothing else calls for it. */
-  period: number
-  /** A peer that was trusted has failed, so what was counted on it must be counted again. */
-  onCaught: (peer: Peer) => void
-}
-
-interface Claimed {
-  uid: Uint8Array
-  answers: Answers
-}
+import { INLINE_BYTES } from '../../protocol/index.js'
+import type { Context } from '../context.js'
+import type { Question } from '../survey.js'
 
 /** After a failure, a peer must pass this many checks to be trusted again. */
 const PROBATION = 512
 /** A sample ends once its records have this many bytes. */
 const SAMPLE_BYTES = 1024 * 1024
-/** A peer of the first release has no proofs. It passes once it has sent this much, since it hashes before it sends. */
+/** A peer that gives no proofs passes once it has sent this much, since it hashes before it sends. */
 const BEGINNING_BYTES = 128 * 1024
 
 export class SpotChecks {
-  readonly #options: SpotCheckOptions
+  readonly #context: Context
   readonly #standings = new WeakMap<Peer, { checkedAt: number; probation: number }>()
   readonly #large = pLimit(2)
 
-  constructor(options: SpotCheckOptions) {
-    this.#options = options
+  constructor(context: Context) {
+    this.#context = context
   }
 
   /**
-   * Checks up to `samples` of each peer's claims in an inventory, and one if the peer is due. A claim that fails becomes
+   * Checks up to `samples` of the copies that a peer has reported, and one if the peer is due. An answer that fails becomes
    * `none`, so that a damaged record is sent again.
    */
-  async correct(rows: Claimed[], samples: number): Promise<void> {
-    const claims = new Map<Peer, Claimed[]>()
+  async correct(peer: Peer, questions: Question[], samples: number): Promise<void> {
     // A node that is about to give its record up may be left relying on the author's.
-    const isReliedOn = (status: unknown): boolean =>
-      status === 'copy' || (status === 'own' && samples === Infinity)
-    for (const row of rows) {
-      for (const [peer, status] of row.answers)
-        if (isReliedOn(status) && !claims.get(peer)?.push(row)) claims.set(peer, [row])
+    const reliedOn: unknown[] = samples === Infinity ? ['copy', 'own'] : ['copy']
+    const reported = questions.filter(({ token, answers }) => !token && reliedOn.includes(answers.get(peer)))
+    const checkOne = async ({ uid, answers }: Question): Promise<void> => {
+      const verdict = await this.#check(peer, uid)
+      if (verdict !== 'copy') answers.set(peer, verdict)
     }
-    await Promise.all(Array.from(claims, ([peer, claimed]) => this.#correctPeer(peer, claimed, samples)))
+    const sample: Question[] = []
+    const size = Math.min(reported.length, Math.max(samples, Number(this.#isDue(peer))))
+    for (let bytes = 0; samples < Infinity && sample.length < size && bytes < SAMPLE_BYTES;) {
+      sample.push(...reported.splice(randomInt(reported.length), 1))
+      bytes += this.#context.store.snippets.sizeOf((sample.at(-1) as Question).uid)
+    }
+    await Promise.all(sample.map(checkOne))
+    if (sample.some(({ answers }) => answers.get(peer) === 'silent'))
+      for (const { answers } of reported) answers.set(peer, 'silent')
+    else if (samples === Infinity || this.#isSuspect(peer)) await Promise.all(reported.map(checkOne))
   }
 
   /** Whether a peer's word counts for now, without a check. */
@@ -61,29 +55,10 @@ export class SpotChecks {
   }
 
   /** Whether a copy that a peer has just acknowledged counts. One that does not keep what it takes is passed over. */
-  async confirm(peer: Peer, uid: Uint8Array, samples: number): Promise<boolean> {
-    if (samples < Infinity && this.trusts(peer)) return true
+  async confirm(peer: Peer, uid: Uint8Array): Promise<boolean> {
     const verdict = await this.#check(peer, uid)
-    if (verdict === 'none') this.#options.client.passOver(peer)
+    if (verdict === 'none') this.#context.client.passOver(peer)
     return verdict === 'copy'
-  }
-
-  async #correctPeer(peer: Peer, claimed: Claimed[], samples: number): Promise<void> {
-    const checkOne = async ({ uid, answers }: Claimed): Promise<void> => {
-      const verdict = await this.#check(peer, uid)
-      if (verdict !== 'copy') answers.set(peer, verdict)
-    }
-    const checkAll = (rows: Claimed[]): Promise<unknown> => Promise.all(rows.map(checkOne))
-    const sample: Claimed[] = []
-    const size = Math.min(claimed.length, Math.max(samples, Number(this.#isDue(peer))))
-    for (let bytes = 0; samples < Infinity && sample.length < size && bytes < SAMPLE_BYTES;) {
-      sample.push(...claimed.splice(randomInt(claimed.length), 1))
-      bytes += this.#options.snippets.sizeOf((sample.at(-1) as Claimed).uid)
-    }
-    await checkAll(sample)
-    if (sample.some(({ answers }) => answers.get(peer) === 'silent'))
-      for (const { answers } of claimed) answers.set(peer, 'silent')
-    else if (samples === Infinity || this.#isSuspect(peer)) await checkAll(claimed)
   }
 
   #isSuspect(peer: Peer): boolean {
@@ -91,7 +66,10 @@ export class SpotChecks {
   }
 
   #isDue(peer: Peer): boolean {
-    return performance.now() - (this.#standings.get(peer)?.checkedAt ?? -Infinity) > this.#options.period
+    return (
+      performance.now() - (this.#standings.get(peer)?.checkedAt ?? -Infinity) >
+      this.#context.tuning.spotCheckPeriod
+    )
   }
 
   async #check(peer: Peer, uid: Uint8Array): Promise<'copy' | 'none' | 'silent' | 'refused'> {
@@ -101,17 +79,19 @@ export class SpotChecks {
     const wasTrusted = standing.probation === 0
     if (verdict === 'copy') standing.probation = Math.max(0, standing.probation - 1)
     else if (verdict !== 'refused') standing.probation = PROBATION
-    if (verdict === 'none' && wasTrusted) this.#options.onCaught(peer)
+    if (verdict === 'none' && wasTrusted) this.#context.events.emit('cheated', peer)
     return verdict
   }
 
   /** A peer that has just withdrawn the snippet, or takes it for expired, has not cheated. */
   async #produce(peer: Peer, uid: Uint8Array): Promise<'copy' | 'none' | 'refused'> {
-    const { client, snippets } = this.#options
+    const { client } = this.#context
+    const { snippets } = this.#context.store
     const size = snippets.sizeOf(uid)
-    const own = (): Uint8Array => snippets.viewRecord(uid) ?? new Uint8Array()
+    const prove = (): Promise<boolean | undefined> =>
+      client.prove(peer, uid, () => snippets.viewRecord(uid) ?? new Uint8Array())
     // A proof that differs may be this node's own damage, so it decides nothing, and the record is asked for.
-    const proved = size > SMALL_PAYLOAD && (await this.#inTurn(size, () => client.prove(peer, uid, own)))
+    const proved = await (size > INLINE_BYTES ? this.#large(prove) : prove())
     if (proved) return 'copy'
     let { type } = await client.fetch(peer, uid)
     if (type === 'large' && size > INLINE_BYTES) {
@@ -125,9 +105,5 @@ export class SpotChecks {
       )
     }
     return type === 'found' ? 'copy' : type === 'gone' ? 'refused' : 'none'
-  }
-
-  #inTurn<T>(size: number, task: () => Promise<T>): Promise<T> {
-    return size > INLINE_BYTES ? this.#large(task) : task()
   }
 }

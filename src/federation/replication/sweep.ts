@@ -1,221 +1,180 @@
 /**
  * A pass over the key space, a page at a time. One is due after peers came or went, and from time to time in any case. It
- * looks only at the keys near those peers, and with a ledger only at the ranges that have changed. It starts where the last
- * one stopped, and wraps around at the end.
+ * starts where the last one stopped, wraps around at the end, and counts only the rows that the changes concern.
  */
-import { LRUCache } from 'lru-cache'
-import { distance, K } from '../../common/keyspace.js'
-import type { Tuning } from '../../common/tuning.js'
-import type { Network, Peer } from '../../network/index.js'
-import type { IndexEntry, SecondaryIndex, Tuple } from '../../okvs/index.js'
-import type { Ledger } from './ledger.js'
-import { PAGE } from './page.js'
+import type { Contact } from '../../network/index.js'
+import type { Tuple } from '../../okvs/index.js'
+import type { Context } from '../context.js'
+import { Changes, type Change } from './changes.js'
+import { pageByPosition } from './kinds/index.js'
+import { Ledger } from './ledger.js'
+import { PAGE, type Replica, type Replicate } from './replica.js'
 
-export interface SweepOptions<Value> {
-  index: SecondaryIndex<Uint8Array, Value>
-  network: Network
-  /** How near a key a newcomer must be to matter to it. */
-  width: number
-  /** The position to start at. */
-  from: number
-  tuning: Tuning
-  /** Called whenever a pass is set off. */
-  onDue: () => void
-  /** Without this, each periodic pass looks at every key. */
-  comparing?: Comparing<Value> | undefined
-}
-
-interface Comparing<Value> {
-  ledger: Ledger
-  rangeOf: (value: Value) => number
-  /** The peer, however far out, whose departure leaves this row to be counted. */
-  reliesOn: (value: Value) => string | null
-  /** Whether a row is in the care of the nodes near its key, so that only a change in what those hold matters. */
-  isEntrusted: (value: Value) => boolean
-}
-
-/** It matters to the keys that have the peer among their `rank` nearest peers or machines. */
-interface Change {
-  peer: Peer
-  rank: number
-  /** If this is given, it matters only in these ranges. */
-  ranges?: Set<number> | undefined
+/** What a pass is to look into. In a round, every peer is compared. */
+interface Causes {
+  changes: Map<string, Change>
+  isRound?: boolean
+  isCatchingUp?: boolean
+  /** Whether a peer has come, for which rows with too few copies may have been waiting. */
+  hasGrown?: boolean
+  /** Whether the node nearest each row has had its turn to send it. */
+  isFollowUp?: boolean
 }
 
 interface Pass {
+  causes: Causes
+  changes: Changes
   end: number
-  wrapped: boolean
-  /** Without this list, every key is looked at. */
-  changes: Change[] | undefined
+  hasWrapped?: boolean
+  /** Whether rows were left to nearer nodes, so that another pass must see that those did their part. */
+  needsFollowUp?: boolean
 }
 
-type Handle<Value> = (rows: IndexEntry<Uint8Array, Value>[], isFull: boolean) => Promise<void>
+/** One step looks through this many pages at most, for a page's worth of rows to count. */
+const PAGES_A_STEP = 4
 
-const MANY_RETURNED = K / 2
-
-export class Sweep<Value> {
+export class Sweep {
   /** When the next page is due, by performance.now(). Infinity while there is nothing to do. */
-  due = 0
-  readonly #options: SweepOptions<Value>
-  readonly #periodic: NodeJS.Timeout
-  readonly #departed = new LRUCache<string, true>({ max: 256 })
-  /** How many of those have come back since the last pass began. */
-  #returned = 0
+  due: number
+  /** Whether the last rows that were counted called for a copy. */
+  isFruitful = true
+  readonly #context: Context
+  readonly #replicate: Replicate
+  readonly #onDue: () => void
+  /** A client has few snippets and a short life, and its folder may be a daemon's, whose ledger it must leave alone. */
+  readonly #ledger: Ledger | undefined
   #cursor: Tuple
   #sampleCursor: Tuple | undefined
   #pass: Pass | undefined
-  /** What the next pass is to look at. The first is due at once, and looks at everything. */
-  #next = { isWhole: true, isPeriodic: false, changes: new Map<string, Change>() }
+  #next: Causes = { changes: new Map(), isRound: true, isCatchingUp: true }
+  #endedAt = 0
 
-  constructor(options: SweepOptions<Value>) {
-    const { network, width, from, tuning } = options
-    this.#options = options
-    this.#cursor = [from]
-    this.#periodic = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
-    network.peerTable.on('joined', (peer) => {
-      this.#note(peer, width)
-      // When many peers return together, a split has ended, and the other side may have news of any key.
-      if (this.#departed.delete(peer.id) && ++this.#returned >= MANY_RETURNED) this.#next.isWhole = true
+  constructor(context: Context, replicate: Replicate, onDue: () => void) {
+    const { store, network, tuning, events, stopping } = context
+    const { peerTable, serving } = network
+    this.#context = context
+    this.#replicate = replicate
+    this.#onDue = onDue
+    this.#ledger = serving ? new Ledger(context) : undefined
+    this.#cursor = store.meta.find('swept-to') ?? [0]
+    // A member waits for its peers to connect, since it would take the slower ones to have left.
+    this.due = serving ? performance.now() + tuning.replicationDelay : 0
+    const timer = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
+    stopping.addEventListener('abort', () => clearInterval(timer))
+    peerTable.on('joined', (peer) => {
+      this.#next.hasGrown = true
+      this.#note(peer, this.#next.changes.get(peer.id)?.event === 'left' ? 'stayed' : 'joined')
     })
-    network.peerTable.on('left', (peer) => {
-      // A node that was cut off may have missed any withdrawal.
-      this.#next.isWhole ||= network.peerTable.peers.size === 0
-      this.#departed.set(peer.id, true)
-      this.#note(peer, width + K)
+    peerTable.on('left', (peer) => {
+      this.#ledger?.counting.delete(peer.id)
+      this.#note(peer, 'left')
+      if (peerTable.peers.size === 0) this.startRound({ isCatchingUp: true })
+    })
+    events.on('cheated', (peer) => {
+      this.#ledger?.distrust(peer.id)
+      if (peerTable.peers.has(peer.id)) this.#note(peer, 'stayed')
     })
   }
 
-  get position(): number {
-    return this.#cursor[0] as number
+  /** For how many milliseconds there has been nothing to do. */
+  get idleFor(): number {
+    return this.due === Infinity ? performance.now() - this.#endedAt : 0
   }
 
-  /** Whether a pass over every key is under way, or is yet to come. */
-  get isWholeDue(): boolean {
-    return this.#next.isWhole || (this.#pass !== undefined && !this.#pass.changes)
-  }
-
-  /** Sets off the periodic pass. */
-  startRound(): void {
-    this.#next.isPeriodic = true
+  startRound({ isCatchingUp = false } = {}): void {
+    this.#next.isRound = true
+    this.#next.isCatchingUp ||= isCatchingUp
     this.#setOff()
   }
 
-  /** Goes over all that a peer may hold, whatever its digests say. It can be far down the ranking, if nearer peers refused. */
-  recount(peer: Peer): void {
-    this.#options.comparing?.ledger.forget(peer.id)
-    this.#note(peer, this.#options.width + K)
+  async step(signal: AbortSignal): Promise<void> {
+    const { meta, writer } = this.#context.store
+    const pass = (this.#pass ??= await this.#begin(signal))
+    if (pass.changes.isEmpty && !pass.causes.hasGrown) return this.#end(pass)
+    const due: Replica[] = []
+    let next: Tuple | undefined = this.#cursor
+    for (let pages = 0; next && pages < PAGES_A_STEP && due.length < PAGE; pages++) {
+      const page = pageByPosition(this.#context, {
+        gt: next,
+        lt: pass.hasWrapped ? [pass.end + 1] : undefined,
+      })
+      due.push(...page.replicas.filter((replica) => this.#isDue(replica, pass)))
+      next = page.next
+    }
+    await this.#count(due, signal)
+    const [position] = (this.#cursor = next ?? [pass.hasWrapped ? pass.end : 0])
+    if (due.length >= PAGE) writer.later(() => meta.set('swept-to', [Number(position)]))
+    if (!next && pass.hasWrapped) this.#end(pass)
+    pass.hasWrapped ||= !next
   }
 
-  /** Hands the next page to `handle`, and tells it whether more follow. */
-  async step(signal: AbortSignal, handle: Handle<Value>): Promise<void> {
-    const pass = (this.#pass ??= await this.#begin(signal, handle))
-    if (pass.changes?.length === 0) return this.#end()
-    const lt = pass.wrapped ? [pass.end + 1] : undefined
-    const rows = [...this.#options.index.entries({ gt: this.#cursor, lt, limit: PAGE })]
-    const reach = this.#reach()
-    await handle(
-      rows.filter((row) => this.#concerns(pass, row, reach)),
-      rows.length === PAGE,
-    )
-    this.#cursor = rows.at(-1)?.cursor ?? this.#cursor
-    if (rows.length === PAGE) return
-    if (pass.wrapped) return this.#end()
-    pass.wrapped = true
-    this.#cursor = [0]
-  }
-
-  stop(): void {
-    clearInterval(this.#periodic)
-  }
-
-  #note(peer: Peer, rank: number): void {
-    const { changes } = this.#next
-    changes.set(peer.id, { peer, rank: Math.max(rank, changes.get(peer.id)?.rank ?? 0) })
+  #note(peer: Contact, event: Change['event']): void {
+    this.#next.changes.set(peer.id, { peer, event })
     this.#setOff()
   }
 
   #setOff(): void {
-    if (this.due === Infinity) this.due = performance.now() + this.#options.tuning.replicationDelay
-    this.#options.onDue()
+    if (this.due === Infinity) this.due = performance.now() + this.#context.tuning.replicationDelay
+    this.#onDue()
   }
 
-  async #begin(signal: AbortSignal, handle: Handle<Value>): Promise<Pass> {
-    const { network, width, comparing } = this.#options
-    const { peers } = network.peerTable
-    if (comparing && this.#next.isPeriodic) await this.#sample(handle)
-    const { isWhole, isPeriodic, changes } = this.#next
-    const pass = { end: this.position, wrapped: false, changes: undefined }
-    this.#next = { isWhole: false, isPeriodic: false, changes: new Map() }
-    this.#returned = 0
-    // Until the peers have been compared, this stands for a pass over everything.
-    this.#pass = pass
-    if (!comparing) return isWhole || isPeriodic ? pass : { ...pass, changes: [...changes.values()] }
+  /** After peers came or went, each row is first left to one node, so that the others neither ask nor send in vain. */
+  #isDue(replica: Replica, pass: Pass): boolean {
+    const { isRound, isCatchingUp = false, isFollowUp } = pass.causes
+    if (!pass.changes.concern(replica, isCatchingUp)) return false
+    if (isRound || isFollowUp || !this.#ledger || pass.changes.isSender(replica)) return true
+    pass.needsFollowUp = true
+    return false
+  }
 
-    const { ledger } = comparing
-    ledger.keepOnly((id) => peers.has(id))
-    for (const peer of isWhole || isPeriodic ? peers.values() : []) {
-      changes.set(peer.id, { peer, rank: width + K })
+  async #count(replicas: Replica[], signal: AbortSignal): Promise<void> {
+    const { silent, hasSent } = await this.#replicate(replicas, 'sweep', signal)
+    for (const { id } of silent) this.#ledger?.counting.delete(id)
+    if (replicas.length > 0) this.isFruitful = hasSent
+  }
+
+  async #begin(signal: AbortSignal): Promise<Pass> {
+    const { store, network, wanted } = this.#context
+    const { peerTable } = network
+    if (this.#next.isRound && !this.#next.isCatchingUp) {
+      // Digests show neither damage nor a lie, so each round also counts one page in full, and another one each time.
+      const sample = pageByPosition(this.#context, { gt: this.#sampleCursor })
+      this.#sampleCursor = sample.next
+      await this.#count(sample.replicas, signal)
     }
-    const asked = [...changes.keys()].filter((id) => isWhole || isPeriodic || ledger.has(id))
-    const changed = await ledger.compare(
-      asked.flatMap((id) => peers.get(id) ?? []),
+    const causes = this.#next
+    const { changes, isRound, isCatchingUp } = causes
+    const counted = new Set(this.#ledger ? store.tables.ledger.keys() : [])
+    this.#next = { changes: new Map() }
+    // Peers may have left while this node was away.
+    for (const id of isCatchingUp ? counted : [])
+      if (!peerTable.peers.has(id) && !changes.has(id))
+        changes.set(id, { peer: peerTable.contact(id, []), event: 'left' })
+    // Among few nodes a departure calls for no count, unless those that stay turn out to differ.
+    for (const peer of isRound || peerTable.peers.size <= wanted ? peerTable.list() : [])
+      if (isRound || !changes.has(peer.id)) changes.set(peer.id, { peer, event: 'stayed' })
+
+    const neighbours = peerTable.neighbours()
+    const sharing = peerTable
+      .list()
+      .filter((peer) => isRound || counted.has(peer.id) || neighbours.includes(peer))
+    const compared = await this.#ledger?.compare(
+      sharing.filter(({ id }) => changes.has(id)),
       signal,
     )
-    const narrowed = Array.from(changes, ([id, change]) => ({ ...change, ranges: changed.get(id) }))
-    return isWhole ? pass : { ...pass, changes: narrowed.filter(({ ranges }) => ranges?.size !== 0) }
+    const found = Array.from(changes, ([id, change]) => ({ ...change, ...compared?.get(id) }))
+    return { causes, changes: new Changes(this.#context, found), end: Number(this.#cursor[0]) }
   }
 
-  /** Digests show neither damage nor a lie, so each round also counts one page in full, and another one each time. */
-  async #sample(handle: Handle<Value>): Promise<void> {
-    const read = (gt: Tuple | undefined): IndexEntry<Uint8Array, Value>[] => [
-      ...this.#options.index.entries({ gt, limit: PAGE }),
-    ]
-    const next = read(this.#sampleCursor)
-    const rows = next.length > 0 ? next : read(undefined)
-    this.#sampleCursor = rows.at(-1)?.cursor
-    await handle(rows, false)
-  }
-
-  #end(): void {
-    const { isWhole, isPeriodic, changes } = this.#next
-    this.#options.comparing?.ledger.commit()
+  #end({ causes, changes, needsFollowUp }: Pass): void {
+    if (needsFollowUp) {
+      const all = new Map([...causes.changes, ...this.#next.changes])
+      this.#next = { ...causes, ...this.#next, isFollowUp: true, changes: all }
+      this.#ledger?.counting.clear()
+    } else this.#ledger?.commit(changes.missed)
     this.#pass = undefined
+    this.#endedAt = performance.now()
     this.due = Infinity
-    if (isWhole || isPeriodic || changes.size > 0) this.#setOff()
-  }
-
-  /** How far from any position its `width` nearest nodes lie, going by this node's neighbours. Infinity if it knows all. */
-  #reach(): number {
-    const { network, width } = this.#options
-    const edge = network.peerTable.neighbours()[K - 1]
-    return edge ? (distance(edge.position, network.position) * width) / K : Infinity
-  }
-
-  #concerns({ changes }: Pass, { cursor, value }: IndexEntry<Uint8Array, Value>, reach: number): boolean {
-    if (!changes) return true
-    const { network, width, comparing } = this.#options
-    const range = comparing?.rangeOf(value) ?? 0
-    const position = cursor[0] as number
-    // In a large federation few peers are known near most keys, so a rank among them says little, and each count would dial more.
-    const isEntrusted = reach < Infinity && comparing?.isEntrusted(value)
-    const relevant = changes.filter(
-      ({ peer, rank, ranges }) =>
-        (ranges?.has(range) ?? true) &&
-        (!isEntrusted || (rank > width && distance(peer.position, position) < reach)),
-    )
-    if (relevant.length === 0) return false
-    const reliedOn = comparing?.reliesOn(value)
-    const near = network.peerTable.nearest(position, width + K)
-    const spaced = network.machines.nearest(position, width + K)
-    return relevant.some(({ peer, rank }) => {
-      const isAsNear = (other: Peer | undefined): boolean =>
-        !other || distance(peer.position, position) <= distance(other.position, position)
-      const isSibling = (other: Peer): boolean => network.machines.of(other) === network.machines.of(peer)
-      return (
-        (peer.id === reliedOn && rank > width) ||
-        isAsNear(near[rank - 1]) ||
-        (isAsNear(spaced[rank - 1]) && isAsNear(spaced.find(isSibling)))
-      )
-    })
+    if (this.#next.isRound || this.#next.changes.size > 0) this.#setOff()
   }
 }

@@ -5,19 +5,17 @@
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { within } from '../../common/async.js'
-import type { ByteSource } from '../../common/byte-source.js'
 import { upTo } from '../../common/lru.js'
-import type { Contact, Peer } from '../../network/index.js'
-import { SMALL_PAYLOAD, type Refusal, type SnippetsClient } from '../../protocol/index.js'
+import type { Peer } from '../../network/index.js'
+import { SMALL_PAYLOAD, type Refusal } from '../../protocol/index.js'
 import { uidKey } from '../../snippet/uid.js'
+import type { Context } from '../context.js'
 
 export type Delivery = 'stored' | 'silent' | 'under way' | Refusal
 
-type OriginOf = (uid: Uint8Array) => Promise<Contact | undefined>
-
 interface Upload {
   uid: Uint8Array
-  record: ByteSource
+  size: number
   done: PromiseWithResolvers<Delivery>
 }
 
@@ -32,26 +30,23 @@ const PEERS_AT_ONCE = 4
 /** What a peer is sent in one turn, before the next peer has one. */
 const TURN_RECORDS = 32
 const TURN_BYTES = 1024 * 1024
-const MAX_QUEUED = 64
+const MAX_QUEUED = 256
 const REFUSAL_MS = 10 * 60_000
 
+const silent = (): Delivery => 'silent'
+
 export class Uploads {
+  /** How many copies peers have taken. */
+  stored = 0
+  readonly #context: Context
   readonly #queues = new Map<Peer, Queue>()
   readonly #turns = pLimit(PEERS_AT_ONCE)
-  readonly #client: SnippetsClient
-  readonly #originOf: OriginOf
-  readonly #patience: number
-  readonly #onCaughtUp: () => void
   readonly #draining = new Set<Promise<void>>()
   /** Uploads that failed when nobody was waiting any more. The next offer is told, so that it turns to another peer. */
   readonly #lateFailures = new LRUCache<string, Delivery>({ ...upTo(4096), ttl: REFUSAL_MS })
 
-  /** `onCaughtUp` is called when a slow peer has been sent all that waited for it. */
-  constructor(client: SnippetsClient, originOf: OriginOf, patience: number, onCaughtUp: () => void) {
-    this.#client = client
-    this.#originOf = originOf
-    this.#patience = patience
-    this.#onCaughtUp = onCaughtUp
+  constructor(context: Context) {
+    this.#context = context
   }
 
   /** Resolves when the uploads that are under way now have ended. */
@@ -61,24 +56,26 @@ export class Uploads {
 
   forgetRefusals(): void {
     this.#lateFailures.clear()
-    this.#client.forgetRefusals()
+    this.#context.client.forgetRefusals()
   }
 
-  /** With no record, the offer is of one that the peer has as a spare. */
-  async offer(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
-    if (!record || record.length <= SMALL_PAYLOAD) return this.#deliver(peer, uid, record)
+  /** A peer that `has` the record, as a spare, is not sent it again. */
+  async offer(peer: Peer, uid: Uint8Array, has: boolean): Promise<Delivery> {
+    const { store, tuning } = this.#context
+    const size = store.snippets.sizeOf(uid)
+    if (has || size <= SMALL_PAYLOAD) return this.#deliver(peer, uid, has).catch(silent)
     const key = uidKey(uid)
     const failure = this.#lateFailures.get(peer.id + key)
     if (failure) return failure
     const queue = this.#queues.get(peer) ?? { uploads: new Map<string, Upload>(), isSlow: false }
-    const upload = queue.uploads.get(key) ?? { uid, record, done: Promise.withResolvers<Delivery>() }
+    const upload = queue.uploads.get(key) ?? { uid, size, done: Promise.withResolvers<Delivery>() }
     if (queue.uploads.size < MAX_QUEUED) queue.uploads.set(key, upload)
     if (!this.#queues.has(peer)) {
       this.#queues.set(peer, queue)
       const draining: Promise<void> = this.#drain(peer, queue).finally(() => this.#draining.delete(draining))
       this.#draining.add(draining)
     }
-    const delivery = queue.isSlow ? undefined : await within(this.#patience, upload.done.promise)
+    const delivery = queue.isSlow ? undefined : await within(tuning.copyPatience, upload.done.promise)
     queue.isSlow ||= delivery === undefined
     return delivery ?? 'under way'
   }
@@ -88,29 +85,36 @@ export class Uploads {
     const takeTurn = async (): Promise<void> => {
       const sending: Promise<void>[] = []
       let bytes = 0
-      for (const [key, { uid, record, done }] of uploads) {
+      for (const [key, { uid, size, done }] of uploads) {
         if (sending.length >= TURN_RECORDS || bytes >= TURN_BYTES) break
-        bytes += record.length
+        bytes += size
         const finish = (delivery: Delivery): void => {
           uploads.delete(key)
-          const ttl = delivery === 'silent' ? 5 * this.#patience : REFUSAL_MS
-          if (queue.isSlow && delivery !== 'stored') this.#lateFailures.set(peer.id + key, delivery, { ttl })
+          const ttl = delivery === 'silent' ? 5 * this.#context.tuning.copyPatience : REFUSAL_MS
+          // A lack of room is remembered by the client, until the peer has more.
+          if (queue.isSlow && delivery !== 'stored' && delivery !== 'full')
+            this.#lateFailures.set(peer.id + key, delivery, { ttl })
           done.resolve(delivery)
         }
-        sending.push(this.#deliver(peer, uid, record).then(finish))
+        sending.push(this.#deliver(peer, uid, false).catch(silent).then(finish))
       }
       await Promise.all(sending)
     }
     while (uploads.size > 0) await this.#turns(takeTurn)
     this.#queues.delete(peer)
-    if (queue.isSlow) this.#onCaughtUp()
+    if (queue.isSlow) this.#context.events.emit('uploaded')
   }
 
-  async #deliver(peer: Peer, uid: Uint8Array, record: ByteSource | undefined): Promise<Delivery> {
-    const origin = await this.#originOf(uid)
-    return this.#client.offer(peer, uid, record, { origin }).then(
-      ({ outcome }) => (outcome === 'outranked' ? 'refused' : outcome),
-      () => 'silent',
-    )
+  async #deliver(peer: Peer, uid: Uint8Array, has: boolean): Promise<Delivery> {
+    const { network, client, store, wanted: copies } = this.#context
+    const { role, origin: author } = store.snippets.entryOf(uid) ?? {}
+    const origin = role === 'own' ? network.self : author ? await network.recall(author) : undefined
+    // Opening a record hashes it, so that waits until the peer's turn, and is spared if the peer has no room.
+    if (!has && !client.roomOf(peer).fits(store.snippets.sizeOf(uid))) return 'full'
+    const record = has ? undefined : store.snippets.openRecord(uid)
+    if (!has && !record) return 'refused'
+    const { outcome } = await client.offer(peer, uid, record, { origin, copies, condition: 'repair' })
+    this.stored += Number(outcome === 'stored')
+    return outcome === 'outranked' ? 'refused' : outcome
   }
 }

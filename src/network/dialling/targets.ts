@@ -21,7 +21,8 @@ export interface Target {
   failures: number
   /** When to dial next, by performance.now(). */
   due: number
-  error?: string
+  /** Why the last dial failed, if none has succeeded since. */
+  error?: string | undefined
   dialling?: Promise<void>
 }
 
@@ -164,7 +165,7 @@ export class Targets {
     const target = this.#targets.get(id) ?? { id, failures: 0, due: 0 }
     this.#targets.set(
       id,
-      Object.assign(target, { seen, addresses: addresses.map((each) => withId(each, id)) }),
+      Object.assign(target, { seen, error: undefined, addresses: addresses.map((each) => withId(each, id)) }),
     )
     known.remember({
       id,
@@ -175,7 +176,7 @@ export class Targets {
   }
 }
 
-/** What is no address is no known peer either. */
+/** Text that is not an address cannot name a known peer, so it is reported as not found. */
 function readForLeaving(text: string): PeerAddress {
   try {
     return parsePeerAddress(text)

@@ -53,8 +53,8 @@ export class DataTools {
       try {
         await this.#oneAtATime(rebuildIndexes, store, found.stale, signal)
       } finally {
-        // An interrupted rebuild, too, may have brought owed work to light.
-        this.#federation.revisitOwed()
+        // An interrupted rebuild, too, may have brought pending work to light.
+        this.#federation.replicator.revisit()
       }
       await replaceRecords(store, found.damaged, this.#fetch)
       found = await inspect(store, progress, signal)

@@ -5,30 +5,30 @@
 import { once } from 'node:events'
 import { ignore, within } from '../../common/async.js'
 import type { Progress } from '../../common/progress.js'
-import type { Federation, Outcome } from '../../federation/index.js'
+import type { Federation, LookupResult } from '../../federation/index.js'
 import { readFromGateway } from '../follow.js'
 
 const HEAD_START_MS = 1000
 
-const isFinal = ({ result }: Outcome): boolean => result === 'found' || result === 'gone'
+const isFinal = ({ result }: LookupResult): boolean => result === 'found' || result === 'gone'
 
 export function findWithDetour(
-  { finder, network }: Federation,
+  { find, network }: Federation,
   uid: Uint8Array,
   cancelled: Promise<unknown>,
   onProgress: Progress,
-): Promise<Outcome> {
+): Promise<LookupResult> {
   const gateway = network.targets.gatewayByWebSocket()
-  if (gateway === undefined) return finder.find(uid, cancelled, onProgress)
+  if (gateway === undefined) return find(uid, cancelled, onProgress)
 
   const over = new AbortController()
   const end = (): void => over.abort()
   let isMoving = false
-  const search = finder.find(uid, once(over.signal, 'abort'), (fraction) => {
+  const search = find(uid, once(over.signal, 'abort'), (fraction) => {
     isMoving = true
     onProgress(fraction)
   })
-  const askGateway = async (): Promise<Outcome> => {
+  const askGateway = async (): Promise<LookupResult> => {
     const early = (await within(HEAD_START_MS, search)) ?? (isMoving ? await search : undefined)
     if (early && isFinal(early)) return early
     const snippet = await readFromGateway(gateway, uid, { signal: over.signal, onProgress }).catch(ignore)

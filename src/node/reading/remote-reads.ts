@@ -109,7 +109,7 @@ export class RemoteReads {
   ): Promise<Snippet> {
     if (this.#federation.network.isAlone) throw absent(uid, 'missing')
     const outcome = await (searchOnly
-      ? this.#federation.finder.find(uid, cancelled, onProgress)
+      ? this.#federation.find(uid, cancelled, onProgress)
       : findWithDetour(this.#federation, uid, cancelled, onProgress))
     const arrived = this.#changedMeanwhile(uid)
     if (arrived) return arrived
