@@ -17,7 +17,7 @@ import { kadService } from './dht/service.js'
 import { raceAddresses } from './dialling/dial-race.js'
 import { createEncrypter } from './internals/noise.js'
 import { createMuxerFactory } from './internals/yamux.js'
-import { listenAddressesOf, replaceDialling } from './internals/libp2p.js'
+import { listenAddressesOf, replaceDialling, socketOf } from './internals/libp2p.js'
 import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
@@ -101,7 +101,7 @@ export async function createHost(
     connectionMonitor: { enabled: false },
     connectionGater: {
       denyInboundConnection(connection) {
-        reachability.sawIncoming(connection.remoteAddr)
+        reachability.sawIncoming(connection.remoteAddr, socketOf(connection)?.localAddress)
         handshakes.begin(connection)
         return false
       },

@@ -7,6 +7,7 @@ import {
   parsePeerAddress,
 } from '../../dist/network/addresses/parse.js'
 import { OwnAddresses } from '../../dist/network/addresses/own-addresses.js'
+import { Reachability } from '../../dist/network/addresses/reachability.js'
 import { UNKNOWN_UID } from '../helpers/nodes.js'
 
 const ID = '12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA'
@@ -117,5 +118,26 @@ describe("a node's own addresses", () => {
     const own = cloudMachine([at('44.128.0.7')])
     see(own, 'inbound', '44.128.0.1', '44.128.0.9')
     assert.deepEqual(hostsOf(own), ['44.128.0.7'])
+  })
+})
+
+describe("a node's reachability", () => {
+  it('is not shown by a connection from its own machine, and is not tested by one to there', () => {
+    const reachability = new Reachability(Infinity, () => undefined)
+    const at = (ip) => multiaddr(`/ip4/${ip}/tcp/4747`)
+    const dial = (ip, localAddress) =>
+      Object.assign(new EventTarget(), {
+        status: 'open',
+        remoteAddr: at(ip),
+        timeline: { open: 0 },
+        maConn: { socket: { localAddress } },
+      })
+    reachability.sawDial(dial('172.17.0.1', '172.17.0.1'))
+    reachability.sawIncoming(at('172.17.0.1'), '172.17.0.1')
+    assert.equal(reachability.hasPassed(), true)
+    reachability.sawDial(dial('192.168.50.2', '192.168.50.1'))
+    assert.equal(reachability.hasPassed(), false)
+    reachability.sawIncoming(at('192.168.50.2'), '192.168.50.1')
+    assert.equal(reachability.hasPassed(), true)
   })
 })

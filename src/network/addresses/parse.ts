@@ -37,6 +37,11 @@ export function withId(address: Multiaddr, id: string): Multiaddr {
   return withoutId(address).encapsulate(`/p2p/${id}`)
 }
 
+/** Where the socket of an address leads, without the WebSocket or the relay that it carries. */
+export function tcpPartOf(address: Multiaddr): Multiaddr {
+  return multiaddr(address.getComponents().slice(0, 2))
+}
+
 export const isRelayed = (address: Multiaddr): boolean => viaOf(address) === 'relay'
 
 /** How far away the machine is that an address leads to first. */

@@ -7,8 +7,10 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { addressParts, viaOf, type Via } from '../../common/net/multiaddr.js'
 import { farthestFirst, isAsFarAs, scopeOfHost, type Scope } from '../../common/net/scope.js'
+import { localHostOf } from '../internals/libp2p.js'
 import { isWithin, ownNetworks } from './interfaces.js'
 import { isRelayed, scopeOfAddress } from './parse.js'
+import { isKnownAsOwn } from './this-machine.js'
 
 interface Arrival {
   via: Via
@@ -17,12 +19,14 @@ interface Arrival {
   at: number
 }
 
-/** A neighbour on the same link is inside the router's firewall, although with IPv6 its address is a public one. */
-function distanceOf(address: Multiaddr): Scope {
-  const scope = scopeOfAddress(address)
-  return scope === 'public' && isWithin(addressParts(address)?.endpoint.host ?? '', ownNetworks())
-    ? 'private'
-    : scope
+/**
+ * A neighbour on the same link is inside the router's firewall, although with IPv6 its address is a public one. TCP between
+ * two of this machine's addresses passes no firewall at all. `localHost` is the near end of the socket.
+ */
+function distanceOf(address: Multiaddr, localHost: string | undefined): Scope {
+  const [scope, host = ''] = [scopeOfAddress(address), addressParts(address)?.endpoint.host]
+  if (viaOf(address) === 'direct' && isKnownAsOwn(host, localHost)) return 'loopback'
+  return scope === 'public' && isWithin(host, ownNetworks()) ? 'private' : scope
 }
 
 export class Reachability {
@@ -72,13 +76,13 @@ export class Reachability {
   }
 
   /** Notes any incoming connection, also a bare one by which a peer tests this node's addresses. */
-  sawIncoming(remote: Multiaddr): void {
+  sawIncoming(remote: Multiaddr, localHost: string | undefined): void {
     this.incoming++
     if (isRelayed(remote)) return
     // A peer whose proxy hides where it is shows no more than that the gateway's own address works.
     const isHidden = addressParts(remote)?.endpoint.named
     const gateway = isHidden ? this.#gatewayAddress() : undefined
-    const scope = gateway ? scopeOfAddress(gateway) : isHidden ? 'private' : distanceOf(remote)
+    const scope = gateway ? scopeOfAddress(gateway) : isHidden ? 'private' : distanceOf(remote, localHost)
     const via = viaOf(remote)
     const isNews = !this.#cameFrom(scope)
     this.#arrivals.set(`${via} ${scope}`, { via, scope, at: Date.now() })
@@ -88,7 +92,7 @@ export class Reachability {
   /** Notes a connection that this node made to a member, which saw it come from `observed`. */
   sawDial(connection: Connection, observed: Multiaddr | undefined): void {
     if (isRelayed(connection.remoteAddr) || connection.status !== 'open') return
-    const scope = distanceOf(connection.remoteAddr)
+    const scope = distanceOf(connection.remoteAddr, localHostOf(connection))
     this.#tests.set(connection, scope)
     const onClose = (): void => {
       if (this.#hasFailed(connection, scope)) this.#failedBefore.add(scope)

@@ -60,6 +60,12 @@ export function upgraderOf(host: Libp2p): Upgrader {
   return componentsOf(host).upgrader
 }
 
+/** The socket under a connection that is not yet encrypted. A relayed one has none. */
+export function socketOf(connection: object): Socket | undefined {
+  const { socket } = connection as { socket?: unknown }
+  return socket instanceof Socket ? socket : undefined
+}
+
 /** This machine's end of a connection, unless that is relayed. */
 export function localHostOf(connection: Connection): string | undefined {
   return partsOf(connection).maConn.socket?.localAddress
@@ -110,8 +116,8 @@ const SMALL_BYTES = 8 * 1024
  * system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
  */
 export function coalesceWrites(connection: object): void {
-  const { socket } = connection as { socket?: unknown }
-  if (!(socket instanceof Socket)) return
+  const socket = socketOf(connection)
+  if (!socket) return
   const write: (chunk: Uint8Array) => boolean = socket.write.bind(socket)
   const uncork = (): void => socket.uncork()
   // Replies are written by promise callbacks, so the socket stays corked until those have run.
