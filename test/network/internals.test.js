@@ -60,6 +60,17 @@ describe("libp2p's internals", () => {
     assert.ok(Object.hasOwn(maConn.socket, 'write'), 'its writes are not being joined')
   })
 
+  it("keep a write's encoding and callback when writes are joined", async () => {
+    const { near } = await connected()
+    const { socket } = near.maConn
+    internals.coalesceWrites(near.maConn)
+    const [before, called] = [socket.bytesWritten, []]
+    socket.write('00', 'hex', () => called.push('after an encoding'))
+    socket.write(Buffer.alloc(0), () => called.push('alone'))
+    assert.equal(socket.bytesWritten - before, 1)
+    await until(() => called.length === 2)
+  })
+
   it('let window updates be gathered, and still carry more than a window', async () => {
     const [server, client] = [await plainHost({ listen: [LOOPBACK] }), await plainHost()]
     let [received, updates] = [0, 0]

@@ -130,6 +130,21 @@ describe('the web port', () => {
     assert.equal((await client.publish('again')).copies, 1)
   })
 
+  it('ends a connection as soon as it has answered a close frame', async () => {
+    const { node, url } = await webOnly()
+    const client = await startClient(url)
+    await until(() => connectionsOf(node).length > 0)
+    const [near, far] = [client, node].map((each) => connectionsOf(each)[0].maConn.socket)
+    // Otherwise `ws` destroys the socket when its own time limit has passed.
+    const outcome = new Promise((resolve) =>
+      ['finish', 'close'].forEach((name) => far.on(name, () => resolve(name))),
+    )
+    const MASKED_CLOSE_FRAME = Uint8Array.of(0x88, 0x80, 0, 0, 0, 0)
+    near._handle.readStop()
+    near.write(MASKED_CLOSE_FRAME)
+    assert.equal(await outcome, 'finish')
+  })
+
   it('says why it failed: the node takes no peers, or a proxy drops the upgrade', async () => {
     const client = await startNode({ listen: [] })
     const { url } = await serve({ node: await startNode({ listen: [] }) })

@@ -111,6 +111,9 @@ export function shortCircuitPeerStore(
 
 const SMALL_BYTES = 8 * 1024
 
+/** An encoding or a callback may follow. `ws` finishes closing on that callback. */
+type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean
+
 /**
  * Noise writes each frame's length and body apart, and a turn may answer several requests: many
  * system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
@@ -118,17 +121,17 @@ const SMALL_BYTES = 8 * 1024
 export function coalesceWrites(connection: object): void {
   const socket = socketOf(connection)
   if (!socket) return
-  const write: (chunk: Uint8Array) => boolean = socket.write.bind(socket)
+  const write = socket.write.bind(socket) as Write
   const uncork = (): void => socket.uncork()
   // Replies are written by promise callbacks, so the socket stays corked until those have run.
   const afterPromises = (): void => process.nextTick(uncork)
-  socket.write = (chunk: Uint8Array): boolean => {
+  socket.write = (chunk: Uint8Array | string, ...rest: unknown[]): boolean => {
     if (chunk.length > SMALL_BYTES) uncork()
     else if (socket.writableCorked === 0) {
       socket.cork()
       void Promise.resolve().then(afterPromises)
     }
-    return write(chunk)
+    return write(chunk, ...rest)
   }
 }
 
