@@ -175,6 +175,13 @@ describe("kad-dht's internals", () => {
     )
   })
 
+  it("set no timer for the self-query or the reprovider, which a plain DHT's start does", async () => {
+    const [{ answerer }, node] = [await pair(), await startNode()]
+    const timersOf = ({ services: { dht } }) => [dht.querySelf.timeoutId, dht.reprovider.timeout].map(Boolean)
+    assert.deepEqual(timersOf(answerer), [true, true])
+    assert.deepEqual(timersOf(node.federation.network.host), [false, false])
+  })
+
   it('let requests, provider lists and replies be intercepted, and discover nobody by themselves', async () => {
     const { asker, answerer } = await pair()
     const [key, seen] = [cidOf(Buffer.alloc(16)), new Set()]

@@ -6,6 +6,7 @@ import type { PeerId } from '@libp2p/interface'
 import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p/kad-dht'
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
+import { ignore } from '../../common/async.js'
 
 export interface DhtMessage {
   type: MessageType
@@ -40,6 +41,8 @@ interface Internals {
     kb: { verify(contact: { peerId: PeerId }, options: unknown): Promise<boolean> }
   }
   routingTableRefresh: { afterStart(): Promise<void> }
+  querySelf: { start(): void }
+  reprovider: { start(): void }
   providers: ProviderRecords
   network: {
     timeout: AdaptiveTimeout
@@ -54,9 +57,13 @@ const internalsOf = (kad: KadDHT): Internals => kad as unknown as Internals
 export const routingTableOf = (kad: KadDHT): RoutingTable => internalsOf(kad).routingTable
 export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(kad).providers
 
-/** Turns off the tagging of near peers, which nothing here reads, and the walks to random keys. Call it before the start. */
+/**
+ * Turns off the tagging of near peers, which nothing here reads, the walks to random keys and to the node's own, which the
+ * explorer makes, and the reprovider, since the node announces and expires provider records itself. Call it before the start.
+ */
 export function stopHousekeeping(kad: KadDHT): void {
-  const { routingTable, routingTableRefresh } = internalsOf(kad)
+  const { routingTable, routingTableRefresh, querySelf, reprovider } = internalsOf(kad)
+  querySelf.start = reprovider.start = ignore
   routingTable.closestPeerTagger.start = routingTableRefresh.afterStart = () => Promise.resolve()
 }
 
