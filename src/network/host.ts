@@ -84,7 +84,9 @@ export async function createHost(
     transports: [tcp(), webSocketTransport(() => host, policy), relayTransport(circuits.client)],
     connectionEncrypters: [createEncrypter],
     // A paused stream may still receive a whole window, which by default is more than it can buffer.
-    streamMuxers: [() => createMuxerFactory({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
+    streamMuxers: [
+      ({ logger }) => createMuxerFactory({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } }, logger),
+    ],
     connectionManager: {
       // The default, 5 a second from one host, turns away nodes that start together.
       inboundConnectionThreshold: 1000,

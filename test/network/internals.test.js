@@ -3,13 +3,18 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { defaultCrypto } from '@chainsafe/libp2p-noise/crypto'
+import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
+import { mdns } from '@libp2p/mdns'
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { multiaddr } from '@multiformats/multiaddr'
+import { createRelayServer } from '../../dist/network/internals/circuit-relay.js'
+import { startDiscovery } from '../../dist/network/internals/mdns.js'
 import * as internals from '../../dist/network/internals/libp2p.js'
 import * as kad from '../../dist/network/internals/kad-dht.js'
 import { createEncrypter, crypto } from '../../dist/network/internals/noise.js'
 import { until } from '../helpers/checks.js'
 import { LOOPBACK, startNode } from '../helpers/nodes.js'
+import { cleanUp } from '../helpers/scope.js'
 import { cidOf, plainHost } from '../helpers/strangers.js'
 
 async function connected() {
@@ -233,5 +238,62 @@ describe("Noise's internals", () => {
         plain,
       )
     }
+  })
+})
+
+describe('a member that a library has lost', () => {
+  /** Takes a method from the class of this object, or replaces it, until the returned function is called or the test ends. */
+  function remove(instance, name, standIn) {
+    const prototype = Object.getPrototypeOf(instance)
+    const method = Object.getOwnPropertyDescriptor(prototype, name)
+    const restore = () => void Object.defineProperty(prototype, name, method)
+    prototype[name] = standIn
+    cleanUp(restore)
+    return restore
+  }
+
+  let warnings
+  beforeEach(() => {
+    const { emitWarning } = process
+    warnings = []
+    process.emitWarning = (message) => warnings.push(message)
+    cleanUp(() => (process.emitWarning = emitWarning))
+  })
+
+  it('stops the start, and is named with its library', async () => {
+    const { near } = await connected()
+    const { components, services } = await plainHost({ start: false, services: { dht: kadDHT() } })
+    for (const [instance, name, message, standIn] of [
+      [components.connectionManager.dialQueue, 'dialPeer', /libp2p has no ".*dialQueue.dialPeer/],
+      [services.dht.querySelf, 'start', /kad-dht has no "querySelf.start/],
+      [services.dht.network.timeout.next, 'push', /kad-dht has no "network.timeout.success.push/],
+      [near.muxer, 'sendGoAway', /yamux has no "sendGoAway/],
+      [near.muxer, 'onCreateStream', /yamux has no "recvWindow/, () => ({})],
+    ]) {
+      const restore = remove(instance, name, standIn)
+      await assert.rejects(startNode(), { message }).finally(restore)
+    }
+  })
+
+  it('is named when the relay or the search of the local network is loaded', async () => {
+    const host = await plainHost()
+    const { components, logger } = host
+    remove(circuitRelayServer()(components), 'stopHop')
+    assert.throws(() => createRelayServer(host, {}), /circuit-relay-v2 has no "stopHop/)
+    // Its constructor binds the method.
+    remove(mdns()(components), '_onMdnsQuery', { bind: () => undefined })
+    assert.throws(() => startDiscovery({ interfaces: [], logger }), /mdns has no "_onMdnsQuery/)
+  })
+
+  it('is reported even on an incoming connection, whose errors libp2p keeps to itself', async () => {
+    const withoutSocket = (components) => {
+      const encrypter = createEncrypter(components)
+      const secureInbound = (connection, options) =>
+        encrypter.secureInbound(Object.create(connection, { socket: { value: undefined } }), options)
+      return { ...encrypter, secureInbound }
+    }
+    const server = await plainHost({ listen: [LOOPBACK], connectionEncrypters: [withoutSocket] })
+    await assert.rejects((await plainHost()).dial(server.getMultiaddrs()))
+    assert.match(warnings.join(), /@libp2p\/tcp has no "socket/)
   })
 })

@@ -2,6 +2,7 @@
 // file is the place to look.
 import assert from 'node:assert/strict'
 import { readFileSync, statSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import * as internals from '../../dist/okvs/engine/internals.js'
 import { ROOT } from '../helpers/processes.js'
@@ -36,6 +37,20 @@ describe("lmdb's internals", () => {
     for (const name of names.split(' ')) assert.equal(typeof stats[name], 'number', name)
     await internals.syncToDisk(root)
     assert.equal(statSync(join(path, 'data.mdb')).mode & 0o777, 0o600)
+  })
+
+  it('are named when one is missing', () => {
+    const { root } = openRoot()
+    root.getStats = () => ({ entryCount: 0 })
+    assert.throws(() => internals.statsOf(root), /lmdb has no "treeDepth"/)
+
+    const [, { exports: addon }] = Object.entries(createRequire(import.meta.url).cache).find(([path]) =>
+      /lmdb.*\.node$/.test(path),
+    )
+    const { getBufferAddress } = addon
+    addon.getBufferAddress = undefined
+    cleanUp(() => (addon.getBufferAddress = getBufferAddress))
+    assert.throws(openRoot, { code: 'FAILED', message: /lmdb has no "getBufferAddress"/ })
   })
 
   it('seek among duplicates when given an encoder', () => {

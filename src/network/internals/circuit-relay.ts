@@ -6,12 +6,23 @@ import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay
 import type { Connection, Libp2p, PeerId, Stream, Transport } from '@libp2p/interface'
 import { ignore } from '../../common/async.js'
 import { STREAM_LIMITS } from '../relay/protocol.js'
+import { internalsOfLibrary } from './members.js'
 
 type ConnectionTo = (id: PeerId) => Connection | undefined
 
+const LIBRARY = '@libp2p/circuit-relay-v2'
+
+const hostPartsOf = internalsOfLibrary<{ components: Record<string, unknown> }>('libp2p', [
+  'components.peerId',
+  'components.privateKey',
+  'components.logger',
+  'components.events',
+  'components.upgrader',
+])
+
 /** The library would use a peer's oldest connection, and would have libp2p redial the peers that it tags. */
 function viewOf(host: Libp2p, connectionTo: ConnectionTo): never {
-  const { components } = host as unknown as { components: Record<string, unknown> }
+  const { components } = hostPartsOf(host)
   const { peerId, privateKey, logger, events, upgrader } = components
   const connectionManager = {
     getConnections: (id: PeerId) => [connectionTo(id) ?? []].flat(),
@@ -44,13 +55,21 @@ interface TransportParts extends Transport {
   }
 }
 
+const transportPartsOf = internalsOfLibrary<TransportParts>(LIBRARY, [
+  'onStop()',
+  'reservationStore.relayFilter.has()',
+  'reservationStore.relayFilter.add()',
+  'reservationStore.addRelay()',
+  'reservationStore.cancelReservations()',
+])
+
 /** `onLost` is told of a relay on which a place has ended. */
 export function createRelayClient(
   host: Libp2p,
   connectionTo: ConnectionTo,
   onLost: (relay: string) => void,
 ): RelayClient {
-  const transport = circuitRelayTransport()(viewOf(host, connectionTo)) as TransportParts
+  const transport = transportPartsOf(circuitRelayTransport()(viewOf(host, connectionTo)))
   const store = transport.reservationStore
   // After one failure it would never ask that relay again.
   store.relayFilter = { has: () => false, add: ignore }
@@ -87,6 +106,16 @@ interface ServerParts {
   stopHop(stop: { connection: Connection }, options: object): Promise<unknown>
 }
 
+const serverPartsOf = internalsOfLibrary<ServerParts>(LIBRARY, [
+  'reservationStore.reserve()',
+  'reservationStore.get()',
+  'reservationStore.removeReservation()',
+  'onHop()',
+  'handleReserve()',
+  'handleConnect()',
+  'stopHop()',
+])
+
 /** What the library is given to join in place of a stream. Its own joining has no pace, and queues without end. */
 const NO_STREAM = { source: [], sink: () => Promise.resolve(), abort: ignore }
 /** A place lasts as long as its connection. Holders renew it this often all the same. */
@@ -94,7 +123,7 @@ const PLACE_SECONDS = 86_400
 
 /** Returns the handler of the streams on which peers ask a relay for a place or for a circuit. */
 export function createRelayServer(host: Libp2p, { admit, placeOf, join }: RelayRules): ServerParts['onHop'] {
-  const server = circuitRelayServer()(viewOf(host, placeOf)) as unknown as ServerParts
+  const server = serverPartsOf(circuitRelayServer()(viewOf(host, placeOf)))
   const { handleReserve, handleConnect, stopHop } = Object.getPrototypeOf(server) as {
     [Name in 'handleReserve' | 'handleConnect' | 'stopHop']: OmitThisParameter<ServerParts[Name]>
   }

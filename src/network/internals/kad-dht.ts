@@ -7,6 +7,7 @@ import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
 import { ignore } from '../../common/async.js'
+import { internalsOfLibrary } from './members.js'
 
 export interface DhtMessage {
   type: MessageType
@@ -52,7 +53,28 @@ interface Internals {
   rpc: { handleMessage: RequestHandler }
 }
 
-const internalsOf = (kad: KadDHT): Internals => kad as unknown as Internals
+const internalsOf = internalsOfLibrary<Internals>('@libp2p/kad-dht', [
+  'routingTable.size',
+  'routingTable.find()',
+  'routingTable.add()',
+  'routingTable.remove()',
+  'routingTable.queueRoutingTableUpdate()',
+  'routingTable.routingTableUpdateQueue.onIdle()',
+  'routingTable.closestPeers()',
+  'routingTable.closestPeerTagger.start()',
+  'routingTable.kb.verify()',
+  'routingTableRefresh.afterStart()',
+  'querySelf.start()',
+  'reprovider.start()',
+  'providers.addProvider()',
+  'providers.getProviders()',
+  'network.safeDispatchEvent()',
+  'network.sendRequest()',
+  'rpc.handleMessage()',
+  ...['network.timeout', 'routingTable.pingNewContactTimeout', 'routingTable.pingOldContactTimeout'].flatMap(
+    (timeout) => ['success', 'failure', 'next'].map((average) => `${timeout}.${average}.push()`),
+  ),
+])
 
 export const routingTableOf = (kad: KadDHT): RoutingTable => internalsOf(kad).routingTable
 export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(kad).providers

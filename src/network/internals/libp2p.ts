@@ -2,10 +2,21 @@
  * INTERNALS of libp2p, with its TCP transport and Yamux. With yamux.ts, this is all that reaches past their public interfaces,
  * which is why package.json names their exact versions. test/network/internals.test.js fails when one of these members changes.
  */
-import { Socket } from 'node:net'
-import type { Connection, Libp2p, PeerId, Stream, Upgrader } from '@libp2p/interface'
+import type { Socket } from 'node:net'
+import type {
+  Connection,
+  Libp2p,
+  MessageStream,
+  MultiaddrConnection,
+  PeerId,
+  Stream,
+  Upgrader,
+} from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
+import { viaOf } from '../../common/net/multiaddr.js'
+import { internalsOfLibrary } from './members.js'
+import { windowOf, type Muxer } from './yamux.js'
 
 interface DialJob {
   peerId?: PeerId
@@ -40,16 +51,28 @@ interface ConnectionParts {
     sendClose(): Promise<void>
     sendReset(): void
   }
-  muxer: {
-    remoteGoAway?: number
-    sendPing(id: number): void
-    handlePingResponse(id: number): void
-    sendGoAway(code: number): void
-  }
+  muxer: Muxer
 }
 
-const componentsOf = (host: Libp2p): Components => (host as unknown as { components: Components }).components
-const partsOf = (connection: Connection): ConnectionParts => connection as unknown as ConnectionParts
+const hostPartsOf = internalsOfLibrary<Libp2p & { components: Components }>('libp2p', [
+  'components.upgrader',
+  'components.transportManager.getAddrs()',
+  'components.transportManager.dial()',
+  'components.connectionManager.dialQueue.dialPeer()',
+  'components.connectionManager.dialQueue.calculateMultiaddrs()',
+  'peerStore.getInfo()',
+])
+const componentsOf = (host: Libp2p): Components => hostPartsOf(host).components
+
+// Neither library exports the class of its connections, so these two can only be checked on a real one.
+const partsOf = internalsOfLibrary<ConnectionParts>('libp2p', [
+  'maConn.onData()',
+  'maConn.sendData()',
+  'maConn.sendClose()',
+  'maConn.sendReset()',
+  'muxer',
+])
+const tcpPartsOf = internalsOfLibrary<{ socket: Socket }>('@libp2p/tcp', ['socket.write()'])
 
 /** Where the host listens, with each interface spelt out. libp2p itself holds the public ones back for AutoNAT. */
 export function listenAddressesOf(host: Libp2p): Multiaddr[] {
@@ -61,9 +84,9 @@ export function upgraderOf(host: Libp2p): Upgrader {
 }
 
 /** The socket under a connection that is not yet encrypted. A relayed one has none. */
-export function socketOf(connection: object): Socket | undefined {
-  const { socket } = connection as { socket?: unknown }
-  return socket instanceof Socket ? socket : undefined
+export function socketOf(connection: MessageStream): Socket | undefined {
+  const { remoteAddr } = connection as MultiaddrConnection
+  return viaOf(remoteAddr) === 'relay' ? undefined : tcpPartsOf(connection).socket
 }
 
 /** This machine's end of a connection, unless that is relayed. */
@@ -98,10 +121,8 @@ export function replaceDialling(host: Libp2p, run: (dial: Dial) => Promise<Conne
 }
 
 /** Has the peer store give the addresses that `known` has, without taking a lock and parsing a record. */
-export function shortCircuitPeerStore(
-  { peerStore }: Libp2p,
-  known: (id: PeerId) => Multiaddr[] | undefined,
-): void {
+export function shortCircuitPeerStore(host: Libp2p, known: (id: PeerId) => Multiaddr[] | undefined): void {
+  const { peerStore } = hostPartsOf(host)
   const getInfo = peerStore.getInfo.bind(peerStore)
   peerStore.getInfo = (id, options) => {
     const multiaddrs = known(id)
@@ -118,7 +139,7 @@ type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean
  * Noise writes each frame's length and body apart, and a turn may answer several requests: many
  * system calls, and as many wake-ups of the peer, for one message. Here a turn's small writes leave as one.
  */
-export function coalesceWrites(connection: object): void {
+export function coalesceWrites(connection: MessageStream): void {
   const socket = socketOf(connection)
   if (!socket) return
   const write = socket.write.bind(socket) as Write
@@ -135,18 +156,12 @@ export function coalesceWrites(connection: object): void {
   }
 }
 
-interface Windowed {
-  recvWindow: number
-  recvWindowCapacity: number
-  sendWindowUpdate(): void
-}
-
 /** An eighth of the smallest window, so that no sender has to wait for it. */
 const UNACKNOWLEDGED_BYTES = 32 * 1024
 
 /** Yamux answers every frame with a window update, which doubles the packets of small requests. Here they are gathered. */
 export function gatherWindowUpdates(stream: Stream): void {
-  const windowed = stream as unknown as Windowed
+  const windowed = windowOf(stream)
   const send = windowed.sendWindowUpdate.bind(windowed)
   windowed.sendWindowUpdate = () => {
     if (windowed.recvWindow - windowed.recvWindowCapacity >= UNACKNOWLEDGED_BYTES) send()

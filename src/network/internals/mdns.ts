@@ -8,6 +8,7 @@ import { mdns } from '@libp2p/mdns'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import multicastDns, { type MulticastDNS } from 'multicast-dns'
 import { ignore } from '../../common/async.js'
+import { internalsOfLibrary } from './members.js'
 
 export interface DiscoveryOptions {
   /** This machine's address on each network to use. */
@@ -25,6 +26,8 @@ interface Parts extends PeerDiscovery, Startable {
   _onMdnsQuery(packet: unknown): void
   _onMdnsResponse(packet: unknown): void
 }
+
+const partsOf = internalsOfLibrary<Parts>('@libp2p/mdns', ['mdns', '_onMdnsQuery()', '_onMdnsResponse()'])
 
 /** Other libp2p programs use `_p2p._udp.local`, and are no concern of this one. */
 const SERVICE = '_pass-tech._udp.local'
@@ -45,7 +48,7 @@ export function startDiscovery({
   logger,
 }: DiscoveryOptions): Discovery {
   const components = { logger, addressManager: { getAddresses: addresses } }
-  const discovery = mdns({ serviceTag: SERVICE })(components as never) as Parts
+  const discovery = partsOf(mdns({ serviceTag: SERVICE })(components as never))
   discovery.addEventListener('peer', ({ detail }) => onPeer(detail))
   const sockets = interfaces.map((address) => multicastDns({ interface: address, bind: '0.0.0.0' }))
   let answering: NodeJS.Timeout | undefined

@@ -13,6 +13,7 @@ import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/l
 import { asCrypto, defaultCrypto, nodeCrypto } from '@chainsafe/libp2p-noise/crypto'
 import type { ConnectionEncrypter, SecuredConnection } from '@libp2p/interface'
 import { coalesceWrites } from './libp2p.js'
+import { internalsOfLibrary } from './members.js'
 
 /** Under this size, Noise's WebAssembly cipher is faster than a call into OpenSSL. */
 const NATIVE_BYTES = 1200
@@ -60,9 +61,18 @@ interface Decoding {
   decoder: { lengthDecoder: (buffer: { byteLength: number }) => number }
 }
 
+const LIBRARY = '@chainsafe/libp2p-noise'
+/** Noise does not export the class of its connections, so this can only be checked on a real one. */
+const decodingOf = internalsOfLibrary<Decoding>(LIBRARY, ['decoder.lengthDecoder()'])
+const checkCrypto = internalsOfLibrary<ICryptoInterface>(LIBRARY, [
+  'generateX25519SharedKey()',
+  'chaCha20Poly1305Encrypt()',
+  'chaCha20Poly1305Decrypt()',
+])
+
 /** Noise throws and catches an error after every read, to learn that it has no more bytes. */
 function decodeWithoutErrors<Secured extends SecuredConnection>(secured: Secured): Secured {
-  const { decoder } = secured.connection as unknown as Decoding
+  const { decoder } = decodingOf(secured.connection)
   const decode = decoder.lengthDecoder
   // With a length of 0 the decoder still waits for the two bytes of the length itself.
   decoder.lengthDecoder = (buffer) => (buffer.byteLength < 2 ? 0 : decode(buffer))
@@ -71,6 +81,7 @@ function decodeWithoutErrors<Secured extends SecuredConnection>(secured: Secured
 
 /** The encrypter is the one part of libp2p's set-up that is handed each TCP connection. */
 export function createEncrypter(components: NoiseComponents): ConnectionEncrypter {
+  checkCrypto(defaultCrypto)
   const encrypter = noise({ crypto })(components)
   return {
     protocol: encrypter.protocol,

@@ -13,6 +13,7 @@ import {
   type RootDatabaseOptionsWithPath,
   type Transaction,
 } from 'lmdb'
+import { OkvsError } from '../errors.js'
 
 export type RawDatabase = Database<Uint8Array, Uint8Array>
 export type RawRoot = RootDatabase<Uint8Array, Uint8Array>
@@ -41,20 +42,32 @@ interface HiddenOptions {
   maxFreeSpaceToRetain: number
 }
 
-type Stats = Record<
-  | 'entryCount'
-  | 'treeDepth'
-  | 'treeBranchPageCount'
-  | 'treeLeafPageCount'
-  | 'overflowPages'
-  | 'pageSize'
-  | 'lastPageNumber'
-  | 'lastTxnId'
-  | 'maxReaders',
-  number
->
+const STATS = {
+  entryCount: 'number',
+  treeDepth: 'number',
+  treeBranchPageCount: 'number',
+  treeLeafPageCount: 'number',
+  overflowPages: 'number',
+  pageSize: 'number',
+  lastPageNumber: 'number',
+  lastTxnId: 'number',
+  maxReaders: 'number',
+} as const
+
+type Stats = Record<keyof typeof STATS, number>
 
 const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
+
+/** Throws unless the target has each member, with that type. */
+function requireMembers(target: unknown, members: Record<string, 'function' | 'number'>): void {
+  for (const [name, type] of Object.entries(members)) {
+    if (typeof (target as Record<string, unknown> | undefined)?.[name] !== type)
+      throw new OkvsError(
+        'FAILED',
+        `The installed lmdb has no "${name}", which pass-tech relies on. Install the version that pass-tech's package.json names.`,
+      )
+  }
+}
 
 /** `lmdb` does not export its native addon. Its own loader gives the instance that it uses. */
 function loadAddon(): Addon {
@@ -68,7 +81,16 @@ const addon = loadAddon()
 const hidden = (database: RawDatabase): Hidden => database as unknown as Hidden
 
 export function openRoot(options: RootDatabaseOptionsWithPath & HiddenOptions): RawRoot {
-  return open<Uint8Array, Uint8Array>({ ...BINARY, ...options })
+  requireMembers(addon, { getBufferAddress: 'function', lmdbError: 'function' })
+  const root = open<Uint8Array, Uint8Array>({ ...BINARY, ...options })
+  try {
+    requireMembers(root, { maxKeySize: 'number', getBinaryFast: 'function', sync: 'function' })
+    requireMembers(hidden(root).env, { startWriting: 'function', resumeWriting: 'function' })
+    return root
+  } catch (error) {
+    root.close().catch(() => undefined)
+    throw error
+  }
 }
 
 export function openDatabase(
@@ -85,8 +107,14 @@ export function withEncoder(database: RawDatabase): RawDatabase {
 }
 
 export const maxKeySizeOf = (database: RawDatabase): number => hidden(database).maxKeySize
-export const statsOf = (database: RawDatabase): Stats => database.getStats() as Stats
 export const syncToDisk = (root: RawRoot): Promise<void> => promisify(hidden(root).sync.bind(root))()
+
+/** They are not checked at the opening, since they are read from pages that may yet turn out to be damaged. */
+export function statsOf(database: RawDatabase): Stats {
+  const stats = database.getStats()
+  requireMembers(stats, STATS)
+  return stats as Stats
+}
 
 /** A value in memory that the next read overwrites. Only its `length` is the value's, and not its `byteLength`. */
 export function getShared(database: RawDatabase, key: Uint8Array, reading: Reading): Uint8Array | undefined {
