@@ -52,17 +52,16 @@ describe("libp2p's internals", () => {
     assert.equal(near.status, 'open')
   })
 
-  it("let the peer store's addresses be given from memory", async () => {
-    const [host, other] = [await plainHost(), await plainHost({ listen: [LOOPBACK] })]
-    internals.shortCircuitPeerStore(host, () => other.getMultiaddrs())
-    assert.deepEqual((await host.peerStore.getInfo(other.peerId)).multiaddrs, other.getMultiaddrs())
-  })
-
-  it('hand the encrypter a connection that has its socket', async () => {
+  it("hand the encrypter a socket, on which a turn's small writes then leave as one", async () => {
     const server = await plainHost({ listen: [LOOPBACK] })
     const client = await plainHost({ connectionEncrypters: [createEncrypter] })
-    const { maConn } = await client.dial(server.getMultiaddrs())
-    assert.ok(Object.hasOwn(maConn.socket, 'write'), 'its writes are not being joined')
+    const connection = await client.dial(server.getMultiaddrs())
+    const [{ maConn }, ping] = [connection, internals.createPinger(connection)]
+    await until(() => maConn.socket.writableLength === 0)
+    const answers = [new Promise(ping), new Promise(ping)]
+    // A length of 2 bytes, a Yamux header of 12 and a tag of 16, twice.
+    assert.equal(maConn.socket.writableLength, 60)
+    await Promise.all(answers)
   })
 
   it("keep a write's encoding and callback when writes are joined", async () => {
@@ -162,29 +161,60 @@ describe("kad-dht's internals", () => {
     }
   })
 
-  it('let the housekeeping be turned off, and a ping be skipped', async () => {
+  it('name a peer in replies by the addresses that the peer store is given from memory', async () => {
+    const { asker, answerer } = await pair()
+    const [third, fromMemory] = [await plainHost(), multiaddr('/ip4/127.0.0.1/tcp/1')]
+    kad.skipPingOf(answerer.services.dht, () => true)
+    await kad.routingTableOf(answerer.services.dht).add(third.peerId, { signal: AbortSignal.timeout(30_000) })
+    internals.shortCircuitPeerStore(answerer, (id) => (id.equals(third.peerId) ? [fromMemory] : undefined))
+    const named = []
+    kad.interceptReplies(asker.services.dht, async ({ closer }) => void named.push(...closer))
+    const request = { type: 'FIND_NODE', key: cidOf(Buffer.alloc(16)).multihash.bytes }
+    await kad.askOnce(asker.services.dht, answerer.peerId, request, AbortSignal.timeout(30_000))
+    assert.equal(String(named.find(({ id }) => id.equals(third.peerId))?.multiaddrs), String(fromMemory))
+  })
+
+  it('keep their timeouts when the wall clock is set back', async () => {
+    const { dht } = (await plainHost({ start: false, services: { dht: kadDHT() } })).services
+    const { timeout } = dht.network
+    const { now } = Date
+    cleanUp(() => (Date.now = now))
+    kad.useSteadyClock(dht)
+    for (const days of [0, 1, 2]) {
+      Date.now = () => now() - days * 86_400_000
+      timeout.cleanUp(timeout.getTimeoutSignal())
+    }
+    assert.ok(Number.isFinite(timeout.next.movingAverage))
+  })
+
+  it('let a ping be skipped', async () => {
     const host = await plainHost({
       start: false,
       services: { dht: kadDHT({ peerInfoMapper: passthroughMapper }) },
     })
     const { dht } = host.services
-    kad.stopHousekeeping(dht)
     kad.skipPingOf(dht, () => true)
     await host.start()
     const undialable = await plainHost()
     await kad.routingTableOf(dht).add(undialable.peerId, { signal: AbortSignal.timeout(30_000) })
     assert.equal(kad.routingTableOf(dht).size, 1)
-    assert.deepEqual(
-      [dht.routingTable.closestPeerTagger.running, dht.routingTableRefresh.refreshTimeoutId],
-      [false, undefined],
-    )
   })
 
-  it("set no timer for the self-query or the reprovider, which a plain DHT's start does", async () => {
-    const [{ answerer }, node] = [await pair(), await startNode()]
-    const timersOf = ({ services: { dht } }) => [dht.querySelf.timeoutId, dht.reprovider.timeout].map(Boolean)
-    assert.deepEqual(timersOf(answerer), [true, true])
-    assert.deepEqual(timersOf(node.federation.network.host), [false, false])
+  it('run no tagger, refresh, self-query or reprovider in a node, as they do in a plain DHT', async () => {
+    async function workOf({ services: { dht } }) {
+      let refreshes = false
+      dht.routingTableRefresh.refreshTable = () => (refreshes = true)
+      // The refresh has no `start`, so kad-dht itself passes over this hook until it gains one.
+      await dht.routingTableRefresh.afterStart()
+      return [
+        dht.routingTable.closestPeerTagger.running,
+        refreshes,
+        dht.querySelf.timeoutId,
+        dht.reprovider.timeout,
+      ].map(Boolean)
+    }
+    assert.deepEqual(await workOf(await plainHost({ services: { dht: kadDHT() } })), [true, true, true, true])
+    assert.deepEqual(await workOf((await startNode()).federation.network.host), [false, false, false, false])
   })
 
   it('let requests, provider lists and replies be intercepted, and discover nobody by themselves', async () => {
@@ -225,6 +255,36 @@ describe("kad-dht's internals", () => {
 })
 
 describe("Noise's internals", () => {
+  it('agree on the same key from parsed keys', () => {
+    const [ours, theirs] = [0, 1].map(() => defaultCrypto.generateX25519KeyPair())
+    const [fast, usual] = [crypto, defaultCrypto].map((each) =>
+      Buffer.from(each.generateX25519SharedKey(ours.privateKey, theirs.publicKey).subarray()),
+    )
+    assert.deepEqual(fast, usual)
+  })
+
+  it("throw no error to learn that a read has no more bytes, as Noise's own decoder does", async () => {
+    const server = await plainHost({ listen: [LOOPBACK] })
+    const throwsWith = async (options) => {
+      const { muxer } = await (await plainHost(options)).dial(server.getMultiaddrs())
+      const { decoder } = muxer.maConn
+      const decode = decoder.lengthDecoder
+      let [calls, returns] = [0, 0]
+      decoder.lengthDecoder = (buffer) => {
+        calls++
+        const length = decode(buffer)
+        returns++
+        return length
+      }
+      await muxer.ping()
+      return calls > returns
+    }
+    assert.deepEqual(
+      [await throwsWith({}), await throwsWith({ connectionEncrypters: [createEncrypter] })],
+      [true, false],
+    )
+  })
+
   it('take a key object in place of its bytes, and give the same ciphertext', () => {
     const [key, nonce, data] = [randomBytes(32), randomBytes(12), randomBytes(4)]
     for (const plain of [randomBytes(100), randomBytes(5000)]) {
