@@ -17,7 +17,7 @@ import { kadService } from './dht/service.js'
 import { raceAddresses } from './dialling/dial-race.js'
 import { createEncrypter } from './internals/noise.js'
 import { createMuxerFactory } from './internals/yamux.js'
-import { listenAddressesOf, replaceDialling, socketOf } from './internals/libp2p.js'
+import { listenAddressesOf, localHostOf, replaceDialling, socketOf } from './internals/libp2p.js'
 import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
@@ -66,6 +66,7 @@ export async function createHost(
   const denied = (id: PeerId): boolean => banList.has(id.toString())
   const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
   const reachability = new Reachability(tuning.requestTimeout, () => ownAddresses.gateway)
+  reachability.localHostOf = localHostOf
   const circuits: Circuits = new Circuits(() => host)
   const handshakes = new Handshakes(tuning.maxHandshakes)
   const outbound = new Map<MultiaddrConnection, string>()

@@ -124,13 +124,14 @@ describe("a node's own addresses", () => {
 describe("a node's reachability", () => {
   it('is not shown by a connection from its own machine, and is not tested by one to there', () => {
     const reachability = new Reachability(Infinity, () => undefined)
+    reachability.localHostOf = ({ localAddress }) => localAddress
     const at = (ip) => multiaddr(`/ip4/${ip}/tcp/4747`)
     const dial = (ip, localAddress) =>
       Object.assign(new EventTarget(), {
         status: 'open',
         remoteAddr: at(ip),
         timeline: { open: 0 },
-        maConn: { socket: { localAddress } },
+        localAddress,
       })
     reachability.sawDial(dial('172.17.0.1', '172.17.0.1'))
     reachability.sawIncoming(at('172.17.0.1'), '172.17.0.1')

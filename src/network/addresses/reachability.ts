@@ -7,7 +7,6 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { addressParts, viaOf, type Via } from '../../common/net/multiaddr.js'
 import { farthestFirst, isAsFarAs, scopeOfHost, type Scope } from '../../common/net/scope.js'
-import { localHostOf } from '../internals/libp2p.js'
 import { isWithin, ownNetworks } from './interfaces.js'
 import { isRelayed, scopeOfAddress } from './parse.js'
 import { isKnownAsOwn } from './this-machine.js'
@@ -32,6 +31,8 @@ function distanceOf(address: Multiaddr, localHost: string | undefined): Scope {
 export class Reachability {
   /** Called when the answers may have changed, other than by the passing of time. */
   onChange: () => void = ignore
+  /** Gives this machine's end of a connection. */
+  localHostOf: (connection: Connection) => string | undefined = () => undefined
   /** How many connections have come in. */
   incoming = 0
   readonly #timeout: number
@@ -92,7 +93,7 @@ export class Reachability {
   /** Notes a connection that this node made to a member, which saw it come from `observed`. */
   sawDial(connection: Connection, observed: Multiaddr | undefined): void {
     if (isRelayed(connection.remoteAddr) || connection.status !== 'open') return
-    const scope = distanceOf(connection.remoteAddr, localHostOf(connection))
+    const scope = distanceOf(connection.remoteAddr, this.localHostOf(connection))
     this.#tests.set(connection, scope)
     const onClose = (): void => {
       if (this.#hasFailed(connection, scope)) this.#failedBefore.add(scope)
