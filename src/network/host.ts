@@ -17,7 +17,7 @@ import { kadService } from './dht/service.js'
 import { raceAddresses } from './dialling/dial-race.js'
 import { createEncrypter } from './internals/noise.js'
 import { createMuxerFactory } from './internals/yamux.js'
-import { listenAddressesOf, replaceDialling } from './internals/libp2p.js'
+import { listenAddressesOf, localHostOf, replaceDialling, socketOf } from './internals/libp2p.js'
 import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
@@ -66,6 +66,7 @@ export async function createHost(
   const denied = (id: PeerId): boolean => banList.has(id.toString())
   const ownAddresses: OwnAddresses = new OwnAddresses(announce, () => listenAddressesOf(host))
   const reachability = new Reachability(tuning.requestTimeout, () => ownAddresses.gateway)
+  reachability.localHostOf = localHostOf
   const circuits: Circuits = new Circuits(() => host)
   const handshakes = new Handshakes(tuning.maxHandshakes)
   const outbound = new Map<MultiaddrConnection, string>()
@@ -84,7 +85,9 @@ export async function createHost(
     transports: [tcp(), webSocketTransport(() => host, policy), relayTransport(circuits.client)],
     connectionEncrypters: [createEncrypter],
     // A paused stream may still receive a whole window, which by default is more than it can buffer.
-    streamMuxers: [() => createMuxerFactory({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } })],
+    streamMuxers: [
+      ({ logger }) => createMuxerFactory({ streamOptions: { maxStreamWindowSize: STREAM_WINDOW } }, logger),
+    ],
     connectionManager: {
       // The default, 5 a second from one host, turns away nodes that start together.
       inboundConnectionThreshold: 1000,
@@ -101,7 +104,7 @@ export async function createHost(
     connectionMonitor: { enabled: false },
     connectionGater: {
       denyInboundConnection(connection) {
-        reachability.sawIncoming(connection.remoteAddr)
+        reachability.sawIncoming(connection.remoteAddr, socketOf(connection)?.localAddress)
         handshakes.begin(connection)
         return false
       },

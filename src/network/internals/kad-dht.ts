@@ -6,6 +6,8 @@ import type { PeerId } from '@libp2p/interface'
 import type { KadDHT, MessageType, PeerResponseEvent, QueryEvent } from '@libp2p/kad-dht'
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
+import { ignore } from '../../common/async.js'
+import { internalsOfLibrary } from './members.js'
 
 export interface DhtMessage {
   type: MessageType
@@ -40,6 +42,8 @@ interface Internals {
     kb: { verify(contact: { peerId: PeerId }, options: unknown): Promise<boolean> }
   }
   routingTableRefresh: { afterStart(): Promise<void> }
+  querySelf: { start(): void }
+  reprovider: { start(): void }
   providers: ProviderRecords
   network: {
     timeout: AdaptiveTimeout
@@ -49,14 +53,39 @@ interface Internals {
   rpc: { handleMessage: RequestHandler }
 }
 
-const internalsOf = (kad: KadDHT): Internals => kad as unknown as Internals
+const internalsOf = internalsOfLibrary<Internals>('@libp2p/kad-dht', [
+  'routingTable.size',
+  'routingTable.find()',
+  'routingTable.add()',
+  'routingTable.remove()',
+  'routingTable.queueRoutingTableUpdate()',
+  'routingTable.routingTableUpdateQueue.onIdle()',
+  'routingTable.closestPeers()',
+  'routingTable.closestPeerTagger.start()',
+  'routingTable.kb.verify()',
+  'routingTableRefresh.afterStart()',
+  'querySelf.start()',
+  'reprovider.start()',
+  'providers.addProvider()',
+  'providers.getProviders()',
+  'network.safeDispatchEvent()',
+  'network.sendRequest()',
+  'rpc.handleMessage()',
+  ...['network.timeout', 'routingTable.pingNewContactTimeout', 'routingTable.pingOldContactTimeout'].flatMap(
+    (timeout) => ['success', 'failure', 'next'].map((average) => `${timeout}.${average}.push()`),
+  ),
+])
 
 export const routingTableOf = (kad: KadDHT): RoutingTable => internalsOf(kad).routingTable
 export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(kad).providers
 
-/** Turns off the tagging of near peers, which nothing here reads, and the walks to random keys. Call it before the start. */
+/**
+ * Turns off the tagging of near peers, which nothing here reads, the walks to random keys and to the node's own, which the
+ * explorer makes, and the reprovider, since the node announces and expires provider records itself. Call it before the start.
+ */
 export function stopHousekeeping(kad: KadDHT): void {
-  const { routingTable, routingTableRefresh } = internalsOf(kad)
+  const { routingTable, routingTableRefresh, querySelf, reprovider } = internalsOf(kad)
+  querySelf.start = reprovider.start = ignore
   routingTable.closestPeerTagger.start = routingTableRefresh.afterStart = () => Promise.resolve()
 }
 
