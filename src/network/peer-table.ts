@@ -5,9 +5,9 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore, sharedController, withDeadline } from '../common/async.js'
 import { K, nearest, OUTER_RING, positionOfKey } from '../common/keyspace.js'
 import type { Tuning } from '../common/tuning.js'
-import { dialableAddresses, withFirst } from './addresses/dial-back.js'
+import { dialableAddresses } from './addresses/dial-back.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
-import { isPeerId, isRelayed, readAddress, withId, withoutId } from './addresses/parse.js'
+import { isPeerId, isRelayed, readAddress, withId } from './addresses/parse.js'
 import { KAD_PROTOCOL } from './dht/service.js'
 import type { Host } from './host.js'
 import { closeAsIdle, wasClosedAsIdle } from './internals/libp2p.js'
@@ -81,7 +81,7 @@ export class PeerTable extends EventEmitter<Events> {
     this.#host = host
     host.addEventListener('connection:open', ({ detail }) => void this.#identifyOnce(detail))
     host.addEventListener('connection:close', ({ detail }) => this.#onClose(detail))
-    host.addEventListener('peer:identify', ({ detail }) => this.#updateAddresses(detail))
+    host.addEventListener('peer:identify', ({ detail }) => void this.#updateAddresses(detail).catch(ignore))
   }
 
   /** Whether there is no member, and no other peer either. */
@@ -247,15 +247,17 @@ export class PeerTable extends EventEmitter<Events> {
   }
 
   /** A peer pushes its addresses when they change. One that is known to work stays first, and otherwise they are tested. */
-  #updateAddresses(identity: IdentifyResult): void {
-    const { peerId, listenAddrs, observedAddr } = identity
-    const isPush = observedAddr === undefined
+  async #updateAddresses(identity: IdentifyResult): Promise<void> {
+    const isPush = identity.observedAddr === undefined
     if (!isPush) return
-    const known = this.identified.get(peerId.toString())
-    const [working] = known?.addresses ?? []
-    if (!known || !working || isRelayed(working)) return void this.#admit(identity, true).catch(ignore)
-    const claimed = this.#options.policy.learn(listenAddrs, peerId.toString()).map(withoutId)
-    this.#record({ ...known, addresses: withFirst(working, claimed) })
+    const id = identity.peerId.toString()
+    const [working] = this.identified.get(id)?.addresses ?? []
+    if (!working || isRelayed(working)) return this.#admit(identity, true)
+    const { host, policy, tuning } = this.#options
+    const options = { host, policy, timeout: tuning.requestTimeout, signal: this.#stopping.signal }
+    const addresses = await dialableAddresses(identity, options, working)
+    const known = this.identified.get(id)
+    if (known) this.#record({ ...known, addresses })
   }
 
   #record(identified: Identified): void {

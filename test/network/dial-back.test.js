@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { createServer, connect } from 'node:net'
+import { identifyPush } from '@libp2p/identify'
 import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { webAddressOf } from '../../dist/common/net/multiaddr.js'
@@ -19,8 +20,9 @@ const addressOf = ({ addresses }) => String(withoutId(multiaddr(addresses[0])))
 const portOf = (address) => Number(/\/tcp\/(\d+)/.exec(address)[1])
 
 /** A member that listens on its own machine, and names the addresses that `claims` makes of that one. */
-async function memberAt(ip, claims) {
+async function memberAt(ip, claims, services) {
   const host = await plainHost({
+    services,
     transports: [tcp({ dialOpts: { localAddress: ip } })],
     addresses: {
       listen: [`/ip4/${ip}/tcp/0`],
@@ -38,8 +40,8 @@ async function keptBy(node, { id }) {
   return (await until(() => identified.get(id))).addresses.map(String)
 }
 
-async function dialIn(node, ip, claims) {
-  const member = await memberAt(ip, claims)
+async function dialIn(node, ip, claims, services) {
+  const member = await memberAt(ip, claims, services)
   await member.host.dial(multiaddr(node.addresses[0]))
   return { ...member, kept: await keptBy(node, member) }
 }
@@ -83,6 +85,20 @@ describe('a peer on another machine', () => {
     const called = await memberAt(ELSEWHERE, claims)
     await node.federation.network.host.dial(multiaddr(called.real))
     assert.deepEqual(await keptBy(node, called), [called.real])
+  })
+
+  it("does not gain an address of the tester's machine by pushing it", async () => {
+    const node = await startNode()
+    let more = []
+    const member = await dialIn(node, ELSEWHERE, (real) => [real, ...more], { identifyPush: identifyPush() })
+    const harmless = `/ip4/${ELSEWHERE}/tcp/1`
+    more = [addressOf(node), harmless]
+    await until(
+      async () => (await member.host.peerStore.get(node.federation.network.host.peerId)).protocols.length,
+    )
+    await member.host.services.identifyPush.push()
+    await until(async () => (await keptBy(node, member)).includes(harmless))
+    assert.deepEqual(await keptBy(node, member), [member.real, harmless])
   })
 
   it("is a member by a port that the tester's machine forwards to it, as to a container", async () => {

@@ -57,7 +57,7 @@ export async function dialableAddresses(
   )
 }
 
-export function withFirst(first: Multiaddr, addresses: Multiaddr[]): Multiaddr[] {
+function withFirst(first: Multiaddr, addresses: Multiaddr[]): Multiaddr[] {
   return [first, ...addresses.filter((address) => !address.equals(first))]
 }
 
