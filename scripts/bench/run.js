@@ -90,6 +90,37 @@ const GROUPS = {
     print(`${DELAY_MS} ms each way: read, p50`, 'refP50', roundTrips)
     print(`${DELAY_MS} ms each way: add, p50`, 'addP50', roundTrips)
   },
+  repair() {
+    for (const snippets of scaled([30_000, 300_000], [500])) {
+      const figures = measure('repair.repair', { snippets, adds: scaled(20, 1) }, process.execPath)
+      const { restartBytes, fillTime, importTime, fillBytes, recordBytes, usualAdd, addMeanwhile } = figures
+      const size = `${show(snippets)} snippets`
+      const seconds = (time) => `${show(time / 1000)} s`
+      row(`${size}: sent for a restart`, '', '', restartBytes / 1e6, '< 1', ' MB')
+      row(
+        `${size}: filling a replacement`,
+        seconds(fillTime),
+        `an import ${seconds(importTime)}`,
+        fillTime / importTime,
+        '≤ 3',
+      )
+      row(
+        `${size}: sent for that`,
+        megabytes(fillBytes / 1e6),
+        `the records ${megabytes(recordBytes / 1e6)}`,
+        fillBytes / recordBytes,
+        '≤ 3',
+      )
+      row(
+        `${size}: slowest add meanwhile`,
+        `p50 ${ms(addMeanwhile)}`,
+        `p50 before ${ms(usualAdd)}`,
+        figures.slowestAdd,
+        '< 2000',
+        ' ms',
+      )
+    }
+  },
   small() {
     const [ours, hyper] = ['pass-tech', 'hyperdht'].map((contender) =>
       measure('network.small', { contender }),

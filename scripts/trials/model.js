@@ -1,5 +1,5 @@
-// Drives twelve real nodes through random work and faults, and checks them against a plain model after each round.
-// The seed decides the steps. Keys and timing differ from run to run.
+// Drives real nodes through random work and faults, and checks them against a plain model after each round.
+// The seed decides the size of the federation and the steps. Keys and timing differ from run to run.
 import { join } from 'node:path'
 import { range } from '../../test/helpers/checks.js'
 import { install, RELEASES } from '../../test/helpers/releases.js'
@@ -9,21 +9,23 @@ import { playRound } from './model/steps.js'
 import { World } from './model/world.js'
 import { trial } from './trial.js'
 
-// `released` is how many of the nodes run the first release. A folder that has it built may be named after the flags.
-await trial({ seeds: 100, from: 1, rounds: 3, released: 0 }, async (flags, [built]) => {
-  const folder = flags.released > 0 && (built ?? install(RELEASES['format 1']))
-  const release = folder && (await import(join(folder, 'dist/open.js')))
+// With `--released 1`, about a third of the nodes run the releases, in turn. Folders that have them built may be named
+// after the flags, oldest first. `--nodes` fixes the size of the federation.
+await trial({ seeds: 100, from: 1, rounds: 3, released: 0, nodes: 0 }, async (flags, built) => {
+  const releases = []
+  for (const [index, { commit, opener }] of flags.released ? Object.values(RELEASES).entries() : [])
+    releases.push((await import(join(built[index] ?? install(commit), opener))).openNode)
   const totals = {}
   for (const seed of range(flags.seeds).map((index) => flags.from + index)) {
     const close = openScope()
     const world = new World(seed)
     try {
-      await world.start(flags.released, release.openNode)
+      await world.start(flags.nodes, releases)
       for (const round of range(flags.rounds)) {
         world.steps.push(`Round ${round + 1}`)
         await playRound(world, check)
       }
-      console.log(`Seed ${seed} passed.`)
+      console.log(`Seed ${seed} passed, with ${world.size} nodes.`)
     } catch (error) {
       console.log(`Seed ${seed} failed after these steps:\n${world.steps.join('\n')}`)
       console.log(error)

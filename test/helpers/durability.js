@@ -20,12 +20,12 @@ export function layOut(nodes, numbers, random) {
   const shares = new Map(nodes.map((node) => [node, []]))
   const snippets = numbers.map((number) => {
     const created = Math.floor(Date.now() / 1000) - random.below(100 * 86_400)
-    const { uid, record, text } = makeSnippet(`snippet ${number} `.padEnd(300, '.'), { created })
+    const { uid, record, text, token } = makeSnippet(`snippet ${number} `.padEnd(300, '.'), { created })
     const author = random.pick(nodes)
     const holders = nearest(nodes, positionOf(uid), 4).filter((node) => node !== author)
     shares.get(author).push({ uid, record })
     for (const holder of holders.slice(0, 3)) shares.get(holder).push({ uid, record, origin: author.id })
-    return { uid, text }
+    return { uid, text, token }
   })
   return { snippets, shares }
 }

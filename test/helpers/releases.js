@@ -3,7 +3,11 @@ import { execFileSync } from 'node:child_process'
 import { ROOT } from './processes.js'
 import { temporaryFolder } from './scope.js'
 
-export const RELEASES = { 'format 1': 'fe5d42f39bafa030bec107b13366416bad52da86' }
+/** `opener` is the module that has `openNode`. */
+export const RELEASES = {
+  'format 1': { commit: 'fe5d42f39bafa030bec107b13366416bad52da86', opener: 'dist/open.js' },
+  'format 2': { commit: 'ba366cdbbb2138412e71767fe6e596abb8e207b8', opener: 'dist/node/open.js' },
+}
 
 /** Builds a commit in a temporary folder, and returns that. */
 export function install(commit) {

@@ -32,7 +32,7 @@ const textOn = (daemon, { uid }) =>
     ({ code }) => code,
   )
 
-for (const [name, commit] of Object.entries(RELEASES)) {
+for (const [name, { commit }] of Object.entries(RELEASES)) {
   describe(`the release of ${name}`, function () {
     this.timeout(600_000)
     const the = shared(() => ({ main: join(install(commit), 'dist/cli/main.js') }))
@@ -116,7 +116,9 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       cleanUp(() => old.stop())
       const finds = async (nodes) => {
         const found = new Set()
-        for await (const { id } of old.federation.membership.host.contentRouting.findProviders(cidOf(uid)))
+        for await (const { id } of (
+          old.federation.membership ?? old.federation.network
+        ).host.contentRouting.findProviders(cidOf(uid)))
           found.add(id.toString())
         assert.deepEqual(found, new Set(nodes.map(({ peerId }) => peerId)))
       }
@@ -165,7 +167,7 @@ for (const [name, commit] of Object.entries(RELEASES)) {
       await opened.json(['withdraw', own[0].uid])
 
       await opened.stop()
-      await assert.rejects(startDaemon([], { data: old.data, main: the.main }), /format version 2.*Upgrade/)
+      await assert.rejects(startDaemon([], { data: old.data, main: the.main }), /format version 3.*Upgrade/)
       assert.ok((await textOn(await startDaemon([], { data: old.data }), own[1])) === TEXTS[1])
     })
   })
