@@ -57,7 +57,7 @@ export function withoutNativeLock() {
   const dlopen =
     '(module, path, ...rest) => open(module, path.replace("fs-native-extensions", "absent"), ...rest)'
   writeFileSync(preload, `const open = process.dlopen; process.dlopen = ${dlopen}`)
-  return { cwd: ROOT, env: { NODE_OPTIONS: `--require ${preload}` } }
+  return { cwd: ROOT, env: { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} --require ${preload}` } }
 }
 
 /** Resolves once a process has printed something that matches, and fails if it ends first. */
