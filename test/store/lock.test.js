@@ -2,20 +2,27 @@ import assert from 'node:assert/strict'
 import { CLI, printed, run, start, startDaemon, withoutNativeLock } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
 
+/** For each line of its input, this tries twice to open the folder that the line names, and keeps what it opens. */
 const OPEN = `
+  import { createInterface } from 'node:readline'
   import { createNode } from 'pass-tech'
-  const open = () => createNode({ data: process.argv[1], listen: [] }).then(() => 'opened', (error) => error.code)
-  console.log(await open(), await open())
-  if (!process.argv[2]) process.exit()
-  setInterval(() => undefined, 1000)
+  const open = (data) => createNode({ data, listen: [] }).then(() => 'opened', (error) => error.code)
+  for await (const data of createInterface(process.stdin)) console.log(await open(data), await open(data))
 `
 
-describe("the data folder's lock, where fs-native-extensions has no build", () => {
-  const opener = (data, kind, ...stay) => [
-    [process.execPath, '--input-type=module', '-e', OPEN, data, ...stay],
-    kind === 'without' ? withoutNativeLock() : {},
-  ]
+function startOpener(kind) {
+  const options = kind === 'without' ? withoutNativeLock() : {}
+  const running = start([process.execPath, '--input-type=module', '-e', OPEN], { ...options, input: null })
+  let asked = 0
+  const open = async (data) => {
+    running.child.stdin.write(`${data}\n`)
+    const answers = await printed(running, new RegExp(`^(.*\\n){${++asked}}`))
+    return answers.trimEnd().split('\n').at(-1)
+  }
+  return { open, stop: running.stop }
+}
 
+describe("the data folder's lock, where fs-native-extensions has no build", () => {
   for (const [holder, other] of [
     ['without', 'without'],
     ['without', 'with'],
@@ -23,11 +30,11 @@ describe("the data folder's lock, where fs-native-extensions has no build", () =
   ]) {
     it(`is held by a process ${holder} it against one ${other} it, and ends with a crash`, async () => {
       const data = temporaryFolder()
-      const holding = start(...opener(data, holder, 'stay'))
-      assert.equal(await printed(holding, /\n/), 'opened STORE_LOCKED\n')
-      assert.equal((await run(...opener(data, other))).stdout, 'STORE_LOCKED STORE_LOCKED\n')
+      const [holding, waiting] = [startOpener(holder), startOpener(other)]
+      assert.equal(await holding.open(data), 'opened STORE_LOCKED')
+      assert.equal(await waiting.open(data), 'STORE_LOCKED STORE_LOCKED')
       await holding.stop('SIGKILL')
-      assert.equal((await run(...opener(data, other))).stdout, 'opened STORE_LOCKED\n')
+      assert.equal(await waiting.open(data), 'opened STORE_LOCKED')
     })
   }
 
