@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
-import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
+import fs, { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -292,7 +292,7 @@ describe('a repair of a large store', () => {
   const check = (node, repair, signal) => node.dataTools.check(repair, () => undefined, signal)
 
   /** Every entry has changed behind the back of its indexes, and the totals are wrong in each way. */
-  async function damagedNode() {
+  const the = shared(async () => {
     const node = await startNode({ listen: [] })
     const snippets = await addMany(node, SIZE)
     const { tables, writer } = node.store
@@ -305,8 +305,16 @@ describe('a repair of a large store', () => {
       tables.usage.add('own', '', -7, 1234)
       tables.usage.add('copy', 'a peer with no copies', 3, 5000)
     })
+    await node.stop()
+    return { damaged: node.store.root, snippets }
+  })
+
+  async function damagedNode() {
+    const data = temporaryFolder()
+    cpSync(the.damaged, data, { recursive: true })
+    const node = await startNode({ data, listen: [] })
     assert.deepEqual((await check(node, false)).stale, ['entries-by-age', 'entries-by-position', 'usage'])
-    return { node, snippets }
+    return node
   }
 
   /** Calls `observe` at the end of each transaction, with how many rows it read and wrote. */
@@ -331,14 +339,14 @@ describe('a repair of a large store', () => {
   }
 
   it('goes in small transactions, and comes out right while the node reads, adds and withdraws', async () => {
-    const { node, snippets } = await damagedNode()
+    const node = await damagedNode()
     let [largest, rounds, repairing] = [0, 0, true]
     watchTransactions(node, (rows) => (largest = Math.max(largest, rows)))
     const isHalfRepaired = () => node.store.tables.byAge.count() > SIZE + 2 * rounds + 100
     let servedMeanwhile = false
     const serve = async () => {
       for (; repairing; rounds++) {
-        const { uid, text } = snippets[rounds]
+        const { uid, text } = the.snippets[rounds]
         assert.equal(await node.ref(uid), text)
         servedMeanwhile ||= isHalfRepaired()
         // Each copy is from a new peer, and so starts a total that the repair has not counted.
@@ -358,7 +366,7 @@ describe('a repair of a large store', () => {
   })
 
   it('keeps what it has done when it is interrupted, and is finished by the next', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     const stop = new AbortController()
     watchTransactions(node, (rows) => rows > 100 && stop.abort())
     await assert.rejects(check(node, true, stop.signal), { name: 'AbortError' })
@@ -368,7 +376,7 @@ describe('a repair of a large store', () => {
   })
 
   it('keeps the totals that begin just before and just after it has counted', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     const { environment, snippets } = node.store
     const kept = []
     const keepCopy = () =>
@@ -386,7 +394,7 @@ describe('a repair of a large store', () => {
   })
 
   it('corrects a total once when two repairs run together', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     await Promise.all([check(node, true), check(node, true)])
     assert.equal((await check(node, false)).ok, true)
   })
