@@ -73,6 +73,17 @@ export function printed(running, pattern) {
   })
 }
 
+/** Runs commands on a data folder: `cli` gives their status and output, and `json` their result. */
+export function commandsOn(data, main = CLI) {
+  const command = (given, more) => run([process.execPath, main, ...given, '--data', data], more)
+  const json = async (given, more) => {
+    const { stdout, stderr } = await command([...given, '--json'], more)
+    if (stdout === '') throw new Error(stderr)
+    return JSON.parse(stdout)
+  }
+  return { cli: command, json }
+}
+
 /** A daemon on loopback. `prefix` is a command that runs it, such as `prlimit`, and `main` another version's command. */
 export async function startDaemon(
   flags = [],
@@ -97,11 +108,5 @@ export async function startDaemon(
   ]
   const running = start([...prefix, process.execPath, main, ...args], options)
   const ready = JSON.parse(await printed(running, /\n/))
-  const command = (given, more) => run([process.execPath, main, ...given, '--data', data], more)
-  const json = async (given, more) => {
-    const { stdout, stderr } = await command([...given, '--json'], more)
-    if (stdout === '') throw new Error(stderr)
-    return JSON.parse(stdout)
-  }
-  return { ...running, ...ready, ready, data, address: ready.addresses[0], cli: command, json }
+  return { ...running, ...ready, ready, data, address: ready.addresses[0], ...commandsOn(data, main) }
 }

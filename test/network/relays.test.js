@@ -6,7 +6,7 @@ import { refTicket } from '../../dist/index.js'
 import { Reachability } from '../../dist/network/addresses/reachability.js'
 import { closeAsIdle } from '../../dist/network/internals/libp2p.js'
 import { range, until } from '../helpers/checks.js'
-import { call } from '../helpers/control.js'
+import { takeCommands } from '../helpers/commands.js'
 import { silentAddress } from '../helpers/lines.js'
 import {
   BRISK,
@@ -20,7 +20,6 @@ import {
   startNode,
   viaOf,
 } from '../helpers/nodes.js'
-import { startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { plainHost } from '../helpers/strangers.js'
 
@@ -153,12 +152,13 @@ describe('a node that cannot be dialled', () => {
     const { nodes: relays } = await startNetwork(2, {}, BRISK)
     const [neighbour] = await hiddenBehind(relays[0], 1)
     await until(() => neighbour.federation.network.places.held.size === 2)
-    const daemon = await startDaemon(['--announce', '127.0.0.1:1', '--peer', hostPortOf(relays[0])])
-    await until(async () => (await call(daemon, 'peers')).filter(({ connected }) => connected).length === 3)
-    await until(async () => (await call(daemon, 'status')).reach.via === 'relay')
+    const [leaver] = await hiddenBehind(relays[0], 1)
+    await until(() => leaver.federation.network.places.held.size === 2)
+    await until(async () => (await leaver.peers()).filter(({ connected }) => connected).length === 3)
+    await until(async () => (await viaOf(leaver)) === 'relay')
+    const { cli } = await takeCommands(leaver)
     const warnings = []
-    for (const { peerId } of relays)
-      warnings.push(/only relay/.test((await daemon.cli(['leave', peerId])).stderr))
+    for (const { peerId } of relays) warnings.push(/only relay/.test((await cli(['leave', peerId])).stderr))
     assert.deepEqual(warnings, [false, true])
   })
 
@@ -194,11 +194,12 @@ describe('a node that cannot be dialled', () => {
 
 describe('a relay', () => {
   it('is not warned when it leaves the only other member that can be dialled', async () => {
-    const relay = await startDaemon()
-    const member = await startNode({ peers: [relay.address], relay: 'off' })
-    await startHiddenNode({ peers: [relay.address] })
-    await until(async () => (await call(relay, 'peers')).some(({ via }) => via === 'relay'))
-    assert.match((await relay.cli(['leave', member.peerId])).stderr, /^Left [^\n]+\n$/)
+    const relay = await startNode()
+    const member = await startNode({ peers: relay.addresses, relay: 'off' })
+    await startHiddenNode({ peers: relay.addresses })
+    await until(async () => (await relay.peers()).some(({ via }) => via === 'relay'))
+    const { cli } = await takeCommands(relay)
+    assert.match((await cli(['leave', member.peerId])).stderr, /^Left [^\n]+\n$/)
   })
 
   it('serves a stock client, but only to peers that hold a place', async () => {

@@ -12,6 +12,7 @@ import { Table } from '../../dist/okvs/engine/table.js'
 import { checkEveryPage } from '../../dist/okvs/open.js'
 import { entryCodec } from '../../dist/store/entry.js'
 import { range, until } from '../helpers/checks.js'
+import { takeCommands } from '../helpers/commands.js'
 import { addMany } from '../helpers/durability.js'
 import { BRISK, isSettled, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { CLI, cli, ROOT, run, startDaemon } from '../helpers/processes.js'
@@ -75,7 +76,8 @@ describe('an export', () => {
 
   it('imports with the same uids, texts and tokens, after gaining a mark, CRLF and blank lines, and again', async () => {
     assert.equal(statSync(the.file).mode & 0o777, 0o600)
-    const daemon = await startDaemon()
+    const importer = await startNode()
+    const daemon = await takeCommands(importer)
     const input = `\ufeff${the.content.replaceAll('\n', '\r\n\r\n')}`
     assert.deepEqual(await daemon.json(['import', '-'], { input }), {
       imported: 1104,
@@ -89,7 +91,7 @@ describe('an export', () => {
     await daemon.json(['withdraw', formatUid(the.added[0].uid)])
     const { imported, present, withdrawn } = await daemon.json(['import', the.file])
     assert.deepEqual([imported, present, withdrawn], [0, 1103, 1])
-    await daemon.stop()
+    await importer.stop()
 
     const node = await startNode({ data: daemon.data })
     for (const { uid, text } of the.added.slice(1)) assert.ok((await node.ref(uid)) === text)
@@ -171,7 +173,7 @@ describe('the data tools', () => {
   })
 
   it('say in plain words what is wrong with a file', async () => {
-    const daemon = await startDaemon()
+    const daemon = await takeCommands(await startNode())
     const { uid } = await daemon.json(['add'], { input: 'to be saved' })
     const folder = temporaryFolder()
     const absent = join(folder, 'no/file')
