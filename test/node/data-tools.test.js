@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
-import fs, { readFileSync, statSync, writeFileSync } from 'node:fs'
+import fs, { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -12,6 +12,7 @@ import { Table } from '../../dist/okvs/engine/table.js'
 import { checkEveryPage } from '../../dist/okvs/open.js'
 import { entryCodec } from '../../dist/store/entry.js'
 import { range, until } from '../helpers/checks.js'
+import { takeCommands } from '../helpers/commands.js'
 import { addMany } from '../helpers/durability.js'
 import { BRISK, isSettled, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { CLI, cli, ROOT, run, startDaemon } from '../helpers/processes.js'
@@ -75,7 +76,8 @@ describe('an export', () => {
 
   it('imports with the same uids, texts and tokens, after gaining a mark, CRLF and blank lines, and again', async () => {
     assert.equal(statSync(the.file).mode & 0o777, 0o600)
-    const daemon = await startDaemon()
+    const importer = await startNode()
+    const daemon = await takeCommands(importer)
     const input = `\ufeff${the.content.replaceAll('\n', '\r\n\r\n')}`
     assert.deepEqual(await daemon.json(['import', '-'], { input }), {
       imported: 1104,
@@ -89,7 +91,7 @@ describe('an export', () => {
     await daemon.json(['withdraw', formatUid(the.added[0].uid)])
     const { imported, present, withdrawn } = await daemon.json(['import', the.file])
     assert.deepEqual([imported, present, withdrawn], [0, 1103, 1])
-    await daemon.stop()
+    await importer.stop()
 
     const node = await startNode({ data: daemon.data })
     for (const { uid, text } of the.added.slice(1)) assert.ok((await node.ref(uid)) === text)
@@ -171,7 +173,7 @@ describe('the data tools', () => {
   })
 
   it('say in plain words what is wrong with a file', async () => {
-    const daemon = await startDaemon()
+    const daemon = await takeCommands(await startNode())
     const { uid } = await daemon.json(['add'], { input: 'to be saved' })
     const folder = temporaryFolder()
     const absent = join(folder, 'no/file')
@@ -292,7 +294,7 @@ describe('a repair of a large store', () => {
   const check = (node, repair, signal) => node.dataTools.check(repair, () => undefined, signal)
 
   /** Every entry has changed behind the back of its indexes, and the totals are wrong in each way. */
-  async function damagedNode() {
+  const the = shared(async () => {
     const node = await startNode({ listen: [] })
     const snippets = await addMany(node, SIZE)
     const { tables, writer } = node.store
@@ -305,8 +307,16 @@ describe('a repair of a large store', () => {
       tables.usage.add('own', '', -7, 1234)
       tables.usage.add('copy', 'a peer with no copies', 3, 5000)
     })
+    await node.stop()
+    return { damaged: node.store.root, snippets }
+  })
+
+  async function damagedNode() {
+    const data = temporaryFolder()
+    cpSync(the.damaged, data, { recursive: true })
+    const node = await startNode({ data, listen: [] })
     assert.deepEqual((await check(node, false)).stale, ['entries-by-age', 'entries-by-position', 'usage'])
-    return { node, snippets }
+    return node
   }
 
   /** Calls `observe` at the end of each transaction, with how many rows it read and wrote. */
@@ -331,14 +341,14 @@ describe('a repair of a large store', () => {
   }
 
   it('goes in small transactions, and comes out right while the node reads, adds and withdraws', async () => {
-    const { node, snippets } = await damagedNode()
+    const node = await damagedNode()
     let [largest, rounds, repairing] = [0, 0, true]
     watchTransactions(node, (rows) => (largest = Math.max(largest, rows)))
     const isHalfRepaired = () => node.store.tables.byAge.count() > SIZE + 2 * rounds + 100
     let servedMeanwhile = false
     const serve = async () => {
       for (; repairing; rounds++) {
-        const { uid, text } = snippets[rounds]
+        const { uid, text } = the.snippets[rounds]
         assert.equal(await node.ref(uid), text)
         servedMeanwhile ||= isHalfRepaired()
         // Each copy is from a new peer, and so starts a total that the repair has not counted.
@@ -358,7 +368,7 @@ describe('a repair of a large store', () => {
   })
 
   it('keeps what it has done when it is interrupted, and is finished by the next', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     const stop = new AbortController()
     watchTransactions(node, (rows) => rows > 100 && stop.abort())
     await assert.rejects(check(node, true, stop.signal), { name: 'AbortError' })
@@ -368,7 +378,7 @@ describe('a repair of a large store', () => {
   })
 
   it('keeps the totals that begin just before and just after it has counted', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     const { environment, snippets } = node.store
     const kept = []
     const keepCopy = () =>
@@ -386,7 +396,7 @@ describe('a repair of a large store', () => {
   })
 
   it('corrects a total once when two repairs run together', async () => {
-    const { node } = await damagedNode()
+    const node = await damagedNode()
     await Promise.all([check(node, true), check(node, true)])
     assert.equal((await check(node, false)).ok, true)
   })
