@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict'
 import { networkInterfaces } from 'node:os'
-import { Dht } from '../../dist/network/dht/dht.js'
 import { range, until } from '../helpers/checks.js'
 import { BRISK, hostPortOf, freePort, isSettled, knows, startNetwork, startNode } from '../helpers/nodes.js'
-import { cleanUp, temporaryFolder } from '../helpers/scope.js'
+import { temporaryFolder } from '../helpers/scope.js'
 import { plainDhtNode, scriptedPeer } from '../helpers/strangers.js'
 
 describe('membership', () => {
@@ -19,10 +18,6 @@ describe('membership', () => {
   })
 
   it('lets twenty nodes join through one at once', async () => {
-    // With walks the joiners would also meet each other: 190 connections that this test does not look at.
-    const { walk } = Dht.prototype
-    Dht.prototype.walk = async () => []
-    cleanUp(() => void (Dht.prototype.walk = walk))
     const first = await startNode()
     const uid = await first.add('welcome')
     const joiners = await Promise.all(range(20).map(() => startNode({ peers: first.addresses })))
