@@ -29,6 +29,16 @@ export const candidatesFor: Choice = (position, nodes, count, machineOf) => {
   return [...new Set([...nearest(nearestOn.values(), position, count), ...nearest(nodes, position, count)])]
 }
 
+/** Which of the nodes that have a key sends it to those that lack it. The nearest share that work evenly. */
+export function senderOf<Node extends Located>(
+  position: number,
+  nodes: Node[],
+  count: number,
+): Node | undefined {
+  const near = nearest(nodes, position, Math.max(1, count))
+  return near[position % near.length]
+}
+
 /** Whether a node is one of the `count` nearest a key by distance alone, which is where a search in the DHT ends. */
 export function isAmongNearest(position: number, node: Located, others: Located[], count: number): boolean {
   return nearest([node, ...others], position, count).includes(node)

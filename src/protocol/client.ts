@@ -13,12 +13,15 @@ import {
   INLINE_BYTES,
   proofOf,
   RANDOM_BYTES,
+  wordOf,
   type CopyStatus,
   type Hint,
   type Request,
 } from './messages.js'
+import { OfferBatches } from './offer-batches.js'
 import { Requester, type AskOptions } from './requester.js'
 import { Room } from './room.js'
+import { SMALL_PAYLOAD } from './wire.js'
 
 /** `nearer` are the peers that the reply names as near the key. */
 export type Fetched =
@@ -59,6 +62,12 @@ export interface Offered {
   namesOrigin?: boolean
 }
 
+interface PeerState {
+  requester: Requester
+  batches: OfferBatches
+  room: Room
+}
+
 /** How long a peer that is passed over is offered nothing. */
 const PASS_OVER_MS = 10 * 60_000
 
@@ -69,7 +78,7 @@ const refusalOf = (reason: string | undefined): Refusal =>
 export class SnippetsClient {
   readonly #network: Network
   readonly #timeout: number
-  readonly #peers = new WeakMap<Peer, { requester: Requester; room: Room }>()
+  readonly #peers = new WeakMap<Peer, PeerState>()
   readonly #instance = randomBytes(RANDOM_BYTES)
   /** Until when, by performance.now(). */
   #passedOver = new WeakMap<Peer, number>()
@@ -120,18 +129,19 @@ export class SnippetsClient {
     // These two kinds of offer follow a `have`, so the peer's room is known.
     const size = record && (condition === 'repair' || record.length > INLINE_BYTES) ? record.length : 0
     if (size > 0 && !this.roomOf(peer).reserve(size)) return { outcome: 'full', nearer: [] }
-    const { reply } = await this.#ask(
-      peer,
-      { type: 'offer', uid, origin: origin && hintOf(origin), copies, condition },
-      { ...options, payload: record },
-    )
-    if (reply.type !== 'stored' && reply.type !== 'refused')
-      return { outcome: reply.type === 'gone' && !reply.token ? 'expired' : 'refused', nearer: [] }
-    const nearer = this.#contacts(peer, reply.hints)
-    if (reply.type === 'stored') return { outcome: 'stored', nearer, namesOrigin: reply.naming === 'origin' }
-    if (reply.reason === 'full' && size > 0) this.roomOf(peer).refuse(size)
-    const isOutranked = condition === 'nearest' && reply.reason === 'outranked'
-    return { outcome: isOutranked ? 'outranked' : refusalOf(reply.reason), nearer }
+    const request = { type: 'offer', uid, origin: origin && hintOf(origin), copies, condition } as const
+    const isSmall = condition === 'repair' && record instanceof Uint8Array && size <= SMALL_PAYLOAD
+    const batched = isSmall ? await this.#stateOf(peer).batches.offer(request, record) : undefined
+    const reply = batched
+      ? undefined
+      : (await this.#ask(peer, request, { ...options, payload: record })).reply
+    const word = reply ? wordOf(reply) : batched
+    const nearer = reply && 'hints' in reply ? this.#contacts(peer, reply.hints) : []
+    if (word === 'full' && size > 0) this.roomOf(peer).refuse(size)
+    const isPlain =
+      word === 'stored' || word === 'expired' || (word === 'outranked' && condition === 'nearest')
+    const namesOrigin = reply?.type === 'stored' && reply.naming === 'origin'
+    return { outcome: isPlain ? word : refusalOf(word), nearer, namesOrigin }
   }
 
   /** What a peer holds of each of these snippets. Where the salt is given, a claim that matches it shows as its token. */
@@ -183,10 +193,11 @@ export class SnippetsClient {
     return reply.type === 'proof' ? equals(reply.digest, proofOf(nonce, record())) : undefined
   }
 
-  #stateOf(peer: Peer): { requester: Requester; room: Room } {
+  #stateOf(peer: Peer): PeerState {
     let state = this.#peers.get(peer)
-    if (!state)
-      this.#peers.set(peer, (state = { requester: new Requester(peer, this.#timeout), room: new Room() }))
+    if (state) return state
+    const requester = new Requester(peer, this.#timeout)
+    this.#peers.set(peer, (state = { requester, batches: new OfferBatches(requester), room: new Room() }))
     return state
   }
 

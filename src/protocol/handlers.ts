@@ -15,6 +15,7 @@ import {
   hintOf,
   MAX_HINTS,
   proofOf,
+  wordOf,
   type CopyStatus,
   type Hint,
   type Reply,
@@ -28,7 +29,7 @@ export interface Response {
   /** Runs when the payload has left. */
   sent?: () => void
   /** Runs when the reply has reached the peer, or has had the time to. */
-  arrived?: () => void
+  arrived?: (() => void) | undefined
 }
 
 /** How the layer above takes part in answering. */
@@ -80,6 +81,8 @@ export class Handlers {
       }
       case 'offer':
         return this.#offer(peer, request, payload)
+      case 'offers':
+        return this.#offers(peer, request, payload)
       case 'digests':
         return { reply: this.#digests() }
       case 'have':
@@ -125,6 +128,23 @@ export class Handlers {
     const reply: Reply = { type: 'refused', reason: 'invalid', hints: [] }
     // Bytes that do hash to the uid are no forgery, only a record that was made wrongly.
     return hashesTo(record, uid) ? { reply } : { reply, arrived: () => network.banList.ban(peer) }
+  }
+
+  /** Each record is taken as if it had been offered alone. */
+  async #offers(
+    peer: string,
+    { uids, sizes, origin, copies }: Request<'offers'>,
+    payload: Uint8Array,
+  ): Promise<Response> {
+    let end = 0
+    const offer = { type: 'offer', origin, copies, condition: 'repair' } as const
+    const responses = await Promise.all(
+      uids.map((uid, index) =>
+        this.#offer(peer, { ...offer, uid }, payload.subarray(end, (end += sizes[index] ?? 0))),
+      ),
+    )
+    const results = responses.map(({ reply }) => wordOf(reply))
+    return { reply: { type: 'results', results }, arrived: responses.find(({ arrived }) => arrived)?.arrived }
   }
 
   async #keep(peer: string, snippet: Snippet, offer: Request<'offer'>): Promise<Reply> {

@@ -14,6 +14,7 @@ export const SNIPPETS_PROTOCOL = '/pass-tech/snippets/1.0.0'
 /** Larger records travel on a stream of their own, where they hold nothing up and can be cancelled. */
 export const INLINE_BYTES = 64 * 1024
 const MAX_BATCH = 512
+export const MAX_OFFERS = 128
 export const MAX_HINTS = 16
 /** Requests on one stream that may await their replies. */
 export const MAX_UNANSWERED = 256
@@ -50,6 +51,12 @@ const REQUESTS = {
   ping: { instance: optional(random) },
   fetch: { uid, limit: nullable(count) },
   offer: { uid, origin: optional(hint), copies: optional(count), condition: optional(text) },
+  offers: {
+    uids: list(uid, MAX_OFFERS),
+    sizes: list(count, MAX_OFFERS),
+    origin: optional(hint),
+    copies: optional(count),
+  },
   have: { uids: list(uid, MAX_BATCH), salts: optional(list(nullable(random), MAX_BATCH)) },
   withdraw: { uid, token, age: optional(count) },
   prove: { uid, nonce: random },
@@ -64,6 +71,7 @@ const REPLIES = {
   gone: { token: nullable(token), expires: optional(count) },
   stored: { hints, naming: optional(text) },
   refused: { reason: text, hints },
+  results: { results: list(text, MAX_OFFERS) },
   holdings: {
     statuses: list(status, MAX_BATCH),
     hints,
@@ -124,4 +132,10 @@ export const hintOf = ({ id, addresses }: Contact): Hint => [
 /** What only a node that has the whole record can answer to a nonce. */
 export function proofOf(nonce: Uint8Array, record: Uint8Array): Uint8Array {
   return createHash('sha256').update(nonce).update(record).digest()
+}
+
+/** The reply to an offer in one word: `stored`, the reason of a refusal, `withdrawn`, `expired` or `missing`. */
+export function wordOf(reply: Reply): string {
+  if (reply.type === 'gone') return reply.token ? 'withdrawn' : 'expired'
+  return reply.type === 'refused' ? reply.reason : reply.type
 }

@@ -108,5 +108,6 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
 
 function costOf(request: Request | undefined): number {
   if (request?.type === 'digests') return 32
+  if (request?.type === 'offers') return 1 + request.uids.length / 4
   return request?.type === 'have' ? 1 + request.uids.length / 16 : 1
 }

@@ -3,7 +3,8 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
 import { Cluster, HURRIED } from '../helpers/cluster.js'
-import { copyHolders, isSettled, makeSnippet, problemsOf, startNode } from '../helpers/nodes.js'
+import { addMany, finishRound } from '../helpers/durability.js'
+import { copyHolders, idle, isSettled, makeSnippet, problemsOf, startNode } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { temporaryFolder } from '../helpers/scope.js'
 import { scriptedPeer } from '../helpers/strangers.js'
@@ -22,6 +23,18 @@ describe('a copy', () => {
     )
     const honest = await startNode({ copies: 1, peers: author.addresses }, HURRIED)
     await until(() => uids.every((uid) => copyHolders([honest], uid).length === 1))
+  })
+
+  it("that is found damaged has all of that holder's checked, though its digests show nothing", async () => {
+    const cluster = await Cluster.start(2, { copies: 1 })
+    const [author, { store }] = cluster.nodes
+    const added = await addMany(author, 300)
+    await idle(cluster.nodes)
+    await store.writer.commit(() =>
+      added.forEach(({ uid }) => store.tables.records.set(uid, Uint8Array.of(1))),
+    )
+    await finishRound([author])
+    await until(() => added.every(({ uid }) => store.snippets.read(uid).state === 'held'))
   })
 
   for (const size of SIZES) {

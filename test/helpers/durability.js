@@ -16,12 +16,12 @@ export function addMany(author, count) {
 }
 
 /** Makes a snippet for each number, over a hundred days, and says what each of the nodes `{ id, position }` would hold. */
-export function layOut(nodes, numbers, random) {
+export function layOut(nodes, numbers, random, authors = nodes) {
   const shares = new Map(nodes.map((node) => [node, []]))
   const snippets = numbers.map((number) => {
     const created = Math.floor(Date.now() / 1000) - random.below(100 * 86_400)
     const { uid, record, text, token } = makeSnippet(`snippet ${number} `.padEnd(300, '.'), { created })
-    const author = random.pick(nodes)
+    const author = random.pick(authors)
     const holders = nearest(nodes, positionOf(uid), 4).filter((node) => node !== author)
     shares.get(author).push({ uid, record })
     for (const holder of holders.slice(0, 3)) shares.get(holder).push({ uid, record, origin: author.id })

@@ -3,7 +3,6 @@ import { execFileSync } from 'node:child_process'
 import fs, { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { formatUid } from 'pass-tech'
 import { codecs, openEnvironment } from 'pass-tech/okvs'
 import { numberedLines } from '../../dist/cli/lines.js'
@@ -262,8 +261,7 @@ describe('a check', () => {
     const made = makeSnippet('pending long ago')
     await snippets.keep(made, { role: 'own', from: '' })
     await until(() => isSettled([node]))
-    // Replication finishes, and goes to sleep.
-    await sleep(1000)
+    await node.federation.idle()
     const pending = entryCodec.encode({ ...tables.entries.find(made.uid), pending: 1 })
     await writer.commit(() => tables.entries.table.put(made.uid, pending))
     await perform({ operation: 'check', args: { repair: true } }, { node })

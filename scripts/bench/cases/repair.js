@@ -1,100 +1,96 @@
-// What a restart and a replacement cost among four nodes, each of which holds every snippet.
+// What a restart and a replacement cost among four nodes, each of which has a process and holds every snippet.
 import assert from 'node:assert/strict'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { mapConcurrently, range, until } from '../../../test/helpers/checks.js'
-import { layOut, plant } from '../../../test/helpers/durability.js'
-import { idle, startNetwork, startNode } from '../../../test/helpers/nodes.js'
+import { range, until } from '../../../test/helpers/checks.js'
+import { layOut } from '../../../test/helpers/durability.js'
+import { freePort } from '../../../test/helpers/nodes.js'
+import { cli } from '../../../test/helpers/processes.js'
 import { seeded } from '../../../test/helpers/random.js'
-import { costOf } from '../../trials/traffic.js'
-import { median, TEXT_BYTES, timed } from '../timing.js'
+import { temporaryFolder } from '../../../test/helpers/scope.js'
+import { inProcess } from '../../../test/helpers/workers.js'
+import { median, sum, TEXT_BYTES, timed } from '../timing.js'
 
 const BATCH = 10_000
-/** As many as the command sends at a time. */
-const IMPORT_LINES = 256
 const ADD_PAUSE_MS = 500
 const random = seeded('repair')
 
-const countHeld = ({ store: { tables } }) => tables.usage.of('own').count + tables.usage.of('copy').count
+const onEach = (members, name) => Promise.all(members.map(({ calls }) => calls[name]()))
+const sentBy = async (members) => sum(await onEach(members, 'sent'))
+
+/** Twice, since one node's work causes work on the others. */
+async function idle(members) {
+  await onEach(members, 'idle')
+  await onEach(members, 'idle')
+}
+
+async function startMember(peers) {
+  const options = { data: temporaryFolder(), listen: [`127.0.0.1:${await freePort()}`], peers }
+  const calls = inProcess(new URL('../member.js', import.meta.url))
+  return { ...(await calls.start(options)), calls, options }
+}
 
 /** One snippet in a hundred is withdrawn afterwards, so that a newcomer's digests never match the others'. */
-async function fill(nodes, count) {
-  const places = nodes.map((node) => ({ node, id: node.peerId, position: node.federation.network.position }))
+async function fill(members, authors, count) {
   for (let done = 0; done < count; done += BATCH) {
     const numbers = range(Math.min(BATCH, count - done)).map((index) => done + index)
-    const { snippets, shares } = layOut(places, numbers, random)
-    await Promise.all(Array.from(shares, ([{ node }, share]) => plant(node, share)))
+    const { snippets, shares } = layOut(members, numbers, random, authors)
+    await Promise.all(Array.from(shares, ([{ calls }, share]) => calls.plant(share)))
     const regretted = snippets.filter((_, index) => index % 100 === 0)
-    for (const { store } of nodes)
-      await mapConcurrently(regretted, 64, ({ uid, token }) => store.snippets.withdraw(uid, token))
+    await Promise.all(members.map(({ calls }) => calls.withdraw(regretted)))
   }
-  await idle(nodes)
 }
 
-/** The time that a node with no peers takes to import all that `source` holds, and the bytes of those records. */
-async function importFrom({ dataTools }) {
-  const target = await startNode({}, { offline: true })
-  const figures = { importTime: 0, recordBytes: 0 }
-  for (let page, after; (after = (page = dataTools.exportPage(after)).next);) {
-    for (const line of page.lines) figures.recordBytes += Buffer.byteLength(JSON.parse(line).record, 'base64')
-    while (page.lines.length > 0)
-      figures.importTime += await timed(() =>
-        target.dataTools.importLines(page.lines.splice(0, IMPORT_LINES)),
-      )
-  }
-  await target.stop()
-  return figures
-}
-
-/** Adds a text now and then until `isOver`, and gives the times. Each must have its three copies. */
-async function addUntil(node, isOver) {
+/** Adds a text now and then until `isOver`, and gives the times. */
+async function addUntil({ calls }, isOver) {
   const times = []
-  do {
-    const text = random.text(TEXT_BYTES)
-    times.push(await timed(async () => assert.equal((await node.publish(text)).copies, 3)))
-    await sleep(ADD_PAUSE_MS)
-  } while (!isOver(times))
+  do times.push(await calls.add(random.text(TEXT_BYTES)))
+  while (!isOver(times) && (await sleep(ADD_PAUSE_MS, true)))
   return times
 }
 
 export async function repair({ snippets, adds }) {
-  const network = await startNetwork(4)
-  const { nodes } = network
-  const staying = nodes.slice(0, 3)
-  const switchOffLast = async () => {
-    await nodes[3].stop()
-    await until(() => staying.every(({ federation }) => federation.network.peerTable.peers.size === 2))
-  }
-  await fill(nodes, snippets)
-  const usualAdd = median(await addUntil(nodes[0], (times) => times.length >= adds))
-  const imported = await importFrom(nodes[0])
+  const members = [await startMember([])]
+  while (members.length < 4) members.push(await startMember([members[0].address]))
+  const [first, , , last] = members
+  const staying = members.slice(0, 3)
+  const connectedTo = (count) =>
+    until(async () => (await onEach(staying, 'status')).every(({ peers }) => peers.connected === count))
+  await connectedTo(3)
+  await idle(members)
+  await fill(members, staying, snippets)
+  await idle(members)
+  const usualAdd = median(await addUntil(first, (times) => times.length >= adds))
 
-  const restart = await costOf(async () => {
-    await switchOffLast()
-    await idle(staying)
-    await network.restart(3)
-    await idle(nodes)
-  })
+  const file = join(temporaryFolder(), 'export.jsonl')
+  const recordBytes = await first.calls.exportTo(file)
+  const importTime = await timed(async () =>
+    assert.equal((await cli(['import', file, '--data', temporaryFolder()])).status, 0),
+  )
 
-  let fillTime, addTimes
-  const replacement = await costOf(async () => {
-    await switchOffLast()
-    const start = performance.now()
-    const heir = await network.addNode()
-    const { usage } = heir.store.tables
-    const isFilled = () => usage.of('copy').count >= countHeld(nodes[0])
-    const adding = addUntil(nodes[0], () => fillTime)
-    const filled = until(isFilled, { timeout: 1_800_000 })
-    ;[addTimes] = await Promise.all([adding, filled.then(() => (fillTime = performance.now() - start))])
-    await idle([...staying, heir])
-    assert.ok(isFilled())
-  })
-  return {
-    ...imported,
-    restartBytes: restart.bytes,
-    fillTime,
-    fillBytes: replacement.bytes,
-    usualAdd,
-    addMeanwhile: median(addTimes),
-    slowestAdd: Math.max(...addTimes),
-  }
+  // The node stays away until the others have dealt with its departure.
+  const beforeRestart = await sentBy(members)
+  await last.calls.stop()
+  await connectedTo(2)
+  await idle(staying)
+  await last.calls.start(last.options)
+  await connectedTo(3)
+  await idle(members)
+  const restartBytes = (await sentBy(members)) - beforeRestart
+
+  const beforeFill = await sentBy(staying)
+  await last.calls.stop()
+  await connectedTo(2)
+  const start = performance.now()
+  const heir = await startMember([first.address])
+  await connectedTo(3)
+  let fillTime
+  const isFilled = async () => (await first.calls.held()) <= (await heir.calls.held())
+  const filling = until(isFilled, { every: 50, timeout: 60_000 + snippets })
+  const ended = filling.finally(() => (fillTime = performance.now() - start))
+  const [addTimes] = await Promise.all([addUntil(first, () => fillTime), ended])
+  await idle([...staying, heir])
+  const fillBytes = (await sentBy([...staying, heir])) - beforeFill
+  const [addMeanwhile, slowestAdd] = [median(addTimes), Math.max(...addTimes)]
+  return { restartBytes, importTime, fillTime, recordBytes, fillBytes, usualAdd, addMeanwhile, slowestAdd }
 }

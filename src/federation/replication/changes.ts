@@ -1,16 +1,16 @@
 /** Which rows must be counted again, after peers have come, gone or changed what they hold. */
-import { distance, K, nearest } from '../../common/keyspace.js'
+import { distance, K } from '../../common/keyspace.js'
 import type { Contact } from '../../network/index.js'
 import type { Context } from '../context.js'
-import { candidatesFor } from '../holders.js'
+import { candidatesFor, senderOf, type Located } from '../holders.js'
 import { widthFor } from '../survey.js'
 import type { Comparison } from './ledger.js'
 import type { Replica } from './replica.js'
 
 export interface Change extends Comparison {
   peer: Contact
-  /** A peer that has `joined` is new to this node, and one that has `stayed` may have changed what it holds. */
-  event: 'joined' | 'stayed' | 'left'
+  /** One that has `stayed` may have changed what it holds, and the digests of one that has `cheated` count for nothing. */
+  event: 'joined' | 'stayed' | 'cheated' | 'left'
 }
 
 export class Changes {
@@ -20,6 +20,7 @@ export class Changes {
   readonly #context: Context
   readonly #peers: Contact[]
   readonly #departed: Contact[]
+  readonly #established: Contact[]
   /** How far from any position its nearest nodes lie, going by this node's neighbours. Infinity if it knows all. */
   readonly #radius: number
 
@@ -30,6 +31,8 @@ export class Changes {
     this.#context = context
     this.#peers = network.peerTable.list()
     this.#departed = changes.flatMap(({ peer, event }) => (event === 'left' ? peer : []))
+    const newcomers = changes.flatMap(({ peer, event }) => (event === 'joined' ? peer.id : []))
+    this.#established = this.#peers.filter(({ id }) => !newcomers.includes(id))
     this.#radius = edge ? (distance(edge.position, network.position) * widthFor(wanted)) / K : Infinity
   }
 
@@ -61,12 +64,10 @@ export class Changes {
     return near.length > 0
   }
 
-  /** Whether this node is the nearest of those that may have had a row before the changes, and so the one to send it. */
+  /** Whether it is for this node to send a row, among those that may have had it before the changes. */
   isSender({ position }: Replica): boolean {
-    const { network } = this.#context
-    const isNewcomer = ({ id }: Contact): boolean =>
-      this.#changes.some(({ peer, event }) => event === 'joined' && peer.id === id)
-    return nearest([network, ...this.#peers.filter((peer) => !isNewcomer(peer))], position, 1)[0] === network
+    const { network, wanted } = this.#context
+    return senderOf<Located>(position, [network, ...this.#established], wanted) === network
   }
 
   /** A peer that was there before can hold a row from far down the ranking, if nearer peers refused it. */

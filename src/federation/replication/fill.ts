@@ -1,7 +1,6 @@
 /** Sends one snippet to the nodes that should hold it and do not, going by what a survey found. */
-import { nearest } from '../../common/keyspace.js'
 import { THIS_MACHINE, type Peer } from '../../network/index.js'
-import { holdersOf } from '../holders.js'
+import { holdersOf, senderOf } from '../holders.js'
 import { shortfallOf, type Count } from '../outcome.js'
 import type { Answers } from '../survey.js'
 import type { Round } from './replica.js'
@@ -13,8 +12,8 @@ export interface FillOptions {
   wanted: number
   /** Whether this node's own record counts as one of them. */
   isHolder: boolean
-  /** Whether to leave the sending to a nearer node that has the snippet, so that a text travels once. */
-  leaveToNearer: boolean
+  /** Whether to leave the sending to another node whose turn it is, so that a text travels once. */
+  mayDefer: boolean
 }
 
 export interface Filled extends Pick<Count, 'copies' | 'outcome'> {
@@ -30,7 +29,7 @@ interface Node {
 }
 
 export async function fill(options: FillOptions, answers: Answers, round: Round): Promise<Filled> {
-  const { uid, position, wanted, isHolder, leaveToNearer } = options
+  const { uid, position, wanted, isHolder, mayDefer } = options
   const { network, uploads, spotChecks, occasion } = round
   const peers = Array.from(answers, ([peer, status]): Node => ({ peer, position: peer.position, status }))
   const self: Node = { position: network.position, status: isHolder ? 'copy' : 'own' }
@@ -41,11 +40,11 @@ export async function fill(options: FillOptions, answers: Answers, round: Round)
     holdersOf(position, those([self, ...peers], ...statuses), wanted, machineOf)
 
   const sources = those(network.serving ? [self, ...peers] : peers, 'copy', 'own')
-  const [sender = self] = nearest(sources, position, 1)
+  const sender = senderOf(position, sources, wanted) ?? self
   let hasPromoted = false
   const send = async (node: Node): Promise<void> => {
     const [peer, has] = [node.peer as Peer, node.status === 'spare']
-    node.status = leaveToNearer && sender !== self ? 'under way' : await uploads.offer(peer, uid, has)
+    node.status = mayDefer && sender !== self ? 'under way' : await uploads.offer(peer, uid, has)
     if (node.status !== 'stored') return
     hasPromoted ||= has
     const isTrusted = occasion !== 'handover' && spotChecks.trusts(peer)

@@ -31,7 +31,8 @@ export class Ledger {
     this.#context = context
   }
 
-  async compare(peers: Peer[], signal: AbortSignal): Promise<Map<string, Comparison>> {
+  /** The pass will have counted what this node held when its digests were `counted`. */
+  async compare(peers: Peer[], counted: RangeDigests, signal: AbortSignal): Promise<Map<string, Comparison>> {
     const { store, client, wanted } = this.#context
     const ours = store.tables.digests.all()
     const comparisons = new Map<string, Comparison>()
@@ -43,7 +44,7 @@ export class Ledger {
       const changes = [...differences(new Map(theirsThen), theirs), ...differences(new Map(oursThen), ours)]
       const changed = wantedThen === wanted ? new Set(changes) : undefined
       comparisons.set(peer.id, { changed, differing: new Set(differences(theirs, ours)) })
-      if (this.counting.has(peer.id)) this.counting.set(peer.id, [wanted, [...theirs], [...ours]])
+      if (this.counting.has(peer.id)) this.counting.set(peer.id, [wanted, [...theirs], [...counted]])
     }
     await within(Infinity, pLimit(PEERS_AT_ONCE).map(peers, compareWith), signal)
     signal.throwIfAborted()

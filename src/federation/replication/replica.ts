@@ -24,6 +24,8 @@ export interface Replica {
   author?: string | null
   /** What the last count found, if there was one and it left nothing pending. */
   copies?: number | undefined
+  /** When it arrived, in Unix milliseconds, if its sender saw to the other copies and it has not been counted here. */
+  promisedAt?: number | undefined
   /** Finds out who has the row, sends it to those who should, and stores what came of that. */
   replicate: (round: Round) => Promise<Outcome>
 }

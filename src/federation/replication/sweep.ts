@@ -4,6 +4,7 @@
  */
 import type { Contact } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
+import type { RangeDigests } from '../../store/index.js'
 import type { Context } from '../context.js'
 import { Changes, type Change } from './changes.js'
 import { pageByPosition } from './kinds/index.js'
@@ -13,11 +14,13 @@ import { PAGE, type Replica, type Replicate } from './replica.js'
 /** What a pass is to look into. In a round, every peer is compared. */
 interface Causes {
   changes: Map<string, Change>
+  /** The time of the latest of them, in Unix milliseconds, and this node's digests then. */
+  latest?: { at: number; digests: RangeDigests }
   isRound?: boolean
   isCatchingUp?: boolean
   /** Whether a peer has come, for which rows with too few copies may have been waiting. */
   hasGrown?: boolean
-  /** Whether the node nearest each row has had its turn to send it. */
+  /** Whether each row's sender has had its turn. */
   isFollowUp?: boolean
 }
 
@@ -26,7 +29,7 @@ interface Pass {
   changes: Changes
   end: number
   hasWrapped?: boolean
-  /** Whether rows were left to nearer nodes, so that another pass must see that those did their part. */
+  /** Whether rows were left to other nodes, so that another pass must see that those did their part. */
   needsFollowUp?: boolean
 }
 
@@ -57,8 +60,8 @@ export class Sweep {
     this.#onDue = onDue
     this.#ledger = serving ? new Ledger(context) : undefined
     this.#cursor = store.meta.find('swept-to') ?? [0]
-    // A member waits for its peers to connect, since it would take the slower ones to have left.
-    this.due = serving ? performance.now() + tuning.replicationDelay : 0
+    // A member waits for the peers in its ledger to connect, since it would take the slower ones to have left.
+    this.due = serving && store.tables.ledger.count() > 0 ? performance.now() + tuning.replicationDelay : 0
     const timer = setInterval(() => this.startRound(), tuning.sweepPeriod).unref()
     stopping.addEventListener('abort', () => clearInterval(timer))
     peerTable.on('joined', (peer) => {
@@ -72,7 +75,7 @@ export class Sweep {
     })
     events.on('cheated', (peer) => {
       this.#ledger?.distrust(peer.id)
-      if (peerTable.peers.has(peer.id)) this.#note(peer, 'stayed')
+      if (peerTable.peers.has(peer.id)) this.#note(peer, 'cheated')
     })
   }
 
@@ -110,17 +113,23 @@ export class Sweep {
 
   #note(peer: Contact, event: Change['event']): void {
     this.#next.changes.set(peer.id, { peer, event })
-    this.#setOff()
+    // A peer that has left may be back in a moment. For one that is new there is nothing to wait for but its companions.
+    this.#setOff(event === 'joined' && !this.#next.isCatchingUp && !this.#next.isFollowUp ? 1 / 4 : 1)
   }
 
-  #setOff(): void {
-    if (this.due === Infinity) this.due = performance.now() + this.#context.tuning.replicationDelay
+  #setOff(delays = 1): void {
+    const { snippets, tables } = this.#context.store
+    this.#next.latest = { at: snippets.now(), digests: tables.digests.all() }
+    this.due = Math.min(this.due, performance.now() + delays * this.#context.tuning.replicationDelay)
     this.#onDue()
   }
 
   /** After peers came or went, each row is first left to one node, so that the others neither ask nor send in vain. */
   #isDue(replica: Replica, pass: Pass): boolean {
-    const { isRound, isCatchingUp = false, isFollowUp } = pass.causes
+    const { isRound, isCatchingUp = false, isFollowUp, latest } = pass.causes
+    // The sender of a copy that has come since knew of the changes already.
+    const { promisedAt = -Infinity } = replica
+    if (latest && promisedAt > latest.at + 1 && promisedAt <= this.#context.store.snippets.now()) return false
     if (!pass.changes.concern(replica, isCatchingUp)) return false
     if (isRound || isFollowUp || !this.#ledger || pass.changes.isSender(replica)) return true
     pass.needsFollowUp = true
@@ -152,7 +161,8 @@ export class Sweep {
         changes.set(id, { peer: peerTable.contact(id, []), event: 'left' })
     // Among few nodes a departure calls for no count, unless those that stay turn out to differ.
     for (const peer of isRound || peerTable.peers.size <= wanted ? peerTable.list() : [])
-      if (isRound || !changes.has(peer.id)) changes.set(peer.id, { peer, event: 'stayed' })
+      if (!changes.has(peer.id) || (isRound && changes.get(peer.id)?.event === 'joined'))
+        changes.set(peer.id, { peer, event: 'stayed' })
 
     const neighbours = peerTable.neighbours()
     const sharing = peerTable
@@ -160,9 +170,13 @@ export class Sweep {
       .filter((peer) => isRound || counted.has(peer.id) || neighbours.includes(peer))
     const compared = await this.#ledger?.compare(
       sharing.filter(({ id }) => changes.has(id)),
+      causes.latest?.digests ?? store.tables.digests.all(),
       signal,
     )
-    const found = Array.from(changes, ([id, change]) => ({ ...change, ...compared?.get(id) }))
+    const found = Array.from(changes, ([id, change]) => ({
+      ...change,
+      ...(change.event !== 'cheated' && compared?.get(id)),
+    }))
     return { causes, changes: new Changes(this.#context, found), end: Number(this.#cursor[0]) }
   }
 
@@ -174,7 +188,6 @@ export class Sweep {
     } else this.#ledger?.commit(changes.missed)
     this.#pass = undefined
     this.#endedAt = performance.now()
-    this.due = Infinity
-    if (this.#next.isRound || this.#next.changes.size > 0) this.#setOff()
+    this.due = this.#next.latest ? this.#endedAt + this.#context.tuning.replicationDelay : Infinity
   }
 }

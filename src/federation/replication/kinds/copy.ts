@@ -2,7 +2,7 @@
 import { K } from '../../../common/keyspace.js'
 import { hasExpired } from '../../../snippet/record.js'
 import { uidKey } from '../../../snippet/uid.js'
-import { rangeOf, Share, type Held } from '../../../store/index.js'
+import { arrivalOf, rangeOf, Share, type Held } from '../../../store/index.js'
 import type { Context } from '../../context.js'
 import { isSettled, type Outcome } from '../../outcome.js'
 import { applyWithdrawal, widthFor } from '../../survey.js'
@@ -11,6 +11,7 @@ import type { Replica, Round } from '../replica.js'
 
 export function copyReplica(uid: Uint8Array, entry: Held, context: Context): Replica {
   const { role, position, copies, pending, origin } = entry
+  const isPromised = pending === null && role !== 'own' && copies === 0
   return {
     kind: 'snippet',
     uid,
@@ -18,8 +19,8 @@ export function copyReplica(uid: Uint8Array, entry: Held, context: Context): Rep
     range: rangeOf(entry),
     wanted: context.wanted,
     author: role === 'own' ? context.network.peerId : origin,
-    // A copy whose sender saw to the others has never been counted here.
-    copies: pending === null && (role === 'own' || copies > 0) ? copies : undefined,
+    copies: pending === null && !isPromised ? copies : undefined,
+    promisedAt: isPromised ? arrivalOf(entry) : undefined,
     replicate: async (round) => reasonToSkip(uid, entry, round) ?? replicate(uid, entry, round),
   }
 }
@@ -45,7 +46,7 @@ async function replicate(uid: Uint8Array, entry: Held, round: Round): Promise<Ou
   const answers = await survey.ask({ uid, position }, isLastResort ? wanted + K : widthFor(wanted))
   if (await applyWithdrawal(store.snippets, uid, answers)) return 'changed'
   const isHolder = role !== 'own' && network.serving && !store.snippets.isDraining && !isHandover
-  const gap = { uid, position, wanted, isHolder, leaveToNearer: !isLastResort }
+  const gap = { uid, position, wanted, isHolder, mayDefer: !isLastResort }
   const { copies, outcome, needed } = await fill(gap, answers, round)
   if (isHandover) return outcome
 
