@@ -54,7 +54,7 @@ export function measure(node: Node): () => Promise<string> {
     snippets: gauge('snippets', 'Snippets held', 'role'),
     quota: gauge('quota_bytes', 'Room for copies and cache', 'kind'),
     httpQuota: gauge('http_quota_bytes', 'Room for texts published over HTTP', 'kind'),
-    backlog: gauge('backlog', 'Snippets that work is owed for', 'work'),
+    backlog: gauge('backlog', 'Snippets with work pending', 'work'),
     problems: gauge('problem', '1 while status reports this problem', 'code'),
   }
 

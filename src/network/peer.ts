@@ -46,7 +46,7 @@ export class Peer implements Contact {
     this.#options = options
   }
 
-  /** For how long it has owed an answer and given none. Infinity if its last request failed. */
+  /** For how long a request has waited with no sign of life from it. Infinity if its last request failed. */
   get silence(): number {
     if (this.#failures > 0) return Infinity
     return this.#unanswered === 0 ? 0 : performance.now() - Math.max(this.#waitingSince, this.heardAt)

@@ -7,7 +7,7 @@ import type { SnippetsClient } from './client.js'
 interface Pong {
   /** When it was asked, by performance.now(). */
   askedAt: number
-  /** The peer's clock less performance.now(). A peer of the first release does not tell the time. */
+  /** The peer's clock less performance.now(). Not every peer tells the time. */
   offset?: number | undefined
   twin?: string | undefined
 }

@@ -1,28 +1,29 @@
-// test/fixtures/format-1 was written by the first release. It is never made again: every version must open it.
+// The folders in test/fixtures were written by the releases. They are never made again: every version must open them.
 import assert from 'node:assert/strict'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { parseUid } from 'pass-tech'
 import { inspect } from '../../dist/node/data-tools/check.js'
+import { CLAIMS_RANGE, rangeOf } from '../../dist/store/index.js'
 import { failureOf } from '../helpers/checks.js'
 import { roleOn, startNode } from '../helpers/nodes.js'
 import { ROOT, run } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
 
-const fixture = (name) => readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url))
+const fixture = (format, name) =>
+  readFileSync(new URL(`../fixtures/format-${format}/${name}`, import.meta.url))
+const contentsOf = (format) => JSON.parse(fixture(format, 'contents.json'))
 
-const expected = JSON.parse(fixture('contents.json'))
-
-function unpack() {
+function unpack(format) {
   const data = temporaryFolder()
   mkdirSync(join(data, 'store'))
-  writeFileSync(join(data, 'store/data.mdb'), gunzipSync(fixture('data.mdb.gz')))
-  writeFileSync(join(data, 'key'), Buffer.from(expected.throwawayKey, 'base64'))
+  writeFileSync(join(data, 'store/data.mdb'), gunzipSync(fixture(format, 'data.mdb.gz')))
+  writeFileSync(join(data, 'key'), Buffer.from(contentsOf(format).throwawayKey, 'base64'))
   return data
 }
 
-async function assertWhole(data) {
+async function assertWhole(data, expected) {
   const node = await startNode({ data, listen: [] }, { offline: true })
   const { peerId, snippets, backlog } = await node.status()
   assert.deepEqual({ peerId, snippets, backlog }, expected.status)
@@ -46,6 +47,11 @@ async function assertWhole(data) {
   }
   const tombstones = [...node.store.tables.entries.entries()].filter(([, { state }]) => state !== 'held')
   assert.deepEqual(new Set(tombstones.map(([, { charge }]) => charge)), new Set([0]))
+  assert.equal(node.store.claims.count(), expected.claims ?? 0)
+  // A newcomer's digests are all 0, so one that is 0 here would keep that range from being sent to it.
+  const digests = node.store.tables.digests.all()
+  for (const { value } of node.store.tables.byPosition.entries()) assert.ok(digests.get(rangeOf(value)))
+  assert.equal(digests.has(CLAIMS_RANGE), expected.claims > 0)
   await node.withdraw(expected.snippets[0].uid)
 }
 
@@ -64,14 +70,14 @@ function openAndDie(data, commits) {
   return run([process.execPath, '--input-type=module', '--eval', program], { cwd: ROOT })
 }
 
-describe('a data folder of format 1', () => {
-  it('opens whole', () => assertWhole(unpack()))
+for (const format of [1, 2]) {
+  describe(`a data folder of format ${format}`, () => {
+    it('opens whole', () => assertWhole(unpack(format), contentsOf(format)))
 
-  it('opens whole after its migration was killed at any of its steps', async () => {
-    for (const commits of [1, 2, 3]) {
-      const data = unpack()
-      assert.equal((await openAndDie(data, commits)).signal, 'SIGKILL')
-      await assertWhole(data)
-    }
+    it('opens whole after its migration was killed again and again, each time later', async () => {
+      const data = unpack(format)
+      for (const commits of [1, 2, 4]) assert.equal((await openAndDie(data, commits)).signal, 'SIGKILL')
+      await assertWhole(data, contentsOf(format))
+    })
   })
-})
+}

@@ -22,7 +22,7 @@ import { Uploads } from './uploads.js'
 const SAMPLES: Record<Occasion, number> = { new: 0, retry: 0, sweep: 4, handover: Infinity }
 /** A client that is stopping leaves to its next run what it has not sent by then. */
 const FINISH_MS = 30_000
-const POLL_MS = 10
+const POLL_MS = 25
 
 export class Replicator {
   readonly context: ReplicaContext
