@@ -39,10 +39,12 @@ export class Announcer {
     events.on('counted', (uid, count, isRepeat) => isRepeat || this.#review(uid, count))
   }
 
-  /** An own snippet has records, so that it is found even when all its holders have gone. So has a counted copy that is far out. */
+  /** An own snippet has records, so that it is found even when all its holders have gone. So has a copy that nearer nodes would not take. */
   needsRecords(entry: Entry | undefined): boolean {
     return (
-      !!entry && isProvided(entry) && (entry.role === 'own' || (entry.copies > 0 && this.#isFarOut(entry)))
+      !!entry &&
+      isProvided(entry) &&
+      (entry.role === 'own' || (entry.copies > 0 && this.#isBeyondNearest(entry)))
     )
   }
 
@@ -58,7 +60,7 @@ export class Announcer {
     return this.#context.network.providerSender.send(uids.map(multihashOf), signal)
   }
 
-  #isFarOut({ position, origin }: Entry): boolean {
+  #isBeyondNearest({ position, origin }: Entry): boolean {
     const { network, wanted } = this.#context
     return !isAmongNearest(position, network, network.peerTable.list(origin), wanted)
   }
@@ -72,7 +74,7 @@ export class Announcer {
     if (!entry || (!network.serving && (wanted > 0 || entry.pending === null))) return
     const isNamed = copies > 0 && namesAuthor && (isSettled(outcome) || outcome === 'under way')
     const isRenewed = snippets.now() - arrivalOf(entry) > tuning.recordValidity
-    if (entry.role === 'own' ? isNamed || isRenewed : !this.#isFarOut(entry)) return
+    if (entry.role === 'own' ? isNamed || isRenewed : !this.#isBeyondNearest(entry)) return
     // The count is written before this, and may have made a spare of a copy, or a copy of a spare.
     writer.later(() => this.needsRecords(snippets.entryOf(uid)) && tables.unannounced.append(uid))
     this.wake({ urgent: copies === 0 })

@@ -1,11 +1,11 @@
 import type { EventEmitter } from 'node:events'
 import type { Job, Step } from '../common/job.js'
+import type { Throttle } from './throttle.js'
 import type { Tuning } from '../common/tuning.js'
 import type { Network, Peer } from '../network/index.js'
 import type { SnippetsClient } from '../protocol/index.js'
 import type { Store } from '../store/index.js'
 import type { Count } from './outcome.js'
-import type { Throttle } from './throttle.js'
 
 export interface Events {
   /** A placement or replication has counted a snippet's copies. A retry that found nothing new is a repeat. */

@@ -3,15 +3,16 @@ import { sharedController } from '../common/async.js'
 import { Job } from '../common/job.js'
 import type { SpoolSpace } from '../common/net/spool.js'
 import type { Progress } from '../common/progress.js'
+import { Throttle } from './throttle.js'
 import { loadKey, Network, type NetworkOptions, type PeerAddress } from '../network/index.js'
 import { Heartbeat, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient } from '../protocol/index.js'
 import type { Snippet } from '../snippet/record.js'
 import type { Store } from '../store/index.js'
 import { Announcer } from './announcer.js'
-import { Clock } from './clock.js'
+import { Clock } from './upkeep/clock.js'
 import type { Context } from './context.js'
-import { Health } from './health.js'
-import { hooksOf } from './hooks.js'
+import { Health } from './upkeep/health.js'
+import { createHooks } from './hooks.js'
 import { createFinder, type Find } from './lookup/finder.js'
 import type { Count } from './outcome.js'
 import { otherProviders, provides } from './providers.js'
@@ -20,8 +21,7 @@ import { Rechecker } from './recheck.js'
 import { drain, type Handover } from './replication/drain.js'
 import { Evictor } from './replication/evictor.js'
 import { Replicator } from './replication/replicator.js'
-import { Throttle } from './throttle.js'
-import { upkeep } from './upkeep.js'
+import { upkeep } from './upkeep/upkeep.js'
 import { spreadWithdrawal, type Spread } from './withdrawal.js'
 
 export interface FederationOptions extends Pick<
@@ -82,7 +82,12 @@ export class Federation {
     this.options = options
     this.client = new SnippetsClient(network, tuning)
     const context = (this.#context = {
-      ...{ store, network, wanted, tuning, client: this.client, throttle: this.throttle },
+      store,
+      network,
+      wanted,
+      tuning,
+      client: this.client,
+      throttle: this.throttle,
       events: new EventEmitter(),
       placing: new Map(),
       stopping: this.#stopping.signal,
@@ -144,13 +149,17 @@ export class Federation {
     store.snippets.onPending = (uid, need) => replicator.addEntry(uid, need)
     network.dht.unrecordedProviders = otherProviders(context)
     if (network.serving)
-      await serveSnippets({ ...this.options, ...context, ...hooksOf(context, this.rechecker, replicator) })
+      await serveSnippets({
+        ...this.options,
+        ...context,
+        ...createHooks(context, this.rechecker, replicator),
+      })
     await network.start(peers)
     this.announcer.wake({ urgent: true })
-    const afterRound = (): void => {
+    const afterUpkeep = (): void => {
       this.health.noteBacklog()
       evictor?.job.wake()
     }
-    context.createJob('upkeep', upkeep(context, this.clock, afterRound)).wake()
+    context.createJob('upkeep', upkeep(context, this.clock, afterUpkeep)).wake()
   }
 }

@@ -17,7 +17,7 @@ export type Choice = <Node extends Located>(
 export const holdersOf: Choice = (position, nodes, count, machineOf) =>
   candidatesFor(position, nodes, count, machineOf).slice(0, count)
 
-/** The holders, and after them the rest of the `count` nearest, whom a node that sees the machines otherwise would choose. */
+/** The peers to ask: the holders, and then the rest of the `count` nearest, since nodes can disagree on which share a machine. */
 export const candidatesFor: Choice = (position, nodes, count, machineOf) => {
   const nearestOn = new Map<string, (typeof nodes)[number]>()
   for (const node of nodes) {

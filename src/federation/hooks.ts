@@ -11,7 +11,7 @@ const HINTS = 3
 /** Of the claims on one uid, this many are shown to a peer that cannot ask for the true one. */
 const CLAIMS_SHOWN = 16
 
-export function hooksOf(context: Context, rechecker: Rechecker, replicator: Replicator): Hooks {
+export function createHooks(context: Context, rechecker: Rechecker, replicator: Replicator): Hooks {
   const { store, network, client, tuning, throttle } = context
   const { peerTable, machines } = network
   return {

@@ -1,11 +1,11 @@
 /** How far a placement or a count has got with what should be on the nodes near a key. */
 import type { Refusal } from '../protocol/index.js'
 
-/** Why there are fewer copies than wanted. `silent` is a peer that gave no answer, and `few` means that every peer has one. */
-export type Shortfall = Refusal | 'silent' | 'few'
+/** What has kept a peer from getting its copy. */
+export type Shortfall = Refusal | 'silent'
 
-/** `under way` is a gap that a slow upload or another node is filling, and `changed` a snippet that proved to be withdrawn. */
-export type Outcome = 'complete' | 'under way' | 'changed' | Shortfall
+/** With `everywhere` there are too few nodes for all copies. With `under way` a slow upload or another node is filling a gap. */
+export type Outcome = 'complete' | 'everywhere' | 'under way' | 'withdrawn' | Shortfall
 
 export interface Count {
   copies: number
@@ -15,12 +15,13 @@ export interface Count {
 }
 
 /** A federation that is too small has nothing more to do, until a peer joins. */
-export const isSettled = (outcome: Outcome): boolean => outcome === 'complete' || outcome === 'few'
+export const isSettled = (outcome: Outcome): boolean => outcome === 'complete' || outcome === 'everywhere'
 
-const MOST_TELLING_FIRST: Shortfall[] = ['expired', 'full', 'draining', 'silent', 'refused']
+/** The most telling first. */
+export const SHORTFALLS: Shortfall[] = ['expired', 'full', 'draining', 'silent', 'refused']
 
 /** `holding` of the `members` that mean to stay have the snippet, and `met` is all that the others said. */
-export function shortfallOf(holding: number, members: number, met: Set<unknown>): Shortfall {
-  if (holding >= Math.max(1, members)) return 'few'
-  return MOST_TELLING_FIRST.find((each) => met.has(each)) ?? 'silent'
+export function shortfallOf(holding: number, members: number, met: Set<unknown>): Shortfall | 'everywhere' {
+  if (holding >= Math.max(1, members)) return 'everywhere'
+  return SHORTFALLS.find((each) => met.has(each)) ?? 'silent'
 }

@@ -5,7 +5,7 @@ import type { Contact, Peer } from '../network/index.js'
 import { INLINE_BYTES } from '../protocol/index.js'
 import { positionOf } from '../snippet/key.js'
 import type { Context } from './context.js'
-import { holdersOf } from './holders.js'
+import { holdersOf, isAmongNearest } from './holders.js'
 import { shortfallOf, type Count } from './outcome.js'
 import { Walk, type WalkReply } from './walk.js'
 
@@ -41,10 +41,11 @@ export class Placement {
     this.done = walk.until(() => isPlaced() || walk.isOver)
   }
 
-  /** The copies that are on peers' disks by now. */
+  /** The copies that are on peers' disks by now, less those of peers that have left since. */
   get count(): Count {
     const { wanted, network } = this.#context
-    const copies = Math.min(wanted, this.holders.size)
+    const present = [...this.holders.keys()].filter((id) => network.peerTable.peers.has(id))
+    const copies = Math.min(wanted, present.length)
     const mayCome = copies + this.#walk.count('asked') + this.#walk.count('slow') >= wanted
     const shortfall = mayCome
       ? 'under way'
@@ -81,7 +82,7 @@ export class Placement {
     // Replies may have named nearer peers meanwhile.
     if (!this.#walk.isChosen(peer)) return { next: 'ask again' }
     // A small record goes along with the question whether the peer knows nearer ones.
-    const isNearest = network.peerTable.nearest(this.#walk.position, wanted).includes(peer)
+    const isNearest = isAmongNearest(this.#walk.position, peer, network.peerTable.list(peer.id), wanted)
     const { outcome, nearer, namesOrigin } = await client.offer(peer, uid, record, {
       onBytes: (arrived, size) => this.#noteProgress(peer, arrived / size),
       origin: network.self,

@@ -1,10 +1,10 @@
 /** Sees a new snippet through to its copies. What that leaves undone stays pending, and replication takes it up. */
-import { within } from '../common/async.js'
+import { ignore, within } from '../common/async.js'
 import type { Progress } from '../common/progress.js'
 import { INLINE_BYTES } from '../protocol/index.js'
 import type { Snippet } from '../snippet/record.js'
 import { uidKey } from '../snippet/uid.js'
-import { Need } from '../store/index.js'
+import { needOf } from '../store/index.js'
 import { isSettled, type Count } from './outcome.js'
 import { Placement } from './placement.js'
 import type { ReplicaContext } from './replication/replica.js'
@@ -29,23 +29,26 @@ export async function publish(
   // A slow holder may take minutes, for which the text must not stay in memory.
   const source = record.length > INLINE_BYTES ? store.snippets.sourceOf(uid, record.length) : record
   const placement = new Placement(context, uid, source, onProgress)
-  placing.set(uidKey(uid), conclude(context, uid, placement))
+  const concluding = conclude(context, uid, placement).finally(() => placing.delete(uidKey(uid)))
+  // It fails only if the store has been closed meanwhile, and the snippet is then still pending.
+  placing.set(uidKey(uid), concluding.catch(ignore))
   await within(tuning.copyWait, placement.done, signal)
   return placement.count
 }
 
 async function conclude(context: ReplicaContext, uid: Uint8Array, placement: Placement): Promise<void> {
-  const { store, network, spotChecks, placing, events } = context
+  const { store, network, spotChecks, events } = context
   await placement.done
-  const { count, holders } = placement
-  const { copies, outcome } = count
   // A client would check every holder on every run. It leaves that to the holders, which check each other.
-  const due = network.serving ? [...holders.values()].filter((peer) => !spotChecks.trusts(peer)) : []
-  store.snippets.note(uid, OWN, { copies, settled: isSettled(outcome) && due.length === 0 })
+  const due = network.serving
+    ? [...placement.holders.values()].filter((peer) => !spotChecks.trusts(peer))
+    : []
+  if (due.length > 0) store.snippets.note(uid, OWN, { copies: placement.count.copies })
+  const areReal =
+    due.length === 0 || !(await Promise.all(due.map((peer) => spotChecks.confirm(peer, uid)))).includes(false)
+  const { count } = placement
+  const settled = areReal && isSettled(count.outcome)
+  store.snippets.note(uid, OWN, { copies: count.copies, settled })
   events.emit('counted', uid, count)
-  const areReal = await Promise.all(due.map((peer) => spotChecks.confirm(peer, uid)))
-  placing.delete(uidKey(uid))
-  if (!isSettled(outcome) || areReal.includes(false))
-    store.snippets.onPending(uid, copies === 0 ? Need.FIRST_COPY : Need.MORE_COPIES)
-  else if (due.length > 0) store.snippets.note(uid, OWN, { settled: true })
+  if (!settled) store.snippets.onPending(uid, needOf({ ...OWN, ...count }))
 }

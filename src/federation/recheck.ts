@@ -9,7 +9,7 @@ import { applyWithdrawal, Survey, WITHDRAWAL_COPIES } from './survey.js'
 const TICK_MS = 1000
 /** A longer gap between two ticks, by the wall clock, means that the machine or the process has slept. */
 const SLEEP_MS = 5000
-/** Opening a stream and asking take two round trips. */
+/** Twice what it takes to open a stream and ask. */
 const ROUND_TRIPS = 4
 
 export class Rechecker {
@@ -63,7 +63,7 @@ export class Rechecker {
     if (!hasSlept) return
     this.#awayAt = now
     for (const peer of this.#context.network.peerTable.peers.values()) peer.doubt()
-    this.#sweep.startRound({ isCatchingUp: true })
+    this.#sweep.startRound({ wasAway: true })
   }
 
   async #recheck(uid: Uint8Array): Promise<void> {

@@ -35,7 +35,7 @@ export const widthFor = (wanted: number): number => Math.max(wanted + MARGIN, WI
 
 export class Survey {
   /** The peers that have answered and that keep claims. */
-  readonly keepers = new Set<Peer>()
+  readonly claimKeepers = new Set<Peer>()
   /** The peers that have left a question unanswered. */
   readonly silent = new Set<Peer>()
   readonly #context: Context
@@ -56,7 +56,13 @@ export class Survey {
     const { walk, answers } = this.begin(subject, count, patience)
     await walk.until(() => walk.count('asked') === 0)
     walk.stop()
-    return answers
+    // An answer that is not complete may not have been verified.
+    return new Map(
+      Array.from(answers, ([peer, said]) => [
+        peer,
+        walk.visits.get(peer.id)?.state === 'answered' ? said : 'silent',
+      ]),
+    )
   }
 
   /** The same for a caller that decides how long to wait. The answers fill as they come. */
@@ -94,11 +100,11 @@ export class Survey {
     const { client, store } = this.#context
     const uids = Array.from(salts.keys(), ({ uid }) => uid)
     const { statuses, claimed, nearer } = await client.have(peer, uids, [...salts.values()])
-    if (claimed) this.keepers.add(peer)
+    if (claimed) this.claimKeepers.add(peer)
     const again: typeof salts = new Map()
     for (const [index, [question, given]] of [...salts].entries()) {
       question.answers.set(peer, statuses[index] ?? 'refused')
-      // A salt is in the record, which is read only for the few snippets that there are claims on.
+      // A peer shows a claim only for the right salt. That is in the record, so it is looked up only if there is a claim.
       const salt = !given && claimed?.includes(index) && store.snippets.stored(question.uid)?.salt
       if (salt) again.set(question, salt)
     }

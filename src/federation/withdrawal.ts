@@ -32,7 +32,10 @@ export async function spreadWithdrawal(
   const providers = new Set<string>()
   const searching = withDeadline(tuning.requestTimeout, stopping, async (each) => {
     for await (const answer of network.findProviders(multihashOf(uid), each))
-      for (const contact of answer.providers) if (providers.add(contact.id)) walk.visit(contact)
+      for (const contact of answer.providers) {
+        providers.add(contact.id)
+        walk.visit(contact)
+      }
   })
   const spreading = searching.catch(ignore).then(() => walk.until())
   await within(tuning.copyWait, spreading, signal)

@@ -15,7 +15,6 @@ export interface DrainReport extends Drained {
 const MESSAGES: Record<Obstacle, string> = {
   alone:
     'No node on another machine can be reached. Join one, start those that are down, or forget them with "leave".',
-  few: 'There are too few other nodes. Have more join.',
   full: 'Other nodes have no room. Raise their quotas, or add a node.',
   silent: 'A node that is needed did not answer. Try again when it is back.',
   draining: 'The other nodes are being drained too. Restart one, or add a node.',

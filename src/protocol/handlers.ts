@@ -55,8 +55,8 @@ export interface HandlerOptions extends Hooks {
   tuning: Tuning
 }
 
-/** Hashing this much for a proof counts as one request. */
-const PROOF_BYTES_A_REQUEST = 32 * 1024
+/** Hashing this much counts as one request. */
+const HASHED_BYTES_A_REQUEST = 32 * 1024
 
 export class Handlers {
   readonly #options: HandlerOptions & { snippets: Snippets; claims: Claims }
@@ -121,6 +121,7 @@ export class Handlers {
   async #offer(peer: string, offer: Request<'offer'>, record: Uint8Array): Promise<Response> {
     const { uid } = offer
     const { snippets, network } = this.#options
+    if (record.length === 0 && !this.#mayHash(peer, uid)) return { reply: { type: 'busy' } }
     const reading = record.length === 0 ? snippets.read(uid) : undefined
     if (reading && reading.state !== 'held') return { reply: this.#explainAbsence(peer, uid, reading) }
     const snippet = reading?.snippet ?? verifyRecord(uid, record)
@@ -136,6 +137,10 @@ export class Handlers {
     { uids, sizes, origin, copies }: Request<'offers'>,
     payload: Uint8Array,
   ): Promise<Response> {
+    // An empty record would stand for one that is here, which may be large and must then be hashed.
+    const total = sizes.reduce((sum, size) => sum + size, 0)
+    if (sizes.length !== uids.length || sizes.includes(0) || total !== payload.length)
+      return { reply: { type: 'refused', reason: 'invalid', hints: [] } }
     let end = 0
     const offer = { type: 'offer', origin, copies, condition: 'repair' } as const
     const responses = await Promise.all(
@@ -239,13 +244,19 @@ export class Handlers {
   }
 
   #prove(peer: string, { uid, nonce }: Request<'prove'>): Reply {
-    const { snippets, limits } = this.#options
-    if (!limits.allows(peer, snippets.sizeOf(uid) / PROOF_BYTES_A_REQUEST)) return { type: 'busy' }
+    const { snippets } = this.#options
+    if (!this.#mayHash(peer, uid)) return { type: 'busy' }
     const holding = snippets.holding(uid)
     const record = holding.state === 'held' && snippets.viewRecord(uid)
     return record
       ? { type: 'proof', digest: proofOf(nonce, record) }
       : this.#explainAbsence(peer, uid, holding)
+  }
+
+  /** Charges a peer for having a stored record hashed. */
+  #mayHash(peer: string, uid: Uint8Array): boolean {
+    const { snippets, limits } = this.#options
+    return limits.allows(peer, snippets.sizeOf(uid) / HASHED_BYTES_A_REQUEST)
   }
 
   #explainAbsence(peer: string, uid: Uint8Array, holding: Holding): Reply {

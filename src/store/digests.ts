@@ -20,7 +20,7 @@ export type RangeDigests = Map<number, number>
  */
 const WEIGHTS = { kept: 1, spare: 0x2545f491, withdrawn: 0x4f1bbcdd, removed: 0x632be5ab }
 
-export interface Change {
+export interface DigestChange {
   range: number
   position: number
   leaves: keyof typeof WEIGHTS
@@ -30,14 +30,14 @@ export const rangeOf = ({ created }: Pick<Entry, 'created'>): number =>
   Math.floor(created / DAY_SECONDS) % DAY_RANGES
 
 /** Undefined if the entry is no concern of peers, before or after. */
-export function changeOf(before: Entry | undefined, after: Entry | undefined): Change | undefined {
+export function changeOf(before: Entry | undefined, after: Entry | undefined): DigestChange | undefined {
   const entry = [after, before].find((each) => each && isReplicated(each))
   if (!entry) return undefined
   const state = entry.state === 'withdrawn' ? entry.state : entry.role === 'spare' ? entry.role : 'kept'
   return { range: rangeOf(entry), position: entry.position, leaves: entry === after ? state : 'removed' }
 }
 
-export function digestAfter({ position, leaves }: Change, digest = 0): number {
+export function digestAfter({ position, leaves }: DigestChange, digest = 0): number {
   return (digest + Math.imul(position | 1, WEIGHTS[leaves])) >>> 0
 }
 
@@ -56,7 +56,7 @@ export class Digests {
   }
 
   /** Needs a transaction. */
-  note(change: Change): void {
+  note(change: DigestChange): void {
     this.#rows.set([change.range], [digestAfter(change, this.#rows.find([change.range])?.[0])])
   }
 

@@ -152,7 +152,7 @@ export function isReplicated({ role, state }: Entry): boolean {
 export const Need = { WITHDRAWAL: 0, FIRST_COPY: 1, MORE_COPIES: 2 } as const
 export type Need = (typeof Need)[keyof typeof Need]
 
-export function needOf({ state, role, copies }: Entry): Need {
+export function needOf({ state, role, copies }: Pick<Entry, 'state' | 'role' | 'copies'>): Need {
   if (state === 'withdrawn') return Need.WITHDRAWAL
   return role === 'own' && copies === 0 ? Need.FIRST_COPY : Need.MORE_COPIES
 }

@@ -3,7 +3,7 @@ import { PassTechError } from '../common/errors.js'
 import { flushPath } from '../okvs/file-tools.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Claims } from './claims.js'
-import { changeOf, CLAIMS_RANGE, digestAfter, type Change, type RangeDigests } from './digests.js'
+import { changeOf, CLAIMS_RANGE, digestAfter, type DigestChange, type RangeDigests } from './digests.js'
 import { fromFormat1 } from './lifecycle.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
@@ -76,7 +76,7 @@ async function takeTombstonesOutOfQuotas({ tables: { entries }, writer }: Parts)
 /** Before format 3, digests left out claims and the snippets from format 1, so two nodes' could not be compared. */
 async function recomputeDigests({ tables, claims, writer }: Parts): Promise<void> {
   const digests: RangeDigests = new Map()
-  const add = (change: Change | undefined): unknown =>
+  const add = (change: DigestChange | undefined): unknown =>
     change && digests.set(change.range, digestAfter(change, digests.get(change.range)))
   for (const [, entry] of tables.entries.entries()) add(changeOf(undefined, entry))
   for (const { value } of claims.byPosition.entries())

@@ -7,6 +7,7 @@ export {
   isProvided,
   isReplicated,
   Need,
+  needOf,
   Share,
   type Entry,
   type Held,

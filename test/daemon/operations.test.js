@@ -15,6 +15,7 @@ describe('an operator', () => {
     const { uid } = await call(daemon, 'add', { text: 'mine' })
     for (const each of [uid, uid, formatUid(await other.add('theirs')), UNKNOWN_UID])
       await fetch(`${daemon.http}/raw/${each}`)
+    await until(async () => (await call(daemon, 'status')).backlog.lackingCopies === 0)
     const lines = (await (await fetch(`${daemon.http}/metrics`)).text()).split('\n')
     const expected = [
       'add_seconds_count 1',
@@ -24,7 +25,7 @@ describe('an operator', () => {
       'reads_total{source="none"} 1',
       'peers{state="connected"} 1',
       'snippets{role="own"} 1',
-      'backlog{work="copy"} 1',
+      'backlog{work="copy"} 0',
       'quota_bytes{kind="limit"} 1073741824',
       'problem{code="FEW_PEERS"} 1',
     ]

@@ -117,6 +117,25 @@ describe('copies', () => {
     await until(() => isSettled(staying))
   })
 
+  it('do not count a holder that left while the others were still being sent', async () => {
+    const stored = Promise.withResolvers()
+    const slow = await scriptedPeer(({ type, reply }) =>
+      type === 'offer' ? stored.promise.then(() => reply(['stored', []])) : reply(['ok']),
+    )
+    const quick = await startNode()
+    const author = await startNode({ listen: [], copies: 2, peers: [slow.address, ...quick.addresses] })
+    await until(() => knows(author, slow.peerId) && knows(author, quick.peerId))
+    const offers = []
+    const offer = author.federation.client.offer.bind(author.federation.client)
+    author.federation.client.offer = (...args) => offer(...args).finally(() => offers.push(args))
+    const publishing = author.publish('outlives one holder')
+    await until(() => offers.length === 1)
+    await quick.stop()
+    await until(() => !knows(author, quick.peerId))
+    stored.resolve()
+    assert.equal((await publishing).copies, 1)
+  })
+
   it('that are still on their way when a client stops are waited for', async () => {
     const [holder] = (await startNetwork(1)).nodes
     const client = await startNode({ listen: [], peers: holder.addresses }, { copyWait: 0 })
@@ -151,8 +170,8 @@ describe('copies', () => {
     assert.equal((await network.nodes[0].status()).backlog.lackingCopies, 5)
     await network.restart(0)
     while (network.nodes.length < 4) await network.addNode()
+    await until(() => isPlaced(network.nodes, snippets))
     await until(() => isSettled(network.nodes))
-    assert.ok(isPlaced(network.nodes, snippets))
   })
 
   it('from a peer that pushes ten times the quota displace nobody else', async () => {

@@ -41,6 +41,19 @@ describe('a laptop with no daemon', () => {
   })
 })
 
+describe('a server that has lost a few pastes', () => {
+  it("gets them back from a laptop's commands, which check a page each in turn", async () => {
+    const cluster = await Cluster.start(1, {}, { replicationDelay: 600_000 })
+    const [[server], laptop] = [cluster.nodes, cluster.addLaptop()]
+    const added = await laptop.command((node) => addMany(node, 140))
+    for (let count = 0; count < 2; count++) await laptop.command(() => undefined)
+    const [first] = server.store.tables.byPosition.entries({ limit: 1 })
+    await server.store.snippets.evict([first.key])
+    for (let count = 0; count < 3; count++) await laptop.command(() => undefined)
+    assert.equal(added.filter(({ uid }) => hasRecord(server, uid)).length, 140)
+  })
+})
+
 describe('pending work', () => {
   it('goes in order of need, and the newest first', async () => {
     const node = await startNode()

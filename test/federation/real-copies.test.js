@@ -67,7 +67,7 @@ describe('copies', () => {
     for (let count = 0; count < 5; count++) await cluster.add({ host: '127.0.2.1' })
     await cluster.connected()
     const uids = await Promise.all(range(12).map(() => cluster.nodes[0].add('spread')))
-    await until(() => isSettled(cluster.nodes))
+    await idle(cluster.nodes)
     for (const uid of uids) assert.equal(copyHolders(cluster.nodes, uid).length, 3)
     for (let count = 0; count < 2; count++) await cluster.add()
     await until(() => uids.every((uid) => hostsOf(cluster, uid).size === 3))

@@ -38,6 +38,29 @@ describe('the snippets protocol', () => {
     }
   })
 
+  it('stores a batch of records, with a word on each', async () => {
+    const { ask } = to.client
+    const [kept, withdrawn, expired] = [
+      makeSnippet('kept'),
+      makeSnippet('regretted'),
+      makeSnippet('late', { expires: 1 }),
+    ]
+    await ask(['offer', withdrawn.uid], withdrawn.record)
+    await ask(['withdraw', withdrawn.uid, withdrawn.token])
+    const [uids, records] = ['uid', 'record'].map((field) =>
+      [kept, withdrawn, expired].map((each) => each[field]),
+    )
+    const [sizes, payload] = [records.map(({ length }) => length), Buffer.concat(records)]
+    for (const wrong of [[], sizes.slice(1), [0, sizes[0] + sizes[1], sizes[2]], [...sizes.slice(0, 2), 1]])
+      assert.deepEqual(await ask(['offers', uids, wrong], payload), ['refused', 'invalid', []])
+    assert.equal(roleOn(to.node, kept.uid), undefined)
+    assert.deepEqual(await ask(['offers', uids, sizes], payload), [
+      'results',
+      ['stored', 'withdrawn', 'expired'],
+    ])
+    assert.equal(roleOn(to.node, kept.uid), 'copy')
+  })
+
   it('answers a request of a later version, and ignores fields that it does not know', async () => {
     assert.deepEqual(await to.client.ask(['subscribe', 1], Buffer.from('body')), ['unsupported'])
     assert.deepEqual(await to.client.ask(['ping', 'more', 2]), ['ok'])

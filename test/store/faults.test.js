@@ -88,10 +88,10 @@ describe('a data folder', () => {
     'of a newer format': [
       async (data) => {
         const node = await startNode({ data })
-        await node.store.writer.commit(() => node.store.meta.set('format', [3]))
+        await node.store.writer.commit(() => node.store.meta.set('format', [4]))
         await node.stop()
       },
-      /version 3.*Upgrade/,
+      /version 4.*Upgrade/,
     ],
   }
 

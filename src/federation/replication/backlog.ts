@@ -10,9 +10,9 @@ import { isSettled } from '../outcome.js'
 import { pendingPage } from './kinds/index.js'
 import { PAGE, type Occasion, type Replica, type Replicate } from './replica.js'
 
-/** New rows that wait in memory. A lap finds any beyond these. */
+/** New rows that wait in memory. A lap or a sweep finds any beyond these. */
 const MAX_FRESH = 32 * PAGE
-const MAX_DELAYS = 5
+const MAX_BACKOFF = 5
 
 export class Backlog {
   /** When new rows are due, and when the next page of the lap is, by performance.now(). */
@@ -24,7 +24,7 @@ export class Backlog {
   readonly #fresh = new Map<string, () => Replica | undefined>()
   #cursor: Tuple | undefined
   #occasion: Occasion = 'new'
-  #delays = 1
+  #backoff = 1
 
   constructor(context: Context, need: Need, replicate: Replicate) {
     this.#context = context
@@ -54,35 +54,37 @@ export class Backlog {
 
   /** Has a retry follow. It comes `soon` if something has happened that may let it succeed. */
   retry({ soon = false } = {}): void {
-    if (soon) this.#delays = 1
-    this.#lapDue = Math.min(this.#lapDue, this.#after(this.#delays))
+    if (soon) this.#backoff = 1
+    this.#lapDue = Math.min(this.#lapDue, this.#after(this.#backoff))
   }
 
   async step(signal: AbortSignal): Promise<void> {
-    if (performance.now() >= this.freshDue)
-      return void (await this.#replicate(this.#takeFresh(), 'new', signal))
+    if (performance.now() >= this.freshDue) return this.#tryFresh(signal)
     const occasion = this.#occasion
     const { replicas, next } = pendingPage(this.#context, this.#need, this.#cursor)
     const isEmpty = replicas.length === 0 && !this.#cursor
     this.#cursor = next
     this.#occasion = next ? occasion : 'retry'
     this.#lapDue = Infinity
-    this.#delays = isEmpty ? 1 : Math.min(MAX_DELAYS, 2 * this.#delays)
+    this.#backoff = isEmpty ? 1 : Math.min(MAX_BACKOFF, 2 * this.#backoff)
     const { outcomes, hasSent } = await this.#replicate(replicas, occasion, signal)
-    const isFruitful = hasSent || outcomes.some(isSettled)
+    const hasProgressed = hasSent || outcomes.some(isSettled)
     // A member tries every row once, since it must announce those that get no copies.
-    if (next && (isFruitful || (this.#context.network.serving && occasion === 'new'))) this.#lapDue = 0
-    else if (!isEmpty) this.retry({ soon: isFruitful })
+    if (next && (hasProgressed || (this.#context.network.serving && occasion === 'new'))) this.#lapDue = 0
+    else if (!isEmpty) this.retry({ soon: hasProgressed })
   }
 
   #after(delays: number): number {
     return performance.now() + delays * this.#context.tuning.replicationDelay
   }
 
-  #takeFresh(): Replica[] {
+  async #tryFresh(signal: AbortSignal): Promise<void> {
     const newest = [...this.#fresh].slice(-PAGE)
     for (const [key] of newest) this.#fresh.delete(key)
     if (this.#fresh.size === 0) this.freshDue = Infinity
-    return newest.flatMap(([, read]) => read() ?? [])
+    const replicas = newest.flatMap(([, read]) => read() ?? [])
+    const { outcomes } = await this.#replicate(replicas, 'new', signal)
+    // Their retry must not wait for a whole lap of older rows.
+    if (this.#occasion === 'retry' && !outcomes.every(isSettled)) this.#cursor = undefined
   }
 }

@@ -15,7 +15,7 @@ export interface Change extends Comparison {
 
 export class Changes {
   /** The peers that have left, and whose departure has called for a count. */
-  readonly missed = new Set<string>()
+  readonly replaced = new Set<string>()
   readonly #changes: Change[]
   readonly #context: Context
   readonly #peers: Contact[]
@@ -40,8 +40,8 @@ export class Changes {
     return this.#changes.length === 0
   }
 
-  /** A node that `isCatchingUp` has been away, and may have missed anything. */
-  concern(replica: Replica, isCatchingUp: boolean): boolean {
+  /** A node that `wasAway` may have missed anything. */
+  concern(replica: Replica, wasAway: boolean): boolean {
     const { network } = this.#context
     const { range, wanted, author, copies } = replica
     const isAuthorHere =
@@ -49,9 +49,9 @@ export class Changes {
     const nodes = this.#peers.length + Number(network.serving) - Number(isAuthorHere)
     // The federation was too small at the last count, and has grown.
     if (copies !== undefined && copies < Math.min(wanted, nodes)) return true
-    // In a large federation few peers are known near most keys, and each count would dial more. So an author leaves it to those.
-    const isEntrusted = this.#radius < Infinity && author === network.peerId && copies !== undefined
-    if (isEntrusted && isCatchingUp) return true
+    // In a large federation few peers are known near most keys, and each count would dial more. So an author leaves that to the holders.
+    const isLeftToHolders = this.#radius < Infinity && author === network.peerId && copies !== undefined
+    if (isLeftToHolders && wasAway) return true
     // Where every node should have the row, a departure leaves no gap to fill, and a peer with the same digest has it.
     const isEverywhere = nodes + this.#departed.filter(({ id }) => id !== author).length <= wanted
     const relevant = this.#changes.filter(
@@ -59,8 +59,8 @@ export class Changes {
         (changed?.has(range) ?? true) &&
         !(isEverywhere && (event === 'left' || differing?.has(range) === false)),
     )
-    const near = relevant.filter(this.#isNear(replica, isEntrusted))
-    for (const { peer, event } of near) if (event === 'left') this.missed.add(peer.id)
+    const near = relevant.filter(this.#isNear(replica, isLeftToHolders))
+    for (const { peer, event } of near) if (event === 'left') this.replaced.add(peer.id)
     return near.length > 0
   }
 
@@ -71,11 +71,11 @@ export class Changes {
   }
 
   /** A peer that was there before can hold a row from far down the ranking, if nearer peers refused it. */
-  #isNear({ position, author, copies }: Replica, isEntrusted: boolean): (change: Change) => boolean {
+  #isNear({ position, author, copies }: Replica, isLeftToHolders: boolean): (change: Change) => boolean {
     const { network, wanted } = this.#context
     const ranked = new Map<number, Contact[]>()
     return ({ peer, event }) => {
-      if (isEntrusted && (event === 'joined' || distance(peer.position, position) >= this.#radius))
+      if (isLeftToHolders && (event === 'joined' || distance(peer.position, position) >= this.#radius))
         return false
       // A copy that was never counted here was left to its author, who may have gone before the others were made.
       if (event !== 'joined' && peer.id === author && copies === undefined) return true

@@ -7,8 +7,8 @@ import type { Progress } from '../../common/progress.js'
 import { THIS_MACHINE, type Network } from '../../network/index.js'
 import type { Tuple } from '../../okvs/index.js'
 import type { Snippets } from '../../store/index.js'
-import type { Clock } from '../clock.js'
-import { isSettled, type Outcome, type Shortfall } from '../outcome.js'
+import type { Clock } from '../upkeep/clock.js'
+import { isSettled, SHORTFALLS, type Outcome, type Shortfall } from '../outcome.js'
 import { entryReplica, pageByPosition } from './kinds/index.js'
 import type { Replica } from './replica.js'
 import type { Replicator } from './replicator.js'
@@ -65,7 +65,7 @@ export async function drain(
         if (obstacle && mayRetry) return replica
         if (obstacle) fail(drained, replica, obstacle)
         else if (isSettled(outcome)) drained[`${kind}s`]++
-        drained.everywhere += Number(!obstacle && outcome === 'few')
+        drained.everywhere += Number(!obstacle && outcome === 'everywhere')
         return []
       })
       onProgress((seen - left.length) / total)
@@ -98,5 +98,5 @@ function obstacleTo({ kind, uid }: Replica, outcome: Outcome, snippets: Snippets
   if (isSettled(outcome) || (outcome === 'expired' && snippets.holding(uid).state === 'expired'))
     return undefined
   if (kind === 'snippet' && !snippets.stored(uid)) return 'damaged'
-  return outcome === 'complete' || outcome === 'under way' || outcome === 'changed' ? 'silent' : outcome
+  return SHORTFALLS.find((each) => each === outcome) ?? 'silent'
 }

@@ -85,14 +85,14 @@ export class Evictor {
     // The operator has let an unpinned snippet go, so it needs no more copies than the federation can give.
     const isSafe = ({ value }: Row, outcome: Outcome | undefined): boolean =>
       outcome === 'complete' ||
-      (value.from === Share.NOBODY && (wanted === 0 || network.isAlone || outcome === 'few'))
+      (value.from === Share.NOBODY && (wanted === 0 || network.isAlone || outcome === 'everywhere'))
     for (const { key } of rows) leaving.add(uidKey(key))
     try {
       const replicas = rows.flatMap(({ key, value }) => entryReplica(context, key, value) ?? [])
       const outcomes = await this.#replicator.handOver(replicas, signal)
       const safe = rows.filter((row, index) => isSafe(row, outcomes[index]))
       if (safe.length > 0) await store.snippets.evict(safe.map(({ key }) => key))
-      return safe.length > 0 || outcomes.includes('changed')
+      return safe.length > 0 || outcomes.includes('withdrawn')
     } finally {
       leaving.clear()
     }

@@ -3,7 +3,7 @@ import { THIS_MACHINE, type Peer } from '../../network/index.js'
 import { holdersOf, senderOf } from '../holders.js'
 import { shortfallOf, type Count } from '../outcome.js'
 import type { Answers } from '../survey.js'
-import type { Round } from './replica.js'
+import type { PageContext } from './replica.js'
 
 export interface FillOptions {
   uid: Uint8Array
@@ -28,9 +28,9 @@ interface Node {
   status: unknown
 }
 
-export async function fill(options: FillOptions, answers: Answers, round: Round): Promise<Filled> {
+export async function fill(options: FillOptions, answers: Answers, page: PageContext): Promise<Filled> {
   const { uid, position, wanted, isHolder, mayDefer } = options
-  const { network, uploads, spotChecks, occasion } = round
+  const { network, uploads, spotChecks, occasion } = page
   const peers = Array.from(answers, ([peer, status]): Node => ({ peer, position: peer.position, status }))
   const self: Node = { position: network.position, status: isHolder ? 'copy' : 'own' }
   const those = (nodes: Node[], ...statuses: string[]): Node[] =>
@@ -50,7 +50,7 @@ export async function fill(options: FillOptions, answers: Answers, round: Round)
     const isTrusted = occasion !== 'handover' && spotChecks.trusts(peer)
     node.status = isTrusted || (await spotChecks.confirm(peer, uid)) ? 'copy' : 'refused'
   }
-  // A peer that refuses drops out of the choice, and the next round finds its stand-in.
+  // A peer that refuses drops out of the choice, and the next choice has its stand-in.
   for (let gaps; (gaps = those(chosen('copy', 'under way', 'spare', 'none'), 'spare', 'none')).length > 0;)
     await Promise.all(gaps.map(send))
 

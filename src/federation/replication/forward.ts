@@ -5,7 +5,7 @@ import type { Peer } from '../../network/index.js'
 import { multihashOf } from '../../snippet/key.js'
 import type { Outcome } from '../outcome.js'
 import { tokensIn, widthFor, type Subject } from '../survey.js'
-import type { Round } from './replica.js'
+import type { PageContext } from './replica.js'
 
 export interface WithdrawalNotice extends Subject {
   token: Uint8Array
@@ -24,7 +24,7 @@ const HOLDING: unknown[] = ['copy', 'own', 'spare']
 /** `isTold` says whether a peer has just deleted the text. */
 export async function forward(
   { uid, position, token, age, isNews, origin }: WithdrawalNotice,
-  { network, client, wanted, survey, occasion }: Round,
+  { network, client, wanted, survey, occasion }: PageContext,
 ): Promise<{ outcome: Outcome; isTold: boolean }> {
   const answers = await survey.ask({ uid, position, token }, widthFor(wanted))
   const tell = async (peer: Peer): Promise<boolean> => (await client.withdraw(peer, uid, token, age)).told
@@ -36,7 +36,7 @@ export async function forward(
     await Promise.allSettled(others.map((contact) => network.peerTable.reach(contact).then(tell)))
   }
   // A peer that keeps no claims is told only if it has the text.
-  const keepers = [...answers.keys()].filter((peer) => survey.keepers.has(peer))
+  const keepers = [...answers.keys()].filter((peer) => survey.claimKeepers.has(peer))
   const unaware = [...answers].filter(
     ([peer, status]) =>
       HOLDING.includes(status) ||

@@ -24,14 +24,14 @@ function differences(a: RangeDigests, b: RangeDigests): number[] {
 
 export class Ledger {
   readonly #context: Context
-  /** What the pass that is under way will leave, if it hears all that these peers have to say. */
+  /** The rows to store when the pass ends. A peer that leaves or falls silent before then is taken out. */
   readonly counting = new Map<string, LedgerRow>()
 
   constructor(context: Context) {
     this.#context = context
   }
 
-  /** The pass will have counted what this node held when its digests were `counted`. */
+  /** `counted` are this node's digests at the time that the pass goes back to. Later changes are left to the next pass. */
   async compare(peers: Peer[], counted: RangeDigests, signal: AbortSignal): Promise<Map<string, Comparison>> {
     const { store, client, wanted } = this.#context
     const ours = store.tables.digests.all()
@@ -58,12 +58,12 @@ export class Ledger {
     writer.later(() => tables.ledger.set(id, []))
   }
 
-  /** All that `compare` found has been counted, and other nodes have taken over from the peers that were `missed`. */
-  commit(missed: Set<string>): void {
+  /** All that `compare` found has been counted, and other nodes have taken over from the peers that are `replaced`. */
+  commit(replaced: Set<string>): void {
     const { store, network } = this.#context
     const { ledger } = store.tables
     const known = new Set([...network.peerTable.peers.keys(), ...network.targets.all.map(({ id }) => id)])
-    const outdated = [...ledger.keys()].filter((id) => missed.has(id) || !known.has(id))
+    const outdated = [...ledger.keys()].filter((id) => replaced.has(id) || !known.has(id))
     for (const id of outdated) store.writer.later(() => ledger.delete(id))
     for (const [id, row] of this.counting) store.writer.later(() => ledger.set(id, row))
     this.counting.clear()

@@ -27,11 +27,11 @@ export interface Replica {
   /** When it arrived, in Unix milliseconds, if its sender saw to the other copies and it has not been counted here. */
   promisedAt?: number | undefined
   /** Finds out who has the row, sends it to those who should, and stores what came of that. */
-  replicate: (round: Round) => Promise<Outcome>
+  replicate: (page: PageContext) => Promise<Outcome>
 }
 
 /** What the rows of one page are replicated with. */
-export interface Round extends ReplicaContext {
+export interface PageContext extends ReplicaContext {
   survey: Survey
   occasion: Occasion
 }

@@ -20,7 +20,7 @@ import { Uploads } from './uploads.js'
 
 /** Of the copies that each peer says it has on one page, this many are checked. */
 const SAMPLES: Record<Occasion, number> = { new: 0, retry: 0, sweep: 4, handover: Infinity }
-/** A client that is stopping leaves to its next run what it has not sent by then. */
+/** A client that is stopping leaves to its next run what it has not begun to send by then. */
 const FINISH_MS = 30_000
 const POLL_MS = 25
 
@@ -71,8 +71,10 @@ export class Replicator {
   async finish(): Promise<void> {
     this.#finishing.abort()
     for (const backlog of this.#backlogs) if (backlog.freshDue < Infinity) backlog.freshDue = 0
-    await within(FINISH_MS, this.#job.runNow())
-    await this.context.uploads.settled()
+    const { uploads } = this.context
+    const finishing = this.#job.runNow().then(() => uploads.settled())
+    await within(FINISH_MS, finishing)
+    await uploads.close()
   }
 
   /** Resolves when nothing is left to do but later retries. */
@@ -86,7 +88,7 @@ export class Replicator {
   /** The sources of work, the most urgent first. Without peers there are none. */
   get #sources(): (Backlog | Sweep)[] {
     if (this.context.network.peerTable.peers.size === 0) return []
-    return this.sweep.isFruitful || !this.#finishing.signal.aborted
+    return this.sweep.hasProgressed || !this.#finishing.signal.aborted
       ? [...this.#backlogs, this.sweep]
       : this.#backlogs
   }
@@ -130,12 +132,8 @@ export class Replicator {
     const survey = new Survey(this.context, (peer, asked) =>
       spotChecks.correct(peer, asked, SAMPLES[occasion]),
     )
-    const round = { ...this.context, survey, occasion }
-    const outcomes = await within(
-      Infinity,
-      Promise.all(replicas.map((each) => each.replicate(round))),
-      signal,
-    )
+    const page = { ...this.context, survey, occasion }
+    const outcomes = await within(Infinity, Promise.all(replicas.map((each) => each.replicate(page))), signal)
     signal.throwIfAborted()
     return { outcomes: outcomes ?? [], silent: survey.silent, hasSent: uploads.stored > stored }
   }

@@ -17,7 +17,7 @@ interface Causes {
   /** The time of the latest of them, in Unix milliseconds, and this node's digests then. */
   latest?: { at: number; digests: RangeDigests }
   isRound?: boolean
-  isCatchingUp?: boolean
+  wasAway?: boolean
   /** Whether a peer has come, for which rows with too few copies may have been waiting. */
   hasGrown?: boolean
   /** Whether each row's sender has had its turn. */
@@ -40,7 +40,7 @@ export class Sweep {
   /** When the next page is due, by performance.now(). Infinity while there is nothing to do. */
   due: number
   /** Whether the last rows that were counted called for a copy. */
-  isFruitful = true
+  hasProgressed = true
   readonly #context: Context
   readonly #replicate: Replicate
   readonly #onDue: () => void
@@ -49,7 +49,7 @@ export class Sweep {
   #cursor: Tuple
   #sampleCursor: Tuple | undefined
   #pass: Pass | undefined
-  #next: Causes = { changes: new Map(), isRound: true, isCatchingUp: true }
+  #next: Causes = { changes: new Map(), isRound: true, wasAway: true }
   #endedAt = 0
 
   constructor(context: Context, replicate: Replicate, onDue: () => void) {
@@ -71,7 +71,7 @@ export class Sweep {
     peerTable.on('left', (peer) => {
       this.#ledger?.counting.delete(peer.id)
       this.#note(peer, 'left')
-      if (peerTable.peers.size === 0) this.startRound({ isCatchingUp: true })
+      if (peerTable.peers.size === 0) this.startRound({ wasAway: true })
     })
     events.on('cheated', (peer) => {
       this.#ledger?.distrust(peer.id)
@@ -84,10 +84,10 @@ export class Sweep {
     return this.due === Infinity ? performance.now() - this.#endedAt : 0
   }
 
-  startRound({ isCatchingUp = false } = {}): void {
+  startRound({ wasAway = false } = {}): void {
     this.#next.isRound = true
-    this.#next.isCatchingUp ||= isCatchingUp
-    this.#setOff()
+    this.#next.wasAway ||= wasAway
+    this.#schedule()
   }
 
   async step(signal: AbortSignal): Promise<void> {
@@ -106,7 +106,9 @@ export class Sweep {
     }
     await this.#count(due, signal)
     const [position] = (this.#cursor = next ?? [pass.hasWrapped ? pass.end : 0])
-    if (due.length >= PAGE) writer.later(() => meta.set('swept-to', [Number(position)]))
+    // A client goes on from here in its next run.
+    if (due.length >= PAGE || (due.length > 0 && !next))
+      writer.later(() => meta.set('swept-to', [Number(position)]))
     if (!next && pass.hasWrapped) this.#end(pass)
     pass.hasWrapped ||= !next
   }
@@ -114,10 +116,10 @@ export class Sweep {
   #note(peer: Contact, event: Change['event']): void {
     this.#next.changes.set(peer.id, { peer, event })
     // A peer that has left may be back in a moment. For one that is new there is nothing to wait for but its companions.
-    this.#setOff(event === 'joined' && !this.#next.isCatchingUp && !this.#next.isFollowUp ? 1 / 4 : 1)
+    this.#schedule(event === 'joined' && !this.#next.wasAway && !this.#next.isFollowUp ? 1 / 4 : 1)
   }
 
-  #setOff(delays = 1): void {
+  #schedule(delays = 1): void {
     const { snippets, tables } = this.#context.store
     this.#next.latest = { at: snippets.now(), digests: tables.digests.all() }
     this.due = Math.min(this.due, performance.now() + delays * this.#context.tuning.replicationDelay)
@@ -126,11 +128,11 @@ export class Sweep {
 
   /** After peers came or went, each row is first left to one node, so that the others neither ask nor send in vain. */
   #isDue(replica: Replica, pass: Pass): boolean {
-    const { isRound, isCatchingUp = false, isFollowUp, latest } = pass.causes
+    const { isRound, wasAway = false, isFollowUp, latest } = pass.causes
     // The sender of a copy that has come since knew of the changes already.
     const { promisedAt = -Infinity } = replica
     if (latest && promisedAt > latest.at + 1 && promisedAt <= this.#context.store.snippets.now()) return false
-    if (!pass.changes.concern(replica, isCatchingUp)) return false
+    if (!pass.changes.concern(replica, wasAway)) return false
     if (isRound || isFollowUp || !this.#ledger || pass.changes.isSender(replica)) return true
     pass.needsFollowUp = true
     return false
@@ -139,27 +141,27 @@ export class Sweep {
   async #count(replicas: Replica[], signal: AbortSignal): Promise<void> {
     const { silent, hasSent } = await this.#replicate(replicas, 'sweep', signal)
     for (const { id } of silent) this.#ledger?.counting.delete(id)
-    if (replicas.length > 0) this.isFruitful = hasSent
+    if (replicas.length > 0) this.hasProgressed = hasSent
   }
 
   async #begin(signal: AbortSignal): Promise<Pass> {
     const { store, network, wanted } = this.#context
     const { peerTable } = network
-    if (this.#next.isRound && !this.#next.isCatchingUp) {
+    if (this.#next.isRound && !this.#next.wasAway) {
       // Digests show neither damage nor a lie, so each round also counts one page in full, and another one each time.
       const sample = pageByPosition(this.#context, { gt: this.#sampleCursor })
       this.#sampleCursor = sample.next
       await this.#count(sample.replicas, signal)
     }
     const causes = this.#next
-    const { changes, isRound, isCatchingUp } = causes
+    const { changes, isRound, wasAway } = causes
     const counted = new Set(this.#ledger ? store.tables.ledger.keys() : [])
     this.#next = { changes: new Map() }
     // Peers may have left while this node was away.
-    for (const id of isCatchingUp ? counted : [])
+    for (const id of wasAway ? counted : [])
       if (!peerTable.peers.has(id) && !changes.has(id))
         changes.set(id, { peer: peerTable.contact(id, []), event: 'left' })
-    // Among few nodes a departure calls for no count, unless those that stay turn out to differ.
+    // In a small federation a departure by itself concerns no row, so the digests of the others must show what is missing.
     for (const peer of isRound || peerTable.peers.size <= wanted ? peerTable.list() : [])
       if (!changes.has(peer.id) || (isRound && changes.get(peer.id)?.event === 'joined'))
         changes.set(peer.id, { peer, event: 'stayed' })
@@ -185,7 +187,7 @@ export class Sweep {
       const all = new Map([...causes.changes, ...this.#next.changes])
       this.#next = { ...causes, ...this.#next, isFollowUp: true, changes: all }
       this.#ledger?.counting.clear()
-    } else this.#ledger?.commit(changes.missed)
+    } else this.#ledger?.commit(changes.replaced)
     this.#pass = undefined
     this.#endedAt = performance.now()
     this.due = this.#next.latest ? this.#endedAt + this.#context.tuning.replicationDelay : Infinity

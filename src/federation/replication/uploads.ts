@@ -41,9 +41,10 @@ export class Uploads {
   readonly #context: Context
   readonly #queues = new Map<Peer, Queue>()
   readonly #turns = pLimit(PEERS_AT_ONCE)
-  readonly #draining = new Set<Promise<void>>()
+  readonly #sending = new Set<Promise<void>>()
   /** Uploads that failed when nobody was waiting any more. The next offer is told, so that it turns to another peer. */
   readonly #lateFailures = new LRUCache<string, Delivery>({ ...upTo(4096), ttl: REFUSAL_MS })
+  #isClosed = false
 
   constructor(context: Context) {
     this.#context = context
@@ -51,7 +52,13 @@ export class Uploads {
 
   /** Resolves when the uploads that are under way now have ended. */
   async settled(): Promise<void> {
-    await Promise.all(this.#draining)
+    await Promise.all(this.#sending)
+  }
+
+  /** Lets the uploads that have begun end, and begins no more. */
+  close(): Promise<void> {
+    this.#isClosed = true
+    return this.settled()
   }
 
   forgetRefusals(): void {
@@ -72,15 +79,15 @@ export class Uploads {
     if (queue.uploads.size < MAX_QUEUED) queue.uploads.set(key, upload)
     if (!this.#queues.has(peer)) {
       this.#queues.set(peer, queue)
-      const draining: Promise<void> = this.#drain(peer, queue).finally(() => this.#draining.delete(draining))
-      this.#draining.add(draining)
+      const sending: Promise<void> = this.#sendAll(peer, queue).finally(() => this.#sending.delete(sending))
+      this.#sending.add(sending)
     }
     const delivery = queue.isSlow ? undefined : await within(tuning.copyPatience, upload.done.promise)
     queue.isSlow ||= delivery === undefined
     return delivery ?? 'under way'
   }
 
-  async #drain(peer: Peer, queue: Queue): Promise<void> {
+  async #sendAll(peer: Peer, queue: Queue): Promise<void> {
     const { uploads } = queue
     const takeTurn = async (): Promise<void> => {
       const sending: Promise<void>[] = []
@@ -100,7 +107,7 @@ export class Uploads {
       }
       await Promise.all(sending)
     }
-    while (uploads.size > 0) await this.#turns(takeTurn)
+    while (uploads.size > 0 && !this.#isClosed) await this.#turns(takeTurn)
     this.#queues.delete(peer)
     if (queue.isSlow) this.#context.events.emit('uploaded')
   }

@@ -1,12 +1,12 @@
 /** Reads a ticket with no node: through the members that it names, or failing that from its gateways. */
 import { codeOf } from '../../common/errors.js'
 import { isUrl } from '../../common/net/address.js'
-import { findAsVisitor } from '../../federation/index.js'
 import { hasExpired, type Snippet } from '../../snippet/record.js'
 import { parseTicket } from '../../snippet/ticket.js'
 import { opens } from '../../snippet/token.js'
 import { absent, unreachable } from '../absence.js'
 import { readFromGateway, type FollowOptions } from '../follow.js'
+import { findAsVisitor } from './visitor.js'
 
 type Options = Pick<FollowOptions, 'signal' | 'onProgress'>
 

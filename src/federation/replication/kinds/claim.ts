@@ -13,10 +13,10 @@ export function claimReplica({ key, value }: { key: Uint8Array; value: Claim }):
     position,
     range: CLAIMS_RANGE,
     wanted: WITHDRAWAL_COPIES,
-    async replicate(round) {
-      const age = Math.max(0, Math.floor((round.store.snippets.now() - since) / 1000))
-      const notice = { uid, position, token, age, isNews: round.occasion === 'new' }
-      return (await forward(notice, round)).outcome
+    async replicate(page) {
+      const age = Math.max(0, Math.floor((page.store.snippets.now() - since) / 1000))
+      const notice = { uid, position, token, age, isNews: page.occasion === 'new' }
+      return (await forward(notice, page)).outcome
     },
   }
 }

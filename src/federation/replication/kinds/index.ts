@@ -1,4 +1,4 @@
-/** Reads the rows of every kind as replicas. A new kind needs a file beside this one, and a line in `pageByPosition`. */
+/** Reads the rows of every kind as replicas. Each kind has a file beside this one, and its table is read in `pageByPosition`. */
 import type { IndexEntry, Range, Tuple } from '../../../okvs/index.js'
 import { isReplicated, type Entry, type Need } from '../../../store/index.js'
 import type { Context } from '../../context.js'

@@ -12,12 +12,12 @@ export function tombstoneReplica(uid: Uint8Array, entry: Withdrawn): Replica {
     position,
     range: rangeOf(entry),
     wanted: WITHDRAWAL_COPIES,
-    async replicate(round) {
+    async replicate(page) {
       const notice = { uid, position, token, origin, age: 0, isNews: pending !== null }
-      const { outcome, isTold } = await forward(notice, round)
+      const { outcome, isTold } = await forward(notice, page)
       const [settled, copies] = [outcome === 'complete', isTold ? 0 : entry.copies]
       if (settled !== (pending === null) || copies !== entry.copies)
-        round.store.snippets.note(uid, entry, { settled, copies })
+        page.store.snippets.note(uid, entry, { settled, copies })
       return outcome
     },
   }

@@ -1,8 +1,8 @@
 /** What the federation's background work has noticed, for `status` to report. */
 import { LRUCache } from 'lru-cache'
-import { upTo } from '../common/lru.js'
-import { uidKey } from '../snippet/uid.js'
-import type { Context } from './context.js'
+import { upTo } from '../../common/lru.js'
+import { uidKey } from '../../snippet/uid.js'
+import type { Context } from '../context.js'
 
 const MAX_REMEMBERED = 1024
 const ROUNDS = 4

@@ -5,13 +5,11 @@ import { shortForm } from '../../common/net/multiaddr.js'
 import { NO_ROUTE } from '../../common/net/failure.js'
 import type { Progress } from '../../common/progress.js'
 import { DEFAULT_TUNING } from '../../common/tuning.js'
+import { createFinder, NEAREST, type LookupResult } from '../../federation/index.js'
 import { Network, parsePeerAddress } from '../../network/index.js'
 import { SNIPPETS_PROTOCOL, SnippetsClient } from '../../protocol/index.js'
 import type { Ticket } from '../../snippet/ticket.js'
 import type { PeerMemory } from '../../store/index.js'
-import { createFinder } from './finder.js'
-import type { LookupResult } from './lookup.js'
-import { NEAREST } from './tally.js'
 
 const NO_MEMORY: PeerMemory = {
   joined: () => [],

@@ -2,9 +2,9 @@
  * How far this node's clock can be trusted. A wrong clock hides the snippets that it takes for expired, but it must not
  * destroy them, so deleting goes by the time that most peers agree has come.
  */
-import { within } from '../common/async.js'
-import type { Heartbeat } from '../protocol/index.js'
-import type { Context } from './context.js'
+import { within } from '../../common/async.js'
+import type { Heartbeat } from '../../protocol/index.js'
+import type { Context } from '../context.js'
 
 /** Two clocks that differ by no more than this agree, and a smaller step is no jump. */
 export const CLOCK_TOLERANCE_MS = 30_000

@@ -1,10 +1,10 @@
 /** Deletes what has had its time: expired records, old claims and provider records, and the oldest of too many tombstones. */
-import { pause } from '../common/async.js'
-import type { Step } from '../common/job.js'
-import type { Tuple } from '../okvs/index.js'
-import { BATCH_ENTRIES, batchOf } from '../store/index.js'
+import { pause } from '../../common/async.js'
+import type { Step } from '../../common/job.js'
+import type { Tuple } from '../../okvs/index.js'
+import { BATCH_ENTRIES, batchOf } from '../../store/index.js'
 import type { Clock } from './clock.js'
-import type { Context } from './context.js'
+import type { Context } from '../context.js'
 
 /** The pause between batches. */
 const BREATH_MS = 10
@@ -12,7 +12,7 @@ const BREATH_MS = 10
 const PROVIDER_PASSES = 48
 
 /** Each part does one batch, and says whether it has more. */
-export function upkeep({ store, tuning }: Context, clock: Clock, afterRound: () => void): Step {
+export function upkeep({ store, tuning }: Context, clock: Clock, onDone: () => void): Step {
   let expiryCursor: Tuple | undefined
   /** By performance.now(). */
   let providersDue = 0
@@ -57,7 +57,7 @@ export function upkeep({ store, tuning }: Context, clock: Clock, afterRound: () 
       await expireProviders(),
     ]
     if (more.includes(true)) return pause(BREATH_MS).then(() => 0)
-    afterRound()
+    onDone()
     return tuning.expiryPeriod
   }
 }
