@@ -155,6 +155,7 @@ export class Federation {
         ...createHooks(context, this.rechecker, replicator),
       })
     await network.start(peers)
+    replicator.start()
     this.announcer.wake({ urgent: true })
     const afterUpkeep = (): void => {
       this.health.noteBacklog()

@@ -64,6 +64,22 @@ describe('a withdrawal', () => {
     await assertStaysGone(cluster, withdrawn)
   })
 
+  it('that no holder has heard yet is carried to one that is far from the key', async () => {
+    const cluster = await Cluster.start(8)
+    const laptop = cluster.addLaptop({ tuning: { replicationDelay: 600_000 } })
+    laptop.options.peers = cluster.nodes.map(({ addresses }) => addresses[0])
+    const snippet = await laptop.command(async (node) => node.read(await node.add('regretted')))
+    await idle(cluster.nodes)
+    const { store } = nearestNodes(cluster.nodes, snippet.uid, 8)[7]
+    await store.snippets.keep(snippet, { role: 'copy', from: 'peer', isSettled: true })
+    await laptop.command(async (node) => {
+      await until(async () => (await node.status()).peers.connected === 8)
+      const { snippets } = node.store
+      await snippets.withdraw(snippet.uid, snippets.entryOf(snippet.uid).token, { copies: 3 })
+    })
+    assert.equal(store.snippets.holding(snippet.uid).state, 'withdrawn')
+  })
+
   it('ends the serving of a cached text within a minute', async () => {
     const author = await startNode({ copies: 0 })
     const uid = await author.add('cached')

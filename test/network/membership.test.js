@@ -43,8 +43,7 @@ describe('membership', () => {
     ])
 
     const late = await startNode({ listen: [address] })
-    await until(() => isSettled([early]))
-    assert.ok(await late.has(uid))
+    await until(async () => (await late.has(uid)) && isSettled([early]))
     const plain = await plainDhtNode(late.addresses[0])
     assert.ok((await plain.providersOf(uid)).includes(early.peerId))
   })

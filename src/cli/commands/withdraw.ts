@@ -12,7 +12,7 @@ export function withdraw(options: Options & { token?: string }, uid: string): Pr
     if (problem && !session.daemon)
       throw new PassTechError(
         'UNREACHABLE',
-        `${problem.message} Run this again, or start the daemon, which keeps trying. If your peer has gone for good, name another with --peer.`,
+        `${problem.message} The next command that uses peers tries again, and so does a daemon. If your peer has gone for good, name another with --peer.`,
       )
     if (problem) note(`${problem.message} The daemon keeps trying, and tells peers that join later.`)
     else if (!options.json) {

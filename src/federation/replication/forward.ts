@@ -1,6 +1,7 @@
 /** Carries a withdrawal on, from a tombstone or from a claim: to the peers nearest its key, and to those that hold the text. */
 import { equals } from 'uint8arrays/equals'
 import { ignore, within } from '../../common/async.js'
+import { K } from '../../common/keyspace.js'
 import type { Peer } from '../../network/index.js'
 import { multihashOf } from '../../snippet/key.js'
 import type { Outcome } from '../outcome.js'
@@ -13,6 +14,8 @@ export interface WithdrawalNotice extends Subject {
   age: number
   /** Whether it is news here, so that the providers may not have heard. */
   isNews: boolean
+  /** Whether no holder has heard of it yet. It then goes as far from the key as a withdrawal that is sent at once. */
+  isUnheard?: boolean
   /** The member that had the snippet as its own. */
   origin?: string | null
 }
@@ -23,10 +26,10 @@ const HOLDING: unknown[] = ['copy', 'own', 'spare']
 
 /** `isTold` says whether a peer has just deleted the text. */
 export async function forward(
-  { uid, position, token, age, isNews, origin }: WithdrawalNotice,
+  { uid, position, token, age, isNews, isUnheard, origin }: WithdrawalNotice,
   { network, client, wanted, survey, occasion }: PageContext,
 ): Promise<{ outcome: Outcome; isTold: boolean }> {
-  const answers = await survey.ask({ uid, position, token }, widthFor(wanted))
+  const answers = await survey.ask({ uid, position, token }, isUnheard ? K : widthFor(wanted))
   const tell = async (peer: Peer): Promise<boolean> => (await client.withdraw(peer, uid, token, age)).told
   const tellProviders = async (): Promise<void> => {
     const asked = new Set(Array.from(answers.keys(), ({ id }) => id))

@@ -32,6 +32,7 @@ export class Replicator {
   readonly #backlogs: Backlog[]
   /** Ends the rests between slices of work. */
   readonly #finishing = sharedController()
+  #isStarted = false
 
   constructor(context: Context) {
     this.context = { ...context, uploads: new Uploads(context), spotChecks: new SpotChecks(context) }
@@ -40,6 +41,12 @@ export class Replicator {
     this.sweep = new Sweep(context, this.#replicateInTurn, () => this.#retry({ soon: true }))
     context.events.on('uploaded', () => this.#retry({ soon: true }))
     context.stopping.addEventListener('abort', () => this.#finishing.abort())
+  }
+
+  /** Until the node has joined its peers, the work would be done with the first of them alone. */
+  start(): void {
+    this.#isStarted = true
+    this.#wake()
   }
 
   /** A snippet or a tombstone may have become pending. */
@@ -87,7 +94,7 @@ export class Replicator {
 
   /** The sources of work, the most urgent first. Without peers there are none. */
   get #sources(): (Backlog | Sweep)[] {
-    if (this.context.network.peerTable.peers.size === 0) return []
+    if (!this.#isStarted || this.context.network.peerTable.peers.size === 0) return []
     return this.sweep.hasProgressed || !this.#finishing.signal.aborted
       ? [...this.#backlogs, this.sweep]
       : this.#backlogs

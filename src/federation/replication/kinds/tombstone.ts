@@ -13,7 +13,8 @@ export function tombstoneReplica(uid: Uint8Array, entry: Withdrawn): Replica {
     range: rangeOf(entry),
     wanted: WITHDRAWAL_COPIES,
     async replicate(page) {
-      const notice = { uid, position, token, origin, age: 0, isNews: pending !== null }
+      const isNews = pending !== null
+      const notice = { uid, position, token, origin, age: 0, isNews, isUnheard: isNews && entry.copies > 0 }
       const { outcome, isTold } = await forward(notice, page)
       const [settled, copies] = [outcome === 'complete', isTold ? 0 : entry.copies]
       if (settled !== (pending === null) || copies !== entry.copies)
