@@ -42,10 +42,11 @@ export class Rechecker {
   /** Nobody tells a cache of a withdrawal, so it asks from time to time. A holder asks when it has been away. */
   isDue(uid: Uint8Array): boolean {
     const { store, network, tuning } = this.#context
+    const { isCatchingUp } = this
     const entry = (network.peerTable.peers.size > 0 || network.isConnecting) && store.snippets.entryOf(uid)
     if (!entry || entry.state !== 'held') return false
     if (entry.role === 'cache') return store.snippets.isStaleCache(entry, tuning.recheckAge)
-    return this.isCatchingUp && (entry.checked < (this.#awayAt ?? 0) || entry.checked > this.#awakeAt)
+    return isCatchingUp && (entry.checked < (this.#awayAt ?? 0) || entry.checked > this.#awakeAt)
   }
 
   /** Asks the nearest peers, and withdraws the snippet here if one shows its token. */
@@ -62,7 +63,7 @@ export class Rechecker {
     this.#awakeAt = now
     if (!hasSlept) return
     this.#awayAt = now
-    for (const peer of this.#context.network.peerTable.peers.values()) peer.doubt()
+    this.#context.network.wakeUp()
     this.#sweep.startRound({ wasAway: true })
   }
 
@@ -71,8 +72,7 @@ export class Rechecker {
     if (await this.#ask(uid)) return
     // Connections that died in a sleep close only when they are used, which takes a turn of the event loop.
     await pause(0)
-    if (!network.isConnecting) return
-    await within(Infinity, network.connect(), stopping)
+    if (network.isConnecting) await within(Infinity, network.connect(), stopping)
     await this.#ask(uid)
   }
 

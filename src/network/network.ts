@@ -234,6 +234,13 @@ export class Network {
     await within(STRAGGLER_MS, all)
   }
 
+  /** After a sleep, connections may have died unnoticed, and peers that could not be reached may be there. */
+  wakeUp(): void {
+    for (const peer of this.peerTable.peers.values()) peer.doubt()
+    for (const target of this.targets.all) target.error = undefined
+    if (this.host.status === 'started') void this.connect()
+  }
+
   async join(address: PeerAddress): Promise<string> {
     const id = await this.dialer.join(address)
     await within(this.#options.tuning.joinWait, this.#explorer.explore())

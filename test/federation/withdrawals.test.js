@@ -148,6 +148,21 @@ describe('a withdrawal', () => {
     })
   }
 
+  it('is heard by a holder that wakes, though it could reach nobody when it fell asleep', async () => {
+    const cluster = await Cluster.start(1)
+    const [server] = cluster.nodes
+    const laptop = await cluster.add({ tuning: { maxRedialDelay: 600_000 } })
+    await cluster.connected()
+    const uid = await server.add('regretted')
+    cluster.partition([laptop])
+    await until(async () => (await laptop.node.peers()).every(({ error }) => error))
+    await until(() => !laptop.node.federation.network.isConnecting)
+    await server.store.snippets.withdraw(uid, server.store.snippets.entryOf(uid).token)
+    cluster.partition()
+    cluster.wake(laptop, 40_000)
+    assert.equal(await laptop.run((node) => failureOf(node.ref(uid))), 'GONE')
+  })
+
   it('says how many holders were told', async () => {
     const { nodes } = await Cluster.start(5)
     assert.deepEqual(await nodes[0].withdraw(await nodes[0].add('three copies')), { told: 3 })

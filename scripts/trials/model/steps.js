@@ -132,8 +132,8 @@ const FAULTS = {
     if (!text || round.isPartitioned || world.isReleased(text.author)) return
     world.log('sleep', `${machine.name}, through the withdrawal of ${text.name}`)
     machine.isAsleep = true
-    for (const { federation } of cluster.nodes)
-      federation.network.peerTable.hangUp(machine.node.peerId, new Error('It does not answer'))
+    for (const { node } of cluster.running.filter((each) => !world.isReleased(each)))
+      node.federation.network.peerTable.hangUp(machine.node.peerId, new Error('It does not answer'))
     await text.author.run((node) => node.withdraw(text.uid))
     text.withdrawn = true
     round.mayLose = 0
