@@ -153,10 +153,10 @@ describe('a withdrawal', () => {
     const [server] = cluster.nodes
     const laptop = await cluster.add({ tuning: { maxRedialDelay: 600_000 } })
     await cluster.connected()
-    const uid = await server.add('regretted')
+    const uid = await cluster.machines[0].run((node) => node.add('regretted'))
+    const { network } = laptop.node.federation
     cluster.partition([laptop])
-    await until(async () => (await laptop.node.peers()).every(({ error }) => error))
-    await until(() => !laptop.node.federation.network.isConnecting)
+    await until(() => network.peerTable.peers.size === 0 && !network.isConnecting)
     await server.store.snippets.withdraw(uid, server.store.snippets.entryOf(uid).token)
     cluster.partition()
     cluster.wake(laptop, 40_000)
