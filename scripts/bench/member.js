@@ -11,7 +11,8 @@ export { sent } from '../trials/traffic.js'
 let node
 
 export async function start(options) {
-  node = await startNode(options)
+  // An add waits for its copies however long they take, since the case reports that time.
+  node = await startNode(options, { copyWait: Infinity })
   return { id: node.peerId, position: node.federation.network.position, address: node.addresses[0] }
 }
 
