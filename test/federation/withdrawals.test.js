@@ -64,20 +64,23 @@ describe('a withdrawal', () => {
     await assertStaysGone(cluster, withdrawn)
   })
 
-  it('that no holder has heard yet is carried to one that is far from the key', async () => {
-    const cluster = await Cluster.start(8)
-    const laptop = cluster.addLaptop({ tuning: { replicationDelay: 600_000 } })
-    laptop.options.peers = cluster.nodes.map(({ addresses }) => addresses[0])
-    const snippet = await laptop.command(async (node) => node.read(await node.add('regretted')))
+  it('that was made offline reaches a holder far from the key, which its author does not know', async () => {
+    const cluster = await Cluster.start(9)
+    const laptop = cluster.addLaptop()
+    const snippet = makeSnippet('regretted')
+    const ranked = nearestNodes(cluster.nodes, snippet.uid, 9)
+    const far = ranked.at(-1)
+    laptop.options.peers = ranked[0].addresses
+    await laptop.command(({ store }) =>
+      store.snippets.keep(snippet, { role: 'own', from: '', token: snippet.token }),
+    )
     await idle(cluster.nodes)
-    const { store } = nearestNodes(cluster.nodes, snippet.uid, 8)[7]
-    await store.snippets.keep(snippet, { role: 'copy', from: 'peer', isSettled: true })
-    await laptop.command(async (node) => {
-      await until(async () => (await node.status()).peers.connected === 8)
-      const { snippets } = node.store
-      await snippets.withdraw(snippet.uid, snippets.entryOf(snippet.uid).token, { copies: 3 })
-    })
-    assert.equal(store.snippets.holding(snippet.uid).state, 'withdrawn')
+    await far.store.snippets.keep(snippet, { role: 'copy', from: 'peer', isSettled: true })
+    cluster.partition([laptop])
+    await laptop.command((node) => node.withdraw(snippet.uid))
+    cluster.partition()
+    await laptop.command(() => undefined)
+    await until(() => !hasRecord(far, snippet.uid))
   })
 
   it('ends the serving of a cached text within a minute', async () => {

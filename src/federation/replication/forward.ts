@@ -14,8 +14,8 @@ export interface WithdrawalNotice extends Subject {
   age: number
   /** Whether it is news here, so that the providers may not have heard. */
   isNews: boolean
-  /** Whether no holder has heard of it yet. It then goes as far from the key as a withdrawal that is sent at once. */
-  isUnheard?: boolean
+  /** Whether to ask as far from the key as a withdrawal is sent at first. Its author may not have known a holder there. */
+  isWide?: boolean
   /** The member that had the snippet as its own. */
   origin?: string | null
 }
@@ -26,10 +26,10 @@ const HOLDING: unknown[] = ['copy', 'own', 'spare']
 
 /** `isTold` says whether a peer has just deleted the text. */
 export async function forward(
-  { uid, position, token, age, isNews, isUnheard, origin }: WithdrawalNotice,
+  { uid, position, token, age, isNews, isWide, origin }: WithdrawalNotice,
   { network, client, wanted, survey, occasion }: PageContext,
 ): Promise<{ outcome: Outcome; isTold: boolean }> {
-  const answers = await survey.ask({ uid, position, token }, isUnheard ? K : widthFor(wanted))
+  const answers = await survey.ask({ uid, position, token }, isWide ? K : widthFor(wanted))
   const tell = async (peer: Peer): Promise<boolean> => (await client.withdraw(peer, uid, token, age)).told
   const tellProviders = async (): Promise<void> => {
     const asked = new Set(Array.from(answers.keys(), ({ id }) => id))

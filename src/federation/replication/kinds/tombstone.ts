@@ -14,7 +14,7 @@ export function tombstoneReplica(uid: Uint8Array, entry: Withdrawn): Replica {
     wanted: WITHDRAWAL_COPIES,
     async replicate(page) {
       const isNews = pending !== null
-      const notice = { uid, position, token, origin, age: 0, isNews, isUnheard: isNews && entry.copies > 0 }
+      const notice = { uid, position, token, origin, age: 0, isNews, isWide: isNews }
       const { outcome, isTold } = await forward(notice, page)
       const [settled, copies] = [outcome === 'complete', isTold ? 0 : entry.copies]
       if (settled !== (pending === null) || copies !== entry.copies)
