@@ -1,4 +1,4 @@
-# Any image with Node.js 20.19 or later, npm and a shell will do as the base.
+# Any image with a tested Node.js (see docs/contributing/reliability.md), npm and a shell will do as the base.
 ARG BASE=node:24-slim
 
 FROM $BASE AS build
@@ -6,7 +6,7 @@ WORKDIR /source
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
-COPY scripts/build.js scripts/
+COPY scripts/build.js scripts/bundle.js scripts/
 COPY src src
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 

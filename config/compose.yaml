@@ -1,4 +1,4 @@
-# A public node behind Caddy, which gets the TLS certificate. docs/install.md has the steps.
+# A public node behind Caddy, which gets the TLS certificate. docs/operations.md has the steps.
 # Both use the host's network, so that the node sees where each peer really is.
 name: pass-tech
 

@@ -1,5 +1,5 @@
-// The lint rule that keeps src/ as docs/architecture.md describes it: imports point down the layers, enter a layer
-// through its face, and form no circle.
+// The lint rule that keeps src/ as docs/contributing/architecture.md describes it: imports point down the layers,
+// enter a layer through its face, and form no circle.
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join, relative, resolve } from 'node:path'
 import ts from 'typescript'
@@ -13,11 +13,21 @@ const LAYERS = {
   cli: [],
   daemon: ['daemon', 'session', 'settings', 'sources', 'locate', 'snippet-json'],
   gateway: ['gateway'],
-  node: ['index', 'api', 'defaults', 'follow', 'check-pages'],
-  federation: ['index'],
-  protocol: ['index'],
+  node: [
+    'index',
+    'api',
+    'defaults',
+    'reading/link-reader',
+    'reading/ticket-reader',
+    'catalogue/own-list',
+    'catalogue/paging',
+    'check-pages',
+    'daemon-lock',
+  ],
+  federation: ['index', 'lookup/index'],
+  protocol: ['index', 'client', 'messages'],
   network: ['index'],
-  store: ['index'],
+  store: ['index', 'listing/reader', 'quota/charges'],
   client: undefined,
   snippet: undefined,
   okvs: ['index', 'tuple/index', 'file-tools'],

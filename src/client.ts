@@ -1,21 +1,28 @@
 /** A client for gateways that trusts none. It needs only `fetch`, so it runs in browsers and in other runtimes. */
-import { getRecord, write } from './client/requests.js'
-import { hashesTo, verify } from './client/verify.js'
-import { messageOf, PassTechError, quote } from './common/errors.js'
+import { getRecord, multipartOf, write } from './client/requests.js'
+import { hashesTo, portableCrypto, verify } from './client/verify.js'
+import { invalidOption, messageOf, PassTechError, quote } from './common/errors.js'
 import { gatewayRootOf } from './common/gateway-root.js'
-import type { Snippet } from './snippet/content.js'
-import { fetchSnippet } from './snippet/link.js'
-import { formatUid, parseUid } from './snippet/uid.js'
+import { checkName, checkText } from './snippet/content.js'
+import { readReference, type Reading } from './snippet/documents/resolve.js'
+import { bodyOf, hasBody, type FileInput } from './snippet/files/form.js'
+import { splitFileLink, textAt, viewOf, type SnippetView } from './snippet/files/view.js'
+import { refuseLifeField } from './snippet/life-limits.js'
+import { gatewaySource } from './snippet/link.js'
+import { formatReference, parseReference } from './snippet/reference.js'
+import { formatUid } from './snippet/uid.js'
 import { unwrap } from './snippet/unwrap.js'
 
 export { PassTechError, type ErrorCode } from './common/errors.js'
+
+export type { FileInput, SnippetFile } from './snippet/files/form.js'
 
 export interface RequestOptions {
   signal?: AbortSignal | undefined
 }
 
 export interface AddOptions extends RequestOptions {
-  name?: string | undefined
+  name?: string | null | undefined
   /** A date, a duration such as `7d`, or `never`. By default the gateway decides. */
   expires?: Date | string | undefined
   /** For a gateway that publishes only with one. */
@@ -30,6 +37,13 @@ export interface Added {
   copies: number
   /** Withdraws the snippet. */
   token: string
+  /** Revises it. The gateway made this key, and one of an earlier release gives none. */
+  editKey?: string
+}
+
+export interface Snippet extends SnippetView {
+  /** In its text form. */
+  uid: string
 }
 
 function gatewayOf(link: string | URL): string {
@@ -45,52 +59,82 @@ function gatewayOf(link: string | URL): string {
   )
 }
 
-function read(gateway: string, uid: string, signal?: AbortSignal): Promise<Snippet> {
-  return fetchSnippet(gateway, parseUid(uid), { get: (url) => getRecord(url, signal), verify, signal })
+function read(gateway: string, link: string, signal?: AbortSignal): Promise<Reading> {
+  const source = gatewaySource(gateway, {
+    get: (url) => getRecord(url, signal),
+    verify,
+    crypto: portableCrypto,
+    signal,
+  })
+  return readReference(source, parseReference(link))
 }
 
-/** The text behind a snippet's link, if the gateway's record hashes to the uid in that link. */
+/** The text behind a link to a snippet or to one of its files, if the gateway's record hashes to the uid in that link. */
 export async function ref(link: string | URL, { signal }: RequestOptions = {}): Promise<string> {
-  return (await read(gatewayOf(link), String(link), signal)).text
+  const { link: whole, path } = splitFileLink(String(link))
+  return textAt(await read(gatewayOf(whole), whole, signal), path)
 }
 
-/** Publishes a text. It reads the record back, to prove that the uid stands for this text and that the token opens it. */
-export async function add(gatewayUrl: string | URL, text: string, options: AddOptions = {}): Promise<Added> {
-  const { name = '', expires = '', writeToken, signal } = options
-  if (typeof text !== 'string' || /\p{Cs}/u.test(text))
-    throw new PassTechError('INVALID_TEXT', 'The text must be a string with no lone surrogate.')
+/** The whole snippet, with its name, times and files. */
+export async function get(link: string | URL, { signal }: RequestOptions = {}): Promise<Snippet> {
+  const { link: whole } = splitFileLink(String(link))
+  const snippet = await read(gatewayOf(whole), whole, signal)
+  return { uid: formatUid(snippet.uid), ...viewOf(snippet, portableCrypto) }
+}
+
+/** Publishes a text or files. It reads the record back, to prove that the uid stands for these and that the token opens it. */
+export async function add(
+  gatewayUrl: string | URL,
+  content: string | readonly FileInput[],
+  options: AddOptions = {},
+): Promise<Added> {
+  const { name: given, expires, writeToken, signal, ...unknown } = options
+  const [body, name] = [bodyOf(content), given ?? '']
+  checkText(body.text)
+  checkName(name)
+  for (const [key, value] of Object.entries<unknown>(unknown)) {
+    if (key === 'sign' && value)
+      throw invalidOption('A gateway signs nothing. To sign, add the text on a node.')
+    if (value) refuseLifeField(key, typeof value === 'string' ? value : 'given')
+  }
   const gateway = gatewayOf(gatewayUrl)
   const query = new URLSearchParams({
     name,
-    expires: expires instanceof Date ? String(expires.toJSON()) : expires,
+    expires: expires instanceof Date ? String(expires.toJSON()) : (expires ?? ''),
     charset: 'utf-8',
+    ...(typeof content !== 'string' && { files: '' }),
   })
   const answer = await write(`${gateway}/?${query.toString()}`, {
     method: 'POST',
-    body: text,
+    ...(typeof content === 'string' ? { body: content } : multipartOf(content)),
     token: writeToken,
     signal,
   })
   const [uid, token] = [String(answer.uid), String(answer.token)]
-  const unchecked = (cause: unknown): never => {
+  const { editKey } = answer
+  const mismatch = `${gateway} did not publish the text as it was sent.`
+  if (!/^[a-z2-7]{26}$/.test(uid) || !/^[\da-f]{32}$/.test(token))
+    throw new PassTechError('UNREACHABLE', mismatch)
+  try {
+    const snippet = await read(gateway, uid, signal)
+    const tokenBytes = Uint8Array.from(token.match(/../g) ?? [], (pair) => parseInt(pair, 16))
+    if (!hasBody(snippet, body) || (snippet.name ?? '') !== name || !hashesTo(tokenBytes, snippet.salt))
+      throw new Error(mismatch)
+  } catch (cause) {
     signal?.throwIfAborted()
-    const message = `${gateway}/${uid} was published, but not checked. Its token is ${token}. ${messageOf(cause)}`
+    const message = `${gateway}/${uid} was published, but could not be confirmed. Its token is ${token}. ${messageOf(cause)}`
     throw new PassTechError('UNREACHABLE', message, { cause })
   }
-  const isAnswer = /^[a-z2-7]{26}$/.test(uid) && /^[\da-f]{32}$/.test(token)
-  const snippet = isAnswer && (await read(gateway, uid, signal).catch(unchecked))
-  const tokenBytes = Uint8Array.from(token.match(/../g) ?? [], (pair) => parseInt(pair, 16))
-  if (
-    !snippet ||
-    snippet.text !== text ||
-    (snippet.name ?? '') !== name ||
-    !hashesTo(tokenBytes, snippet.salt)
-  )
-    throw new PassTechError('UNREACHABLE', `${gateway} did not publish the text as it was sent.`)
-  return { uid, url: `${gateway}/${uid}`, copies: Number(answer.copies), token }
+  return {
+    uid,
+    url: `${gateway}/${uid}`,
+    copies: Number(answer.copies),
+    token,
+    ...(typeof editKey === 'string' && { editKey }),
+  }
 }
 
-/** Withdraws the snippet behind a link, with the token that publishing gave. */
+/** Withdraws the snippet behind a link, with the token or the edit key that publishing gave. */
 export async function withdraw(
   link: string | URL,
   token: string,
@@ -98,7 +142,7 @@ export async function withdraw(
 ): Promise<void> {
   if (typeof token !== 'string')
     throw new PassTechError('INVALID_TOKEN', 'The token must be the string that publishing gave.')
-  await write(`${gatewayOf(link)}/${formatUid(parseUid(String(link)))}`, {
+  await write(`${gatewayOf(link)}/${formatReference(parseReference(String(link)))}`, {
     method: 'DELETE',
     token,
     signal,

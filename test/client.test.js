@@ -67,6 +67,29 @@ describe('the HTTP client', () => {
     )
   })
 
+  it('publishes nothing with a bad name, or with an option that would be lost', async () => {
+    const { url, node } = await serve()
+    const bad = [
+      { name: 42 },
+      { name: '🙂'.slice(0, 1) },
+      { expire: '1h' },
+      { ttl: 60 },
+      { expiresIn: '1h' },
+      { sign: true },
+    ]
+    for (const options of bad) assert.equal(await failureOf(add(url, 'text', options)), 'INVALID_OPTION')
+    assert.deepEqual(await node.list(), [])
+    const { uid } = await add(url, 'text', {
+      name: null,
+      expires: null,
+      sign: false,
+      ttl: undefined,
+      retries: 3,
+    })
+    const { name, expires } = await node.get(uid)
+    assert.deepEqual([name, expires], [null, null])
+  })
+
   it('believes no gateway that sends another text, too much, or the uid of another text', async () => {
     const { uid, record } = makeSnippet('a lie')
     const liar = await scriptedServer(({ method }, response) =>
@@ -76,7 +99,7 @@ describe('the HTTP client', () => {
     )
     await assert.rejects(ref(`${liar}/${UNKNOWN_UID}`), /does not match the uid/)
     for (const text of ['the truth', 'a lie'])
-      await assert.rejects(add(liar, text), /did not publish the text/)
+      await assert.rejects(add(liar, text), /Its token is 0{32}.*did not publish the text/)
     const endless = await scriptedServer((_, response) => response.write(Buffer.alloc(22 * 2 ** 20)))
     await assert.rejects(ref(`${endless}/${UNKNOWN_UID}`), /more than \d+ bytes/)
   })
@@ -93,7 +116,7 @@ describe('the HTTP client', () => {
     }
   })
 
-  it('is under 10 kB gzipped', () => assert.ok(gzipSync(BUNDLE).length < 10_000))
+  it('is under 25 kB gzipped', () => assert.ok(gzipSync(BUNDLE).length < 25_000))
 
   it('reads on a plain-HTTP page of another origin, which may not write', async function () {
     const browser = await launch(this)

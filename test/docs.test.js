@@ -14,7 +14,7 @@ const pagesIn = (folder) =>
   readdirSync(join(ROOT, folder))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `${folder}/${name}`)
-const REFERENCE = pagesIn('docs')
+const REFERENCE = [...pagesIn('docs'), ...pagesIn('docs/contributing')]
 const MANUAL = ['README.md', ...pagesIn('docs/guides')]
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
 const examples = (page, language) =>

@@ -12,6 +12,6 @@ describe('the parsers', () => {
       '1500',
     ])
     assert.equal(status, 0, stderr)
-    assert.equal(stdout.match(/coded errors/g).length, 12)
+    assert.equal(stdout.match(/coded errors/g).length, 15)
   })
 })

@@ -1,10 +1,18 @@
 // Each contender starts a network, and gives `add(node, text)`, `ref(node, id)` and `holds(node, id)`. The first two can also
-// listen on an `ip` and `join` the `address` of nodes in another process. Each loads only its own code.
+// `begin` a document, `update` it and read its `latest`. They can listen on an `ip` and `join` the `address` of nodes in another process. Each loads only its own code.
+import { createRequire } from 'node:module'
 import { range } from '../../test/helpers/checks.js'
 import { cleanUp } from '../../test/helpers/scope.js'
 
-async function passTech(size, { ip = '127.0.0.1', join } = {}) {
-  const { createTestnet } = await import('../../dist/testnet.js')
+/** The contender for the checkout in a folder. It is loaded as a program that has installed it would load it. */
+const passTechIn = (folder) => (size, where) => {
+  const { resolve } = createRequire(`${folder}/package.json`)
+  return passTech(size, where, (name) => import(resolve(name)))
+}
+
+async function passTech(size, { ip = '127.0.0.1', join } = {}, load) {
+  const { createTestnet } = await load('pass-tech/testnet')
+  const { formatUid } = await load('pass-tech')
   const network = await createTestnet(size, { listen: [`/ip4/${ip}/tcp/0`], ...(join && { peers: [join] }) })
   cleanUp(() => network.stop())
   const { nodes } = network
@@ -21,6 +29,13 @@ async function passTech(size, { ip = '127.0.0.1', join } = {}) {
       const reports = await Promise.all(nodes.map((node) => node.status()))
       return reports.reduce((sum, { backlog }) => sum + backlog.unannounced + backlog.lackingCopies, 0)
     },
+    begin: (node, text) => node.add(text),
+    async update(node, first, text) {
+      const { uid, copies } = await node.update(first, text)
+      if (copies !== 3 && !process.env.BENCH_QUICK) throw new Error(`An update got ${copies} copies`)
+      return [first, uid]
+    },
+    latest: (node, uid) => node.ref(`${formatUid(uid)}:latest`),
     ref: (node, uid) => node.ref(uid),
     holds: (node, uid) => node.has(uid),
   }
@@ -35,6 +50,16 @@ async function hyperdht(size, { ip = '127.0.0.1', join } = {}) {
     address: network.bootstrap[0],
     add: async (node, text) => (await node.immutablePut(Buffer.from(text))).hash,
     ref: async (node, hash) => (await node.immutableGet(hash))?.value.toString(),
+    async begin(node, text) {
+      const keyPair = node.constructor.keyPair()
+      await node.mutablePut(keyPair, Buffer.from(text), { seq: 1 })
+      return keyPair
+    },
+    async update(node, keyPair, text) {
+      await node.mutablePut(keyPair, Buffer.from(text), { seq: 2 })
+      return []
+    },
+    latest: async (node, { publicKey }) => (await node.mutableGet(publicKey))?.value.toString(),
     // It never reads its own store.
     holds: () => false,
   }
@@ -87,4 +112,9 @@ async function helia(size) {
   }
 }
 
-export const CONTENDERS = { 'pass-tech': passTech, hyperdht, helia }
+export const CONTENDERS = {
+  'pass-tech': passTechIn(`${import.meta.dirname}/../..`),
+  release: passTechIn(process.env.BENCH_RELEASE),
+  hyperdht,
+  helia,
+}

@@ -1,5 +1,5 @@
 // Ends a program, or its worker thread, at random moments under concurrent adds. Each end must keep its ordinary
-// status, but for the abort that docs/okvs.md describes. Nothing that was acknowledged may be lost.
+// status, but for the abort that docs/contributing/okvs.md describes. Nothing that was acknowledged may be lost.
 import { range } from '../../test/helpers/checks.js'
 import { seeded } from '../../test/helpers/random.js'
 import { temporaryFolder } from '../../test/helpers/scope.js'

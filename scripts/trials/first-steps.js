@@ -16,10 +16,11 @@ await trial({}, async () => {
     http: '0.0.0.0:4748',
   })
 
-  const { stderr } = await commandOn(laptop, ['add', '--peer', `http://${publicV4(4)}:4748`], { input })
-  assert.match(stderr, /1 copy on peers[^]*reads it on any machine/)
+  const env = { HOME: temporaryFolder() }
+  const added = await commandOn(laptop, ['add', '--peer', `http://${publicV4(4)}:4748`], { input, env })
+  const [link, ticket] = (await commandOn(laptop, ['share', added.stdout], { env })).stdout.split('\n')
+  assert.equal(added.stderr, `${link}  1 copy on peers\n`)
   conditions.blocks = (...ends) => ends.includes(laptop.router)
-  const [[link], [, ticket]] = [/^http\S+/m.exec(stderr), /^Ticket: (\S+)$/m.exec(stderr)]
   const HOME = temporaryFolder()
   for (const args of [[ticket], [link, '--follow']]) {
     const read = await commandOn(reader, ['ref', ...args], { env: { HOME } })

@@ -10,12 +10,20 @@ import { collect, encodeHeader, FrameReader } from '../../dist/protocol/frames.j
 import { readReply, readRequest } from '../../dist/protocol/messages.js'
 import { readForm } from '../../dist/gateway/upload/form.js'
 import { readMultipart } from '../../dist/gateway/upload/multipart.js'
-import { readLine } from '../../dist/node/data-tools/archive.js'
+import { readLine } from '../../dist/node/data-tools/import.js'
 import { pack, unpack } from '../../dist/okvs/index.js'
+import { parseEntry } from '../../dist/snippet/authors/list.js'
+import { authorOf, claimedSignature } from '../../dist/snippet/authors/signature.js'
+import { signSnippet } from '../../dist/snippet/authors/signing.js'
 import { readText } from '../../dist/snippet/decode.js'
+import { nodeCrypto, publicKeyOf, signRevision, withToken } from '../../dist/snippet/documents/keys.js'
+import { isSigned } from '../../dist/snippet/documents/log.js'
+import { bodyOf, filesOf } from '../../dist/snippet/files/form.js'
 import { createSnippet, verifyRecord } from '../../dist/snippet/record.js'
+import { parseReference } from '../../dist/snippet/reference.js'
 import { parseTicket } from '../../dist/snippet/ticket.js'
-import { formatUid, parseUid } from '../../dist/snippet/uid.js'
+import { saltOf } from '../../dist/snippet/token.js'
+import { formatUid } from '../../dist/snippet/uid.js'
 import { multipart } from '../../test/helpers/http.js'
 import { startNode } from '../../test/helpers/nodes.js'
 import { seeded } from '../../test/helpers/random.js'
@@ -28,6 +36,24 @@ const node = await startNode({ listen: [] }, { offline: true })
 const token = Buffer.alloc(16, 1)
 const { uid, record } = createSnippet(token, { created: 1, expires: 2 ** 40, name: 'é', text: 'a\0b' })
 const UID = formatUid(uid)
+const editKey = Buffer.alloc(32, 2)
+const entry = signRevision(editKey, {
+  document: { uid, key: publicKeyOf(editKey), salt: saltOf(token), expires: null },
+  number: 2,
+  parent: editKey,
+  hash: editKey,
+  salt: saltOf(token),
+  nonce: token,
+  created: 1,
+  message: 'é',
+})
+const signed = signSnippet(verifyRecord(uid, record), editKey, 1)
+const FILES = [
+  { path: 'a/é', text: '==> b <==\n語', executable: true },
+  { path: 'a/b', text: '' },
+  { path: 'c', text: 'a\0\n' },
+]
+const tree = createSnippet(token, { created: 1, expires: null, name: null, ...bodyOf(FILES) })
 
 function mutate(input) {
   const at = below(input.length + 1)
@@ -45,6 +71,7 @@ function mutate(input) {
       '\r\n',
       '-1e999',
       '[[',
+      '/../',
     ]),
     'latin1',
   )
@@ -73,6 +100,7 @@ const command = (operation, args) => `${JSON.stringify({ operation, args })}\n`
 const form = multipart(
   ['name="name"', 'a'],
   ['name="f"; filename="b"\r\nContent-Type: text/plain; charset=utf-8', 'text'],
+  ['name="executable"; filename="c/d"', ''],
 )
 
 const TARGETS = {
@@ -84,11 +112,38 @@ const TARGETS = {
     [record],
     (input) => verifyRecord(createHash('sha256').update(input).digest().subarray(0, 16), input),
   ],
+  files: [
+    [tree.record],
+    (input) => {
+      const snippet = verifyRecord(createHash('sha256').update(input).digest().subarray(0, 16), input)
+      const files = snippet && filesOf(snippet)
+      // Files that are taken can be published again, and are just what a node that knows no files shows.
+      if (files) assert.doesNotThrow(() => assert.equal(bodyOf(files).text, snippet.text))
+      return files ?? undefined
+    },
+  ],
+  entry: [
+    [entry.bytes, withToken(entry, token).bytes, signed.listEntry.bytes],
+    (input) => {
+      const read = parseEntry(input, nodeCrypto)
+      if (!read || !isSigned(read, nodeCrypto)) return undefined
+      assert.deepEqual(read.id, (read.first ? signed.listEntry : entry).id)
+      return read
+    },
+  ],
+  signature: [
+    [signed.snippet.record],
+    (input) => {
+      if (authorOf(input, nodeCrypto)) assert.ok(signed.snippet.record.equals(input))
+      return claimedSignature(input)
+    },
+  ],
   request: [
     [
       ...encodeFrame([1, 'have', [uid, uid]]),
       ...encodeFrame([2, 'offer', uid], record),
       ...encodeFrame([3, 'fetch', uid, 9]),
+      ...encodeFrame([4, 'append', uid, [entry.bytes]]),
     ],
     readFrames(readRequest),
   ],
@@ -100,8 +155,8 @@ const TARGETS = {
     readFrames(readReply),
   ],
   uid: [
-    [UID, `https://example.org/${UID}.py#L1`],
-    (input) => assert.equal(parseUid(input.toString()).length, 16),
+    [UID, `https://example.org/${UID}.py#L1`, `${UID}:latest`, `<${UID}:12>`],
+    (input) => assert.equal(parseReference(input.toString()).uid.length, 16),
   ],
   ticket: [
     [`${UID}@paste.example:4747,[::1]:1,https://example.org/paste`],
@@ -134,8 +189,9 @@ const TARGETS = {
   control: [
     [
       command('ref', { uid: UID }),
-      command('list', { limit: 5, before: 9 }),
+      command('list', { limit: 5, before: '9-9-9' }),
       command('add', { text: 'a', name: 'b', expires: '1h' }),
+      command('add', { text: [{ path: 'a/b', text: '', executable: true }] }),
       command('withdraw', { uid: UID, token: '01'.repeat(16) }),
       command('export', { after: UID }),
       command('leave', { peer: 'nobody' }),
@@ -155,7 +211,8 @@ for (const [name, [samples, parse]] of Object.entries(TARGETS)) {
     let input = Buffer.from(pick(samples))
     for (let count = below(4); count > 0; count--) input = mutate(input)
     try {
-      if ((await parse(input)) === undefined && name === 'record') refused++
+      if ((await parse(input)) === undefined && ['record', 'files', 'entry', 'signature'].includes(name))
+        refused++
     } catch (error) {
       if (!['PassTechError', 'OkvsError', 'ProtocolError'].includes(error.name))
         throw new Error(`${name}: ${input.toString('hex')}`, { cause: error })

@@ -21,9 +21,9 @@ import { trial } from './trial.js'
 /** These stay in the foreground, so each gets a terminal of its own. */
 const KEEPS_RUNNING = /^(pass-tech daemon|npm start)\b/
 /** These report on a state that takes a moment to settle, so a reader would try them again. */
-const REPORTS = /^pass-tech(-admin)? (status|peers|list)\b/
+const REPORTS = /^pass-tech(-admin)? (status|peers|list|search)\b/
 /** A daemon counts the copies that it made in two seconds, and a busy machine may need longer. */
-const COUNTS_COPIES = /\d copies on peers/
+const COUNTS_COPIES = /\bpass-tech add\b|\d copies on peers/
 
 async function runCommand(machine, values, { command, output, place }) {
   const typed = values.fillIn(command)
@@ -33,7 +33,7 @@ async function runCommand(machine, values, { command, output, place }) {
     last = terminal ? terminal() : await machine.type(typed)
     return last.status === 0 && values.match(output, last.output)
   }
-  const patient = terminal || REPORTS.test(command) || COUNTS_COPIES.test(output)
+  const patient = terminal || REPORTS.test(command) || COUNTS_COPIES.test(`${command}\n${output}`)
   const passed = await (patient ? until(attempt, { every: 500 }).catch(() => false) : attempt())
   assert.ok(
     passed,

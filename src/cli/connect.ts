@@ -1,11 +1,16 @@
-import { withSession, type Session } from '../daemon/session.js'
+import { withSession, type Reach, type Session } from '../daemon/session.js'
 import { codeOf, messageOf, printable } from '../common/errors.js'
-import { note } from './output.js'
+import { note, reportFailure } from './output.js'
 import type { Options } from './options.js'
+import { holdingSignals, interruption, stopIfInterrupted } from './signals.js'
 
 /** A session for a command that needs the federation. `--peer` means the same with and without a daemon. */
-export function withFederation<T>(options: Options, use: (session: Session) => Promise<T>): Promise<T> {
-  return withSession(options, 'network', async (session) => {
+export function withFederation<T>(
+  options: Options,
+  use: (session: Session) => Promise<T>,
+  reach: Reach = 'network',
+): Promise<T> {
+  return withSession(options, options.peer ? 'network' : reach, async (session) => {
     const join = (address: string): Promise<unknown> =>
       session.call('join', { address }).catch((error: unknown) => {
         if (codeOf(error) !== 'UNREACHABLE') throw error
@@ -15,4 +20,24 @@ export function withFederation<T>(options: Options, use: (session: Session) => P
     if (session.daemon) await Promise.all((options.peer ?? []).map(join))
     return use(session)
   })
+}
+
+/** The same for a command that changes something, and must say what it has changed even if it is interrupted. */
+export function withWrites<T>(
+  options: Options,
+  use: (session: Session) => Promise<T>,
+  reach?: Reach,
+): Promise<T> {
+  return withFederation(options, (session) => holdingSignals(() => use(session)), reach)
+}
+
+/** Does the same with each uid. As with `rm`, one that fails is named, and the others are still done. */
+export async function forEachUid(uids: string[], work: (uid: string) => Promise<void>): Promise<void> {
+  for (const uid of new Set(uids)) {
+    await stopIfInterrupted()
+    await work(uid).catch((error: unknown) => {
+      if (interruption.aborted) throw error
+      reportFailure(error)
+    })
+  }
 }

@@ -1,6 +1,6 @@
 /** What the commands for the data tools share. */
 import { statSync } from 'node:fs'
-import { PassTechError } from '../common/errors.js'
+import { invalidOption } from '../common/errors.js'
 import { pathsOf } from '../common/paths.js'
 import { dataFolder } from '../daemon/locate.js'
 import type { Options } from './options.js'
@@ -12,5 +12,5 @@ export const SALVAGE =
 export async function existingDataFolder(options: Options): Promise<string> {
   const { root, file } = pathsOf(await dataFolder(options))
   if (statSync(file, { throwIfNoEntry: false })) return root
-  throw new PassTechError('INVALID_OPTION', `${root} is not a data folder. Check --data.`)
+  throw invalidOption(`${root} is not a data folder. Check --data.`)
 }

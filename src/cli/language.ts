@@ -1,4 +1,4 @@
-import { PassTechError, quote } from '../common/errors.js'
+import { invalidOption, quote } from '../common/errors.js'
 
 /** For the languages whose usual extension is not their name. */
 const EXTENSIONS = new Map(
@@ -33,8 +33,7 @@ export async function extensionFor(language: string): Promise<string> {
   if (/^(csv|tsv|ansi|log)$/.test(extension)) return extension
   const { default: hljs } = await import('highlight.js')
   if (/^[\w+-]+$/.test(extension) && hljs.getLanguage(extension)) return extension
-  throw new PassTechError(
-    'INVALID_OPTION',
+  throw invalidOption(
     `${quote(language)} is not a language that the page knows. Give a name such as python, or an extension such as py.`,
   )
 }

@@ -1,8 +1,8 @@
 import { decoderFor } from '../snippet/decode.js'
-import { MAX_RECORD_BYTES } from '../snippet/limits.js'
+import { MAX_ENTRIES, MAX_ENTRY_BYTES, MAX_RECORD_BYTES } from '../snippet/limits.js'
 
-/** Base64 makes a record a third longer. */
-const MAX_LINE = Math.ceil((MAX_RECORD_BYTES * 4) / 3) + 4096
+/** Base64 makes a record and its log a third longer. */
+const MAX_LINE = Math.ceil(((MAX_RECORD_BYTES + MAX_ENTRIES * (MAX_ENTRY_BYTES + 4)) * 4) / 3) + 4096
 
 /**
  * The lines of a stream, numbered from 1, without the blank ones. It is UTF-8, or UTF-16 with a byte-order mark, as

@@ -1,37 +1,33 @@
 #!/usr/bin/env node
-import { CommanderError } from 'commander'
-import { codeOf, messageOf, PassTechError, printable, type ErrorCode } from '../common/errors.js'
-import { note } from './output.js'
-import { createProgram } from './program.js'
+/** Starts the bundled command. This file and the cache stay outside the bundle, since they load it. */
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { CodeCache } from './code-cache.js'
 
-function exitStatus(code: ErrorCode | undefined): number {
-  if (code === 'NOT_FOUND' || code === 'GONE') return 1
-  return code?.startsWith('INVALID_') || code === 'TOO_LARGE' ? 2 : 3
-}
+type Module = { exports: unknown }
+/** What each file of the command's bundle evaluates to. */
+type Wrapper = (module: Module, require: (name: string) => unknown, filename: string) => void
 
-// Whoever reads the output may have had enough, as `head` does. That is no failure.
-let outputFailed = false
-process.stdout.on('error', (error) => {
-  if (codeOf(error) === 'EPIPE' || outputFailed) return
-  outputFailed = true
-  note(`pass-tech: could not write the output: ${messageOf(error)}`)
-})
-process.stderr.on('error', () => undefined)
+const FOLDER = join(dirname(fileURLToPath(import.meta.url)), '../bundle')
+const require = createRequire(join(FOLDER, 'run.cjs'))
+const cache = new CodeCache(FOLDER, process.argv[2])
+const modules = new Map<string, Module>()
 
-let status = 0
-try {
-  await createProgram().parseAsync()
-} catch (error) {
-  if (error instanceof CommanderError) status = error.exitCode === 0 ? 0 : 2
-  else {
-    note(`pass-tech: ${printable(messageOf(error))}`)
-    status = exitStatus(error instanceof PassTechError ? error.code : undefined)
+function load(name: string): unknown {
+  if (!name.startsWith('./')) return require(name)
+  let module = modules.get(name)
+  if (module) return module.exports
+  const script = cache.compile(name)
+  modules.set(name, (module = { exports: {} }))
+  try {
+    ;(script.runInThisContext() as Wrapper)(module, load, join(FOLDER, name))
+  } catch (error) {
+    modules.delete(name)
+    throw error
   }
+  return module.exports
 }
 
-// libp2p leaves timers running for a second after it stops, so the process is ended once its output has left.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write('', resolve))),
-)
-await new Promise((resolve) => setImmediate(resolve))
-process.exit(Math.max(status, Number(outputFailed) * 3))
+process.once('exit', (status) => status === 0 && cache.save())
+load('./run.cjs')

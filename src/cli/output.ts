@@ -1,5 +1,6 @@
 /** Results go to stdout, where a script reads them. Everything meant for a person goes to stderr. */
-import { printable } from '../common/errors.js'
+import { messageOf, PassTechError, printable } from '../common/errors.js'
+import { forTerminal } from '../common/escapes.js'
 import { shortForm } from '../common/net/multiaddr.js'
 
 export function print(line: string): void {
@@ -8,6 +9,28 @@ export function print(line: string): void {
 
 export function note(line: string): void {
   process.stderr.write(`${line}\n`)
+}
+
+function exitStatusOf(error: unknown): number {
+  const code = error instanceof PassTechError ? error.code : undefined
+  if (code === 'NOT_FOUND' || code === 'GONE') return 1
+  return code?.startsWith('INVALID_') || code === 'TOO_LARGE' ? 2 : 3
+}
+
+/** Says what failed. The process will end with the highest status of its failures. */
+export function reportFailure(error: unknown): void {
+  note(`pass-tech: ${printable(messageOf(error))}`)
+  process.exitCode = Math.max(Number(process.exitCode ?? 0), exitStatusOf(error))
+}
+
+/** A stranger's text. A terminal is sent no controls but colours, unless the bytes are wanted `raw`. */
+export function printText(text: string, { raw }: { raw?: boolean | undefined }): void {
+  const shown = process.stdout.isTTY && !raw ? forTerminal(text) : text
+  process.stdout.write(shown)
+  if (!shown.startsWith(text))
+    note(
+      `${text.endsWith('\n') ? '' : '\n'}Controls other than colours were left out or spelt out. --raw prints the exact bytes.`,
+    )
 }
 
 export function printJson(value: unknown): void {

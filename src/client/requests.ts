@@ -1,5 +1,6 @@
 /** Asks a gateway through `fetch`, and takes no more of an answer than it can need. */
 import { messageOf, PassTechError, printable, type ErrorCode } from '../common/errors.js'
+import type { FileInput } from '../snippet/files/form.js'
 import { MAX_RECORD_BYTES } from '../snippet/limits.js'
 
 const MAX_ANSWER_BYTES = 64 * 1024
@@ -44,14 +45,31 @@ export async function getRecord(
 interface Write {
   method: 'POST' | 'DELETE'
   body?: string
+  type?: string
   token: string | undefined
   signal: AbortSignal | undefined
 }
 
+/** `FormData` would not do, since it escapes some characters of a path in a way that cannot be undone. */
+export function multipartOf(files: readonly FileInput[]): Pick<Write, 'body' | 'type'> {
+  let boundary = 'part'
+  do boundary += Math.random().toString(36).slice(2, 10)
+  while (files.some(({ text }) => text.includes(boundary)))
+  const parts = files.map(({ path, text, executable }) => {
+    const disposition = `name="${executable ? 'executable' : 'file'}"; filename*=UTF-8''${encodeURIComponent(`./${path}`)}`
+    return `--${boundary}\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${text}\r\n`
+  })
+  return { body: `${parts.join('')}--${boundary}--\r\n`, type: `multipart/form-data; boundary=${boundary}` }
+}
+
 /** Resolves to the answer's JSON, which is the gateway's word alone. */
-export async function write(url: string, { token, ...request }: Write): Promise<Record<string, unknown>> {
+export async function write(
+  url: string,
+  { token, type, ...request }: Write,
+): Promise<Record<string, unknown>> {
   const headers = {
     accept: 'application/json',
+    ...(type && { 'content-type': type }),
     ...(token !== undefined && { authorization: `Bearer ${token}` }),
   }
   let response: Response

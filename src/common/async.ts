@@ -32,25 +32,38 @@ export function sharedController(): AbortController {
 }
 
 /**
- * Runs a task with a signal that fires after `ms`, or with `parent`.
+ * Runs a task with a controller that fires with `parent`, and to which any number of its steps may listen.
  * AbortSignal.any would do, but on Node.js 20 it leaks from a long-lived parent.
  */
-export async function withDeadline<T>(
+export async function withController<T>(
+  parent: AbortSignal | undefined,
+  task: (controller: AbortController) => Promise<T>,
+): Promise<T> {
+  parent?.throwIfAborted()
+  const controller = sharedController()
+  const abort = (): void => controller.abort(parent?.reason)
+  parent?.addEventListener('abort', abort)
+  try {
+    return await task(controller)
+  } finally {
+    parent?.removeEventListener('abort', abort)
+  }
+}
+
+/** Runs a task with a signal that fires after `ms`, or with `parent`. */
+export function withDeadline<T>(
   ms: number,
   parent: AbortSignal,
   task: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  parent.throwIfAborted()
-  const controller = sharedController()
-  const abort = (): void => controller.abort()
-  const timer = setTimeout(abort, ms)
-  parent.addEventListener('abort', abort)
-  try {
-    return await task(controller.signal)
-  } finally {
-    clearTimeout(timer)
-    parent.removeEventListener('abort', abort)
-  }
+  return withController(parent, async (controller) => {
+    const timer = setTimeout(() => controller.abort(), ms)
+    try {
+      return await task(controller.signal)
+    } finally {
+      clearTimeout(timer)
+    }
+  })
 }
 
 /** For a failure that the caller has another way to notice, or that needs no action. */

@@ -9,6 +9,7 @@ export type ErrorCode =
   | 'INVALID_ADDRESS'
   | 'INVALID_OPTION'
   | 'TOO_LARGE'
+  | 'CONFLICT'
   | 'STORE_FULL'
   | 'STORE_LOCKED'
   | 'STORE_VERSION'
@@ -31,6 +32,10 @@ export function stopped(options?: { cause: unknown }): PassTechError {
   return new PassTechError('STOPPED', 'The node has stopped.', options)
 }
 
+export function invalidOption(message: string, options?: { cause: unknown }): PassTechError {
+  return new PassTechError('INVALID_OPTION', message, options)
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
@@ -38,6 +43,22 @@ export function messageOf(error: unknown): string {
 /** The `code` of a system or library error, such as `ENOENT`. */
 export function codeOf(error: unknown): unknown {
   return error instanceof Error && 'code' in error ? error.code : undefined
+}
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes(String(codeOf(error)))
+}
+
+/** For `catch`: an error with one of these codes gives undefined, and any other is thrown on. */
+export function ignoring(...codes: string[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasCode(error, ...codes)) throw error
+  }
+}
+
+/** `rest` is what is left of an object of options once the `known` ones have been taken out. */
+export function refuseUnknown(rest: object, known: string): void {
+  for (const key in rest) throw invalidOption(`${quote(key)} is not an option. Give ${known}.`)
 }
 
 /** Untrusted input, made short and harmless enough to stand in a one-line message. */

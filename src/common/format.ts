@@ -10,10 +10,21 @@ export function plural(count: number, one: string, many = `${one}s`): string {
 }
 
 /** What a drain could not hand over. A daemon of an older release does not say how much of it is withdrawals. */
-export function formatUnplaced({ count, withdrawals = 0 }: { count: number; withdrawals?: number }): string {
-  return Object.entries({ snippet: count - withdrawals, withdrawal: withdrawals })
-    .flatMap(([kind, number]) => (number > 0 ? plural(number, kind) : []))
-    .join(' and ')
+export function formatUnplaced({
+  count,
+  withdrawals = 0,
+  histories = 0,
+}: {
+  count: number
+  withdrawals?: number
+  histories?: number
+}): string {
+  const amounts: Parameters<typeof plural>[] = [
+    [count - withdrawals - histories, 'snippet'],
+    [withdrawals, 'withdrawal'],
+    [histories, 'history or list', 'histories and lists'],
+  ]
+  return amounts.flatMap((amount) => (amount[0] > 0 ? plural(...amount) : [])).join(' and ')
 }
 
 /** Milliseconds, rounded to the largest unit that there are two of. */
@@ -26,6 +37,12 @@ export function formatDuration(ms: number): string {
 /** Unix seconds in ISO 8601. */
 export function formatTime(seconds: number): string {
   return new Date(seconds * 1000).toISOString().replace('.000', '')
+}
+
+/** In words, and in this machine's time zone. */
+export function formatLocalTime(time: Date): string {
+  const zone = { timeZoneName: 'short', hourCycle: 'h23', hour: '2-digit', minute: '2-digit' } as const
+  return time.toLocaleString('en-GB', { day: 'numeric', month: 'long', year: 'numeric', ...zone })
 }
 
 /** The quote mark that an address or a ticket needs in a command. A shell takes IPv6's brackets for a pattern. */

@@ -11,13 +11,15 @@ export class Job {
   readonly #name: string
   readonly #step: Step
   readonly #log: Logger
+  readonly #onStopped: (() => void) | undefined
   readonly #stopping = sharedController()
   #timer: NodeJS.Timeout | undefined
   #due = Infinity
   #running: Promise<void> | undefined
   readonly #waiting: (() => void)[] = []
 
-  constructor(name: string, log: Logger, step: Step) {
+  constructor(name: string, log: Logger, step: Step, onStopped?: () => void) {
+    this.#onStopped = onStopped
     this.#name = name
     this.#step = step
     this.#log = log
@@ -42,6 +44,7 @@ export class Job {
     this.#stopping.abort()
     clearTimeout(this.#timer)
     await this.#running
+    this.#onStopped?.()
     for (const resolve of this.#waiting.splice(0)) resolve()
   }
 

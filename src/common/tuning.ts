@@ -38,6 +38,13 @@ export const DEFAULT_TUNING = {
   sweepPeriod: 6 * HOUR,
   /** A cached text is checked for withdrawal when it is read and this old. */
   recheckAge: 45 * SECOND,
+  /** How long a peer holds a `watch` with no news. */
+  watchPeriod: 50 * SECOND,
+  /** The lists of followed authors, and those of denied uids, are read this often even with no news. */
+  refreshPeriod: 30 * MINUTE,
+  denyPeriod: MINUTE,
+  /** What could not be read of them is tried again after this long, and then ever more rarely. */
+  followRetry: SECOND,
   /** How often expired records are deleted, and a lowered quota is enforced. */
   expiryPeriod: MINUTE,
   /** After a start or a jump of the clock, how long deleting waits for peers to tell the time. */
@@ -57,7 +64,7 @@ export const DEFAULT_TUNING = {
   /** Incoming connections that have not finished their handshake. */
   maxHandshakes: 256,
   /** On this node as a relay. */
-  maxPlaces: 128,
+  maxReservations: 128,
   maxCircuits: 4096,
   maxProviderRecords: 2_000_000,
   maxProviderRecordsPerPeer: 250_000,
@@ -66,6 +73,8 @@ export const DEFAULT_TUNING = {
   maxTombstones: 250_000,
   /** Claims in all. A member may send a fifth of them, and the clients on one host a hundredth. */
   maxClaims: 250_000,
+  /** A search of a store with more records is shared among the cores. Below that, more processes would only cost memory. */
+  oneScannerRecords: 10_000,
 }
 
 export type Tuning = typeof DEFAULT_TUNING

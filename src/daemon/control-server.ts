@@ -20,6 +20,9 @@ export async function startControlServer(context: Context, log: Logger): Promise
     try {
       const request = await readMessage(socket)
       if (request === undefined) return
+      // A command that is interrupted closes its side, and still wants to hear what was done.
+      socket.allowHalfOpen = true
+      socket.on('end', () => gaveUp.abort())
       let toldAt = -Infinity
       const progress = (fraction: number): void => {
         if (!socket.writable || socket.writableLength > 0 || performance.now() - toldAt < PROGRESS_MS) return

@@ -1,14 +1,14 @@
-import { setTimeout as sleep } from 'node:timers/promises'
-import { destination, pino, stdTimeFunctions } from 'pino'
-import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import { ignore, within } from '../common/async.js'
 import { startGateway, type Gateway } from '../gateway/gateway.js'
 import type { Logger } from '../common/log.js'
+import { connectionsFor } from '../common/net/descriptors.js'
+import { DEFAULT_TUNING } from '../common/tuning.js'
 import { openNode, type Node, type NodeStatus } from '../node/index.js'
-import { connectToDaemon } from './control-client.js'
 import { startControlServer, type ControlServer } from './control-server.js'
-import { libp2pMetrics, measure } from './metrics.js'
+import { createLog } from './monitoring/log.js'
+import { libp2pMetrics, measure } from './monitoring/metrics.js'
 import { unknownVariables, type Settings } from './settings.js'
+import { daemonInTurn } from './turns.js'
 
 export interface Daemon {
   node: Node
@@ -23,24 +23,11 @@ export interface Daemon {
   stop(): Promise<void>
 }
 
-/** A command that runs without a daemon has the folder for about this long. */
-const LOCK_WAIT_MS = 3000
 /** How long answers that are ready may take to leave, once the node has stopped. */
 const FAREWELL_MS = 300
 
 export async function startDaemon(settings: Settings): Promise<Daemon> {
-  const stderr = destination({ fd: 2, sync: true })
-  // A log that cannot be written, as on a full disk, must not end the daemon.
-  stderr.on('error', () => undefined)
-  const log = pino(
-    {
-      level: settings['log-level'],
-      base: null,
-      timestamp: stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
-    },
-    stderr,
-  )
+  const log = createLog(settings['log-level'])
   for (const name of unknownVariables()) log.warn({}, `${name} is not a setting, and is ignored`)
 
   const node = await openWhenFree(settings, log)
@@ -86,6 +73,7 @@ export async function startDaemon(settings: Settings): Promise<Daemon> {
         daemon: true,
         http: http && (settings['public-url'] ?? http),
         outsideLink,
+        copies: settings.copies,
         stop: stopOnRequest,
       },
       log,
@@ -109,24 +97,16 @@ function logProblems(node: Node, log: Logger): NodeJS.Timeout {
   return setInterval(() => void node.status().then(compare, ignore), 60_000)
 }
 
-async function openWhenFree(
-  { data, listen, peer, announce, relay, lan, copies, quota }: Settings,
+function openWhenFree(
+  { data, listen, peer, announce, relay, lan, copies, quota, sign, 'deny-from': denyFrom }: Settings,
   logger: Logger,
 ): Promise<Node> {
-  for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(100)) {
-    try {
-      return await openNode(
-        { data, listen, peers: peer, announce, relay, lan, copies, quota, logger },
-        { metrics: libp2pMetrics },
-      )
-    } catch (error) {
-      const daemon = codeOf(error) === 'STORE_LOCKED' ? await connectToDaemon(data) : undefined
-      daemon?.destroy()
-      if (daemon) {
-        const remedy = 'It is a daemon: "pass-tech stop" ends it, and "pass-tech join" gives it a peer.'
-        throw new PassTechError('STORE_LOCKED', `${messageOf(error)} ${remedy}`, { cause: error })
-      }
-      if (codeOf(error) !== 'STORE_LOCKED' || Date.now() > deadline) throw error
-    }
-  }
+  const options = { data, listen, peers: peer, announce, relay, lan, copies, quota, sign, denyFrom, logger }
+  const maxConnections = connectionsFor('peers', DEFAULT_TUNING.maxConnections)
+  const maxHandshakes = connectionsFor('handshakes', DEFAULT_TUNING.maxHandshakes)
+  return daemonInTurn(
+    data,
+    () => openNode(options, { metrics: libp2pMetrics, maxConnections, maxHandshakes }),
+    () => logger.info({}, 'waiting for the data folder, which a command or a program is using'),
+  )
 }

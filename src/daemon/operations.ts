@@ -1,134 +1,127 @@
 /** What a command can ask of a node, whether the daemon runs that node or the command opened it itself. */
-import { z } from 'zod'
-import { PassTechError, quote } from '../common/errors.js'
-import { farthestFirst, scopeOfUrl } from '../common/net/scope.js'
+import * as z from 'zod'
+import { invalidOption, quote } from '../common/errors.js'
 import { ignore } from '../common/async.js'
-import type { Progress } from '../common/progress.js'
-import { readTicket, type Node } from '../node/index.js'
-import { parseTicket } from '../snippet/ticket.js'
-import { formatUid, isTicket, parseUid } from '../snippet/uid.js'
-import { describeSnippet, describeTimes } from './snippet-json.js'
+import { formatTime } from '../common/format.js'
+import { withTicket } from '../node/index.js'
+import type { Source } from '../snippet/documents/history.js'
+import { filesOf } from '../snippet/files/form.js'
+import { formatReference, parseReference } from '../snippet/reference.js'
+import { formatUid, isTicket } from '../snippet/uid.js'
+import { DOCUMENT_OPERATIONS } from './document-operations.js'
+import { LIST_OPERATIONS } from './list-operations.js'
+import {
+  content,
+  none,
+  onSnippet,
+  operation,
+  uid,
+  waysIfAny,
+  waysToShare,
+  type Context,
+  type Operation,
+} from './operation.js'
+import { describeSnippet } from './snippet-json.js'
 
-export interface Context {
-  node: Node
-  /** Whether a daemon runs the node. */
-  daemon: boolean
-  /** The link that people use for the gateway, if there is one. */
-  http: string | null
-  /** The gateway's link that works from the most machines. */
-  outsideLink?: (() => string) | undefined
-  /** Ends the daemon, and resolves once the data folder is free. */
-  stop?: () => Promise<void>
-  signal?: AbortSignal
-  progress?: Progress
-}
+export type { Context }
 
-interface Operation<Args, Result> {
-  args: z.ZodType<Args>
-  run(args: Args, context: Context): Promise<Result>
-}
-
-function operation<Args, Result>(
-  args: z.ZodType<Args>,
-  run: Operation<Args, Result>['run'],
-): Operation<Args, Result> {
-  return { args, run }
-}
-
-/** An operation on one snippet, which may be named by a prefix if it is held here. */
-function onSnippet<Args extends { uid: string }, Result>(
-  args: z.ZodType<Args>,
-  run: Operation<Args, Result>['run'],
-): Operation<Args, Result> {
-  return operation(args, async (given, context) =>
-    run({ ...given, uid: await context.node.catalogue.complete(given.uid) }, context),
-  )
-}
-
-/** The same for one that has nothing to tell but the uid's plain text form. */
-function onUid<Args extends { uid: string }>(
-  args: z.ZodType<Args>,
-  run: (args: Args, context: Context) => Promise<void>,
-): Operation<Args, { uid: string }> {
-  return onSnippet(args, async (given, context) => {
-    await run(given, context)
-    return { uid: formatUid(parseUid(given.uid)) }
-  })
-}
+/** The reference in a link or a ticket, in its plain form. */
+const plain = (input: string): string => formatReference(parseReference(input))
 
 const NO_PEER_TOLD = { code: 'NO_HOLDER_TOLD', message: 'It is withdrawn here, but no peer could be told.' }
 
-const none = z.object({})
-const uid = z.object({ uid: z.string() })
 const uids = z.object({ uids: z.array(z.string()) })
+const flag = z.boolean().optional()
 
-/** The best link to a snippet, on this node's gateway or on one that it joined by URL, and its ticket. */
-async function waysToShare(
-  uid: string,
-  { node, outsideLink }: Context,
-): Promise<{ url: string | null; ticket: string | null }> {
-  const joined = (await node.peers()).flatMap(({ url, connected }) => (connected && url) || [])
-  const [gateway] = farthestFirst(outsideLink ? [outsideLink(), ...joined] : joined, scopeOfUrl)
-  return { url: gateway ? `${gateway}/${uid}` : null, ticket: await node.ticket(uid) }
-}
+const add = operation(
+  z.object({ text: content, name: z.string().optional(), expires: z.string().optional(), sign: flag }),
+  async ({ text, ...options }, context) => {
+    const { node, signal, progress: onProgress } = context
+    const published = await node.publish(text, { ...options, signal }, { onProgress })
+    const { copies, token, editKey, author, problem } = published
+    const uid = formatUid(published.uid)
+    const { url, ticket } = await waysIfAny(uid, context)
+    return { uid, url, copies, token, editKey, ticket, author, problem, wanted: context.copies }
+  },
+)
 
 const OPERATIONS = {
-  add: operation(
-    z.object({ text: z.string(), name: z.string().optional(), expires: z.string().optional() }),
-    async ({ text, ...options }, context) => {
-      const { node, signal, progress: onProgress } = context
-      const { copies, token, problem, ...published } = await node.publish(
-        text,
-        { ...options, signal },
-        { onProgress },
-      )
-      const uid = formatUid(published.uid)
-      // The snippet exists, so its uid and token must be told even if the node has stopped meanwhile.
-      const { url = null, ticket = null } = (await waysToShare(uid, context).catch(ignore)) ?? {}
-      return { uid, url, copies, token, ticket, problem }
+  add,
+  /** The daemon of an earlier release would take `add`, and not sign, or refuse files without saying why. */
+  addSignedOrFiles: add,
+  ref: onSnippet(
+    uid.extend({
+      revision: z.union([z.int().min(1), z.literal('latest')]).optional(),
+      withFiles: flag,
+      isLocal: flag,
+      looksAhead: z.union([z.boolean(), z.literal('if revised')]).optional(),
+    }),
+    async (
+      { uid, revision, withFiles, isLocal, looksAhead: looks },
+      { node, signal, progress: onProgress },
+    ) => {
+      const looksAhead =
+        looks === 'if revised' ? Boolean(node.documents.revisedFrom(parseReference(uid).uid)) : looks
+      const input = revision === undefined ? uid : formatReference({ ...parseReference(uid), revision })
+      return describeSnippet(await node.read(input, { signal, onProgress, looksAhead, isLocal }), {
+        withFiles,
+      })
     },
-  ),
-  ref: onSnippet(uid, async (args, { node, signal, progress: onProgress }) =>
-    describeSnippet(await node.read(args.uid, { signal, onProgress })),
   ),
   share: onSnippet(uid, async (args, context) => {
     const { node, signal, progress: onProgress } = context
-    const uid = formatUid((await node.read(args.uid, { signal, onProgress })).uid)
-    return { uid, ...(await waysToShare(uid, context)) }
+    const snippet = await node.read(args.uid, { signal, onProgress })
+    const ways = await waysToShare(plain(args.uid), context)
+    const isFixed = parseReference(args.uid).revision === undefined
+    const first = isFixed ? node.documents.revisedFrom(snippet.uid) : undefined
+    const latest = first && formatReference({ uid: first, revision: 'latest' })
+    return { uid: formatUid(snippet.uid), ...ways, files: filesOf(snippet)?.length, latest }
   }),
-  list: operation(
-    z.object({ limit: z.int().min(1).max(1000), before: z.int().optional() }),
-    async (args, { node }) => {
-      const page = await node.catalogue.list(args.limit, args.before)
-      const snippets = page.map(({ uid, entry, copies, firstLine }) => {
-        return {
-          uid: formatUid(uid),
-          name: entry.name,
-          bytes: entry.size,
-          ...describeTimes(entry),
-          copies,
-          firstLine,
-        }
-      })
-      return { snippets, next: page.at(-1)?.entry.order }
-    },
-  ),
+  ...DOCUMENT_OPERATIONS,
+  ...LIST_OPERATIONS,
 
   withdraw: onSnippet(
-    uid.extend({ token: z.string().optional() }),
-    async ({ uid, token }, { node, daemon, signal }) => {
-      const { told, problem } = await node.withdraw(uid, { token, signal })
+    uid.extend({ token: z.string().optional(), editKey: z.string().optional() }),
+    async ({ uid, ...secrets }, { node, daemon, signal }) => {
+      const target = await node.documents.targetOf(uid, { signal })
+      const revisions = node.documents.countRevisions(target.exact) || undefined
+      const first = node.documents.firstOf(target.exact)
+      const { told, problem } = await node.withdraw(target.exact, { ...secrets, signal })
       // A node that knows peers and reaches none cannot tell whether there are copies.
       const untold = problem ?? (!daemon && node.isCutOff ? NO_PEER_TOLD : undefined)
-      return { uid: formatUid(parseUid(uid)), told, problem: untold }
+      return {
+        uid: formatReference(target),
+        told,
+        revisions,
+        document: first && formatUid(first),
+        problem: untold,
+      }
     },
   ),
-  pin: onUid(uid, async ({ uid }, { node, signal, progress: onProgress }) => {
-    if (!isTicket(uid) || (await node.has(parseTicket(uid).uid))) return node.pin(uid, { signal, onProgress })
-    return node.keep(await readTicket(uid, { signal, onProgress }))
+  pin: onSnippet(uid, async ({ uid }, { node, signal, progress: onProgress }) => {
+    const reference = parseReference(uid)
+    const pin = (source: Source): ReturnType<typeof node.documents.pin> =>
+      node.documents.pin(source, reference)
+    const isElsewhere = isTicket(uid) && (reference.revision !== undefined || !(await node.has(uid)))
+    const options = { signal, onProgress }
+    const { uid: pinned, unconfirmed } = await (isElsewhere
+      ? withTicket(uid, options, pin)
+      : pin(node.documents.sources.open(options)))
+    const { expires } = await node.find(pinned)
+    return {
+      uid: formatUid(pinned),
+      expires: expires === null ? undefined : formatTime(expires),
+      unconfirmed,
+    }
   }),
-  unpin: onUid(uid, ({ uid }, { node }) => node.unpin(uid)),
-  deny: operation(uids, (args, { node }) => node.denyAll(args.uids)),
+  unpin: onSnippet(uid, async ({ uid }, { node }) => {
+    await node.unpin(uid)
+    return { uid: plain(uid) }
+  }),
+  deny: operation(uids, async (args, { node }) => {
+    const { firsts, skipped } = await node.denyAll(args.uids)
+    return { firsts: firsts.map(formatUid), skipped }
+  }),
   allow: operation(uids, (args, { node }) => node.allowAll(args.uids)),
 
   backup: operation(z.object({ folder: z.string() }), ({ folder }, { node, progress = ignore }) =>
@@ -154,12 +147,16 @@ const OPERATIONS = {
   })),
   leave: operation(z.object({ peer: z.string() }), ({ peer }, { node }) => node.leave(peer)),
   peers: operation(none, (_, { node }) => node.peers()),
-  status: operation(none, async (_, { node, daemon, http }) => ({
-    daemon,
-    data: node.dataFolder,
-    http,
-    ...(await node.status()),
-  })),
+  status: operation(none, async (_, { node, daemon, http, standsInFor }) => {
+    const status = await node.status()
+    return {
+      daemon,
+      data: standsInFor ?? node.dataFolder,
+      http,
+      ...status,
+      peerId: standsInFor ? null : status.peerId,
+    }
+  }),
 }
 
 type Operations = typeof OPERATIONS
@@ -172,14 +169,10 @@ const REQUEST = z.object({ operation: z.string(), args: z.unknown() })
 export async function perform(request: unknown, context: Context): Promise<unknown> {
   const { operation: name = '', args } = REQUEST.safeParse(request).data ?? {}
   if (!Object.hasOwn(OPERATIONS, name)) {
-    throw new PassTechError(
-      'INVALID_OPTION',
-      `The daemon does not know ${quote(name)}. If pass-tech was upgraded, restart it.`,
-    )
+    throw invalidOption(`The daemon does not know ${quote(name)}. If pass-tech was upgraded, restart it.`)
   }
   const chosen: Operation<unknown, unknown> = OPERATIONS[name as OperationName]
   const checked = chosen.args.safeParse(args)
-  if (!checked.success)
-    throw new PassTechError('INVALID_OPTION', `The arguments of ${name} are not of the right form.`)
+  if (!checked.success) throw invalidOption(`The arguments of ${name} are not of the right form.`)
   return chosen.run(checked.data, context)
 }

@@ -1,13 +1,13 @@
 /** What the two ends of the control socket share. A connection carries one line of JSON each way. */
 import type { Socket } from 'node:net'
-import { PassTechError, type ErrorCode } from '../common/errors.js'
+import { invalidOption, type ErrorCode } from '../common/errors.js'
 import { MAX_TEXT_BYTES } from '../snippet/limits.js'
 
 export type ControlResponse =
   { result: unknown } | { error: { code?: ErrorCode | undefined; message: string } }
 
-/** JSON spells a control character with six bytes. */
-const MAX_LINE_BYTES = 6 * MAX_TEXT_BYTES + 64 * 1024
+/** JSON spells a control character with six bytes, and files come beside their readable form. */
+const MAX_LINE_BYTES = 12 * MAX_TEXT_BYTES + 1024 * 1024
 
 /**
  * The first line's value, or undefined if the connection ends before it does. Lines that are just a number may
@@ -31,12 +31,7 @@ export function readMessage(socket: Socket, onProgress?: (fraction: number) => v
         }
         resolve(message)
       } catch {
-        reject(
-          new PassTechError(
-            'INVALID_OPTION',
-            'A control message must be one line of JSON, within the size limit.',
-          ),
-        )
+        reject(invalidOption('A control message must be one line of JSON, within the size limit.'))
       }
       socket.off('data', onData)
     }

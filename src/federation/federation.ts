@@ -6,17 +6,23 @@ import type { Progress } from '../common/progress.js'
 import { Throttle } from './throttle.js'
 import { loadKey, Network, type NetworkOptions, type PeerAddress } from '../network/index.js'
 import { Heartbeat, serveSnippets, SNIPPETS_PROTOCOL, SnippetsClient } from '../protocol/index.js'
+import type { Document, SignedEntry } from '../snippet/documents/log.js'
+import type { Revision } from '../snippet/documents/revision.js'
 import type { Snippet } from '../snippet/record.js'
-import type { Store } from '../store/index.js'
+import type { Arrival, Store } from '../store/index.js'
 import { Announcer } from './announcer.js'
 import { Clock } from './upkeep/clock.js'
 import type { Context } from './context.js'
 import { Health } from './upkeep/health.js'
 import { createHooks } from './hooks.js'
+import { spreadEntry } from './logs/append.js'
+import { type LogPages, type LogQuery } from './logs/query.js'
+import { queryLogAsHolder, syncLog, type Synced } from './logs/sync.js'
+import { LogWatch } from './logs/watch.js'
 import { createFinder, type Find } from './lookup/finder.js'
 import type { Count } from './outcome.js'
 import { otherProviders, provides } from './providers.js'
-import { publish } from './publish.js'
+import { placeFirstCopies } from './first-copies.js'
 import { Rechecker } from './recheck.js'
 import { drain, type Handover } from './replication/drain.js'
 import { Evictor } from './replication/evictor.js'
@@ -51,8 +57,11 @@ export class Federation {
   readonly heartbeat: Heartbeat
   readonly rechecker: Rechecker
   readonly replicator: Replicator
+  readonly watch: LogWatch
+  /** Makes a job that the node stops and awaits. */
+  readonly createJob: Context['createJob']
   readonly #context: Context
-  readonly #jobs: Job[] = []
+  readonly #jobs = new Set<Job>()
   readonly #stopping = sharedController()
 
   static async start(options: FederationOptions): Promise<Federation> {
@@ -91,7 +100,11 @@ export class Federation {
       events: new EventEmitter(),
       placing: new Map(),
       stopping: this.#stopping.signal,
-      createJob: (name, step) => (this.#jobs[this.#jobs.length] = new Job(name, log, step)),
+      createJob: (name, step) => {
+        const job: Job = new Job(name, log, step, () => this.#jobs.delete(job))
+        this.#jobs.add(job)
+        return job
+      },
     })
     this.find = createFinder({ ...context, now: store.snippets.now })
     this.heartbeat = new Heartbeat(network.peerTable, this.client, tuning.heartbeat)
@@ -100,11 +113,26 @@ export class Federation {
     this.announcer = new Announcer(context)
     this.replicator = new Replicator(context)
     this.rechecker = new Rechecker(context, this.replicator.sweep)
+    this.watch = new LogWatch(context)
+    this.createJob = context.createJob
   }
 
   /** Pushes copies of an own snippet, and waits a while for them. The rest follow. */
   place(snippet: Snippet, signal?: AbortSignal, onProgress?: Progress): Promise<Count> {
-    return publish(this.replicator.context, snippet, signal, onProgress)
+    return placeFirstCopies(this.replicator.context, snippet, signal, onProgress)
+  }
+
+  /** The same for an entry of a log. It gives the number of copies. */
+  append(entry: SignedEntry, signal?: AbortSignal): Promise<number> {
+    return spreadEntry(this.#context, entry, signal)
+  }
+
+  queryLog<Entry extends SignedEntry = Revision>(query: LogQuery): Promise<LogPages<Entry>> {
+    return queryLogAsHolder(this.#context, query)
+  }
+
+  syncLog(document: Document, arrival: Arrival): Promise<Synced> {
+    return syncLog(this.#context, document, arrival)
   }
 
   /** Tells the holders now, waiting as long as an add would. Replication reaches those that this misses. */
@@ -131,14 +159,14 @@ export class Federation {
   async idle(): Promise<void> {
     await Promise.all(this.#context.placing.values())
     await this.replicator.idle()
-    await Promise.all(this.#jobs.map((job) => job.runNow()))
+    await Promise.all(Array.from(this.#jobs, (job) => job.runNow()))
     await this.options.store.writer.flush()
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort()
     this.heartbeat.stop()
-    await Promise.all([...this.#jobs.map((job) => job.stop()), this.network.stop()])
+    await Promise.all([...Array.from(this.#jobs, (job) => job.stop()), this.network.stop()])
   }
 
   async #start(): Promise<void> {

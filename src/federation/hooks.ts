@@ -22,6 +22,7 @@ export function createHooks(context: Context, rechecker: Rechecker, replicator: 
       return isDue ? within(tuning.requestTimeout / 2, rechecker.recheck(uid)) : undefined
     },
     isNearest: (position, author, count) => isAmongNearest(position, network, peerTable.list(author), count),
+    isSweeping: () => replicator.sweep.due < Infinity,
     hintsFor: (position, asker) => candidatesFor(position, peerTable.list(asker), HINTS, machines.of),
     onClaim: (uid, token) => replicator.addClaim(uid, token),
     onClaimedHolder(id, uid) {

@@ -1,16 +1,13 @@
 /** Keeps a node from serving a snippet that was withdrawn without its hearing of it. */
 import { ignore, pause, within } from '../common/async.js'
-import type { Contact } from '../network/index.js'
 import { uidKey } from '../snippet/uid.js'
 import type { Context } from './context.js'
 import type { Sweep } from './replication/sweep.js'
-import { applyWithdrawal, Survey, WITHDRAWAL_COPIES } from './survey.js'
+import { applyWithdrawal, patienceOf, Survey, WITHDRAWAL_COPIES } from './survey.js'
 
 const TICK_MS = 1000
 /** A longer gap between two ticks, by the wall clock, means that the machine or the process has slept. */
 const SLEEP_MS = 5000
-/** Twice what it takes to open a stream and ask. */
-const ROUND_TRIPS = 4
 
 export class Rechecker {
   readonly #context: Context
@@ -78,14 +75,16 @@ export class Rechecker {
 
   /** Waits for a first answer as long as one may come, and for each other as long as its line needs. Says whether one came. */
   async #ask(uid: Uint8Array): Promise<boolean> {
-    const { store, network, tuning, stopping } = this.#context
+    const { store, stopping } = this.#context
     const { snippets, writer } = store
     const entry = !stopping.aborted && snippets.entryOf(uid)
     if (!entry) return false
-    const patience = ({ id }: Contact, hasWaited: boolean): number =>
-      hasWaited ? 0 : tuning.confirmWait + ROUND_TRIPS * (network.peerTable.peers.get(id)?.roundTrip ?? 0)
     const subject = { uid, position: entry.position }
-    const { walk, answers } = new Survey(this.#context).begin(subject, WITHDRAWAL_COPIES, patience)
+    const { walk, answers } = new Survey(this.#context).begin(
+      subject,
+      WITHDRAWAL_COPIES,
+      patienceOf(this.#context),
+    )
     const isHeard = (): boolean => walk.isOver || (walk.count('answered') > 0 && walk.count('asked') === 0)
     await within(Infinity, walk.until(isHeard), stopping)
     const apply = (): Promise<boolean> => applyWithdrawal(snippets, uid, answers)

@@ -29,9 +29,23 @@ export const WITHDRAWAL_COPIES = 6
 /** Peers asked beyond those that should hold a copy: stand-ins for ones that refuse, and former holders. */
 const MARGIN = 3
 const DIAL_WAIT_MS = 1500
+/** Twice what it takes to open a stream and ask. */
+const ROUND_TRIPS = 4
 
 /** How many of the nearest peers are asked about a snippet. */
 export const widthFor = (wanted: number): number => Math.max(wanted + MARGIN, WITHDRAWAL_COPIES)
+
+/** How long a caller that must hear a peer waits for it: as long as its line needs, unless it has been silent for that long. */
+export function patienceOf({
+  network,
+  tuning,
+}: Pick<Context, 'network' | 'tuning'>): WalkOptions['patience'] {
+  return ({ id }, hasWaited) => {
+    const peer = network.peerTable.peers.get(id)
+    const patience = tuning.confirmWait + ROUND_TRIPS * (peer?.roundTrip ?? 0)
+    return hasWaited || (peer?.silence ?? 0) > patience ? 0 : patience
+  }
+}
 
 export class Survey {
   /** The peers that have answered and that keep claims. */

@@ -18,9 +18,11 @@ export interface WalkOptions {
   choose?: Choice
   /** Asks one peer at first, one more whenever one is slow, and two more for each answer. By default all are asked at once. */
   isHedged?: boolean
+  /** It begins with any one of so many nearest peers, so that many walks to one key share the work among those. */
+  spread?: number | undefined
   ask: (peer: Peer, contact: Contact) => Promise<WalkReply>
   /** How many milliseconds to wait for a peer before this is called again. With 0 the peer is slow. */
-  patience?: (contact: Contact, hasWaited: boolean) => number
+  patience?: ((contact: Contact, hasWaited: boolean) => number) | undefined
   /** Called when a peer has answered or failed. */
   onVisited?: () => void
 }
@@ -40,7 +42,7 @@ export class Walk {
   readonly visits = new Map<string, Visit>()
   readonly position: number
   readonly #network: Network
-  readonly #options: WalkOptions
+  #options: WalkOptions
   readonly #ranked = new Map<string, Contact>()
   readonly #waiters = new Map<() => boolean, () => void>()
   /** The peers in the ranking that are to be asked, until the ranking changes. */
@@ -59,6 +61,12 @@ export class Walk {
     this.#network = network
     this.#options = options
     this.#mayAsk = options.isHedged ? 1 : Infinity
+    const first =
+      options.spread && this.chosen[Math.floor(Math.random() * Math.min(options.spread, this.chosen.length))]
+    if (first) {
+      this.#mayAsk--
+      this.visit(first)
+    }
     this.#advance()
   }
 
@@ -98,6 +106,13 @@ export class Walk {
   hear(contact: Contact, nearer: Contact[]): void {
     this.#rank(contact, true)
     this.#learn(nearer)
+    this.#advance()
+  }
+
+  /** Asks more peers from now on. */
+  widen(options: Pick<WalkOptions, 'count' | 'choose'>): void {
+    this.#options = { ...this.#options, ...options }
+    this.#chosen = undefined
     this.#advance()
   }
 

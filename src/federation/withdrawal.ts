@@ -19,7 +19,7 @@ export async function spreadWithdrawal(
   token: Uint8Array,
   signal?: AbortSignal,
 ): Promise<Spread> {
-  if (network.isConnecting) await within(tuning.copyWait, network.connect(), signal)
+  await network.awaitJoin(signal)
   let told = 0
   const walk = new Walk(network, positionOf(uid), {
     count: K,

@@ -6,6 +6,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   INVALID_OPTION: 400,
   INVALID_TOKEN: 403,
   NOT_FOUND: 404,
+  CONFLICT: 409,
   GONE: 410,
   TOO_LARGE: 413,
   DENIED: 451,

@@ -2,25 +2,33 @@ import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import { formatHostPort, type HostPort } from '../common/net/address.js'
+import { limitConnections } from '../common/net/descriptors.js'
 import { codeOf, messageOf, PassTechError } from '../common/errors.js'
 import { STALL_MS } from './allowance.js'
+import { createSender } from './download/sender.js'
 import { HttpError, toHttpError } from './errors.js'
 import { createLimiter, installGuards } from './guards.js'
-import { wantsJson, wantsPage } from './negotiate.js'
+import { VARY, wantsJson, wantsPage } from './negotiate.js'
 import type { Site } from './options.js'
 import { sendPage } from './page/layout.js'
 import { errorPage } from './page/notices.js'
+import { Paths, readForwardedAddresses } from './proxies.js'
 import { outsideLink } from './reach.js'
 import { Renderer } from './render/renderer.js'
 import { check, TEXT, type Exchange, type Route } from './route.js'
 import { assetRoutes } from './routes/assets.js'
+import { changeRoute, createComparer } from './routes/changes.js'
+import { editorRoutes } from './routes/editor.js'
 import { peerRoute } from './routes/peer.js'
 import { readRoutes } from './routes/reads.js'
+import { revisionRoutes } from './routes/revisions.js'
 import { serviceRoutes } from './routes/service.js'
+import { snippetsRoute } from './routes/snippets.js'
 import { writeRoutes } from './routes/writes.js'
-import { routeUpgrades } from './upgrades.js'
+import { GatewayRequest, routeUpgrades } from './upgrades.js'
 import { Intake, LINGER_MS, UPLOAD_MS } from './upload/intake.js'
 import { startNetcat } from './upload/netcat.js'
+import { deferContinue } from './upload/receive.js'
 
 export interface Gateway {
   /** Where it listens, as a link. */
@@ -32,14 +40,12 @@ export interface Gateway {
   close(): Promise<void>
 }
 
-const MAX_CONNECTIONS = 4096
-
 export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<Gateway> {
   let bound = options.port
   const site: Site = { ...options, outsideLink: () => publicUrl ?? outsideLink({ host, port: bound }) }
   const { host, port, proxies, publicUrl } = site
   if (!site.readOnly) site.node.httpQuota = site.quota
-  const prefix = publicUrl === null ? '/' : new URL(`${publicUrl}/`).pathname
+  const paths: Paths = new Paths(publicUrl, (route) => app.hasRoute(route))
   const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
     sendError(site, error, request, reply)
   const app = fastify({
@@ -49,16 +55,19 @@ export async function startGateway(options: Omit<Site, 'outsideLink'>): Promise<
     trustProxy: proxies.length > 0 && proxies,
     routerOptions: { maxParamLength: 1024 },
     frameworkErrors: fail,
-    // A proxy may pass the sub-path on, or take it off.
-    rewriteUrl: ({ url = '' }: IncomingMessage) =>
-      url.startsWith(prefix) ? url.slice(prefix.length - 1) : url,
+    http: { IncomingMessage: GatewayRequest },
+    rewriteUrl: ({ method = '', url = '' }: IncomingMessage) => paths.routed(method, url),
   })
-  app.server.maxConnections = MAX_CONNECTIONS
+  limitConnections(app.server, 'http', site.log)
+  deferContinue(app.server)
+  readForwardedAddresses(app, site)
   app.addHook('onRequest', (request, reply, done) => {
     void reply.header('x-content-type-options', 'nosniff')
     // Routes read the body themselves, whatever its type. Fastify would parse some types and refuse others.
     if (request.method !== 'GET') request.headers = { 'content-type': 'application/octet-stream' }
-    done()
+    const location = paths.redirectFor(request)
+    if (location === undefined) done()
+    else void reply.header('vary', VARY).redirect(location, 308)
   })
   app.addContentTypeParser('application/octet-stream', (_request, _body, done) => done(null))
   const limit = await createLimiter(app, site)
@@ -104,9 +113,15 @@ function listenFailure(service: string, at: HostPort, cause: unknown): PassTechE
 }
 
 function allRoutes(site: Site, renderer: Renderer, intake: Intake): Route[] {
+  const sender = createSender(site.node)
+  const compare = createComparer(sender, renderer)
   const routes = [
-    ...readRoutes(site, renderer),
+    ...editorRoutes(site, sender, compare, intake),
+    ...readRoutes(site, sender, renderer),
+    changeRoute(compare),
     ...writeRoutes(site, renderer, intake),
+    ...revisionRoutes(site, intake),
+    snippetsRoute(site),
     ...assetRoutes(),
     peerRoute(site),
   ]
@@ -133,7 +148,7 @@ function mount(app: FastifyInstance, routes: Route[]): void {
     const allowed = {
       origin: '*',
       methods: 'GET, HEAD',
-      headers: 'If-None-Match, Cache-Control, Range, If-Range',
+      headers: 'If-Match, If-None-Match, Cache-Control, Range, If-Range',
     }
     for (const [name, value] of Object.entries(allowed))
       void reply.header(`access-control-allow-${name}`, value)
@@ -155,7 +170,7 @@ function sendError(site: Site, error: unknown, request: FastifyRequest, reply: F
     .code(status)
     .headers({ ...headers, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
   const path = request.url.replace(/\?.*/, '')
-  if (path.startsWith('/documents')) void reply.code(status === 413 ? 400 : status).send({ code, message })
+  if (/^\/documents(\/|$)/.test(path)) void reply.code(status === 413 ? 400 : status).send({ code, message })
   else if (wantsJson(request)) void reply.send({ code, message })
   else if (wantsPage(request) && !path.startsWith('/raw/'))
     void sendPage(reply, errorPage(failure, { method: request.method, path, isAlone: site.node.isAlone }))

@@ -15,6 +15,11 @@ const HOST = /^([\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i
 const isLoopback = (address = ''): boolean => /^(::ffff:)?127\.|^::1$/.test(address)
 const isWrite = ({ method }: FastifyRequest): boolean =>
   method === 'POST' || method === 'PUT' || method === 'DELETE'
+/** A search costs far more than a read, so it counts as a write does. */
+const isSearch = ({ routeOptions, query }: FastifyRequest): boolean =>
+  routeOptions.url === '/snippets' && ['q', 'author'].some((name) => (query as Record<string, unknown>)[name])
+/** A preview stores nothing, so it counts as a read does. */
+const isPreview = ({ routeOptions }: FastifyRequest): boolean => routeOptions.url === '/preview'
 
 export function installGuards(app: FastifyInstance, options: GatewayOptions, limit: Limiter): void {
   const publicUrl = options.publicUrl === null ? undefined : new URL(options.publicUrl)
@@ -58,7 +63,7 @@ export function installGuards(app: FastifyInstance, options: GatewayOptions, lim
   app.addHook('onRequest', (request, _reply, done) => {
     checkHost(request)
     if (isWrite(request)) checkWrite(request)
-    const limited = limit(request.ip, isWrite(request))
+    const limited = limit(request.ip, (isWrite(request) && !isPreview(request)) || isSearch(request))
     // After the limit, so that the token cannot be guessed at any speed.
     const finish = (): void => done(refusalWithoutToken(request, options.writeToken))
     if (limited) limited.then(finish, done)

@@ -32,3 +32,5 @@ export function codingFor(request: FastifyRequest): 'br' | 'gzip' | undefined {
   const best = negotiatorOf(request).encoding(['br', 'gzip', 'identity'])
   return best === 'br' || best === 'gzip' ? best : undefined
 }
+
+export const VARY = 'Accept, User-Agent'

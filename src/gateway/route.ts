@@ -1,6 +1,6 @@
 /** A route is declared once. Its schemas both check requests and make the OpenAPI description. */
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { z } from 'zod'
+import * as z from 'zod'
 import { quote } from '../common/errors.js'
 import { HttpError } from './errors.js'
 import type { Site } from './options.js'
@@ -11,7 +11,7 @@ export const TEXT = 'text/plain; charset=utf-8'
 export type Bodies = Record<string, z.ZodType>
 
 export interface Exchange<Query> {
-  request: FastifyRequest<{ Params: { uid: string; name?: string } }>
+  request: FastifyRequest<{ Params: { uid: string; name?: string; '*'?: string } }>
   reply: FastifyReply
   query: Query
 }
@@ -23,10 +23,12 @@ export interface Route<Query = unknown> {
   summary?: string
   query?: z.ZodObject & z.ZodType<Query>
   body?: Bodies
-  /** Whether it takes the token as a bearer token. */
-  bearer?: boolean
+  /** The snippet's secret that it needs. */
+  secret?: 'token' | 'editKey'
   /** The status of success, what it means, and its bodies. */
   success: [status: number, description: string, content?: Bodies]
+  /** The other statuses that are no failures. */
+  others?: (200 | 206 | 304)[]
   failures?: number[]
   handle(exchange: Exchange<Query>): unknown
 }
@@ -42,7 +44,7 @@ export function check<T>(schema: z.ZodType<T>, input: unknown): T {
   const message =
     issue?.code === 'unrecognized_keys'
       ? `${quote(issue.keys[0])} is not a parameter here.`
-      : `Give ${quote(issue?.path[0])} once, as text.`
+      : `Give ${quote(issue?.path[0])} once, as ${issue?.code === 'invalid_format' ? 'a number from 1' : 'text'}.`
   throw new HttpError(400, 'INVALID_OPTION', message)
 }
 
@@ -60,4 +62,12 @@ export function optionalText(description: string): z.ZodType<string | undefined>
     .optional()
     .describe(description)
     .transform((text) => text || undefined)
+}
+
+export function optionalNumber(description: string): z.ZodOptional<z.ZodString> {
+  return z
+    .string()
+    .regex(/^[1-9]\d{0,8}$/)
+    .optional()
+    .describe(description)
 }

@@ -1,8 +1,29 @@
-/** Node.js hands over the socket of every request that asks for another protocol. This leads each back to the routes. */
-import { ServerResponse, type IncomingMessage } from 'node:http'
+/** Node.js hands over the socket of a request that asks for another protocol. This leads a peer's WebSocket to its route. */
+import { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { FastifyInstance } from 'fastify'
 import { ignore } from '../common/async.js'
+
+/**
+ * Java's client and `curl --http2` ask for an upgrade with any request. Node.js goes by `upgrade`, and parses the body
+ * as usual if that is false. Its own option for this, `shouldUpgradeCallback`, is missing from Node.js 20.
+ */
+export class GatewayRequest extends IncomingMessage {
+  declare private asksForUpgrade: boolean | null
+
+  set upgrade(asks: boolean | null) {
+    this.asksForUpgrade = asks
+  }
+
+  get upgrade(): boolean {
+    return (
+      this.asksForUpgrade === true &&
+      this.method === 'GET' &&
+      /\/peer(\?|$)/.test(this.url ?? '') &&
+      this.headers.upgrade?.toLowerCase() === 'websocket'
+    )
+  }
+}
 
 const heads = new WeakMap<IncomingMessage, Buffer>()
 
@@ -17,28 +38,14 @@ export function routeUpgrades(app: FastifyInstance): void {
     done()
   })
   app.server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
-    const { method, url = '', headers } = request
     socket.on('error', ignore)
     // A request before this one on the connection is still being answered, and Node.js has let go of both.
     if ('_httpMessage' in socket && socket._httpMessage) return void socket.destroy()
-    if (method === 'GET' && /\/peer(\?|$)/.test(url) && headers.upgrade?.toLowerCase() === 'websocket') {
-      heads.set(request, head)
-      webSockets.add(socket.on('close', () => webSockets.delete(socket)))
-      const response = new ServerResponse(request).on('finish', () => socket.destroySoon())
-      response.shouldKeepAlive = false
-      response.assignSocket(socket)
-      app.routing(request, response)
-    } else {
-      // curl --http2 asks for an upgrade with any request, whose body only the HTTP parser can read.
-      socket.unshift(Buffer.concat([withoutUpgrade(request), head]))
-      app.server.emit('connection', socket)
-    }
+    heads.set(request, head)
+    webSockets.add(socket.on('close', () => webSockets.delete(socket)))
+    const response = new ServerResponse(request).on('finish', () => socket.destroySoon())
+    response.shouldKeepAlive = false
+    response.assignSocket(socket)
+    app.routing(request, response)
   })
-}
-
-function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {
-  const lines = rawHeaders.flatMap((name, index) =>
-    index % 2 === 0 && name.toLowerCase() !== 'upgrade' ? `${name}: ${rawHeaders[index + 1]}\r\n` : [],
-  )
-  return Buffer.from(`${method} ${url} HTTP/${httpVersion}\r\n${lines.join('')}\r\n`, 'latin1')
 }

@@ -12,7 +12,7 @@ import { closeAsIdle } from './internals/libp2p.js'
 import { Link } from './link.js'
 
 /**
- * A `needed` peer is one that the operator joined, a near neighbour, or one at either end of a relay's place. Any
+ * A `needed` peer is one that the operator joined, a near neighbour, or one at either end of a relay reservation. Any
  * other that holds copies is a `member`.
  */
 export type Standing = 'needed' | 'member' | 'client' | 'unidentified'

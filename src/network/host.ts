@@ -22,6 +22,7 @@ import { OwnAddresses } from './addresses/own-addresses.js'
 import type { BanList } from './ban-list.js'
 import type { DialPolicy } from './addresses/dial-policy.js'
 import { Reachability } from './addresses/reachability.js'
+import { answerPings, PING_STREAMS } from './ping.js'
 import { Circuits } from './relay/circuits.js'
 import { relayTransport, webSocketTransport } from './transports/lazy.js'
 import type { Tuning } from '../common/tuning.js'
@@ -135,7 +136,7 @@ export async function createHost(
       identify: identify({ runOnConnectionOpen: false, maxInboundStreams: 4 }),
       // By default each rewrite of this node's entry in the peer store would be pushed to every peer.
       identifyPush: identifyPush({ runOnSelfUpdate: false, debounce: 100 }),
-      ping: ping({ maxInboundStreams: 8, maxOutboundStreams: 8 }),
+      ping: ping(PING_STREAMS),
       dht: kadService(listen.length > 0),
     },
   })
@@ -156,6 +157,7 @@ export async function createHost(
 export async function startHost(host: Host, listen: Multiaddr[]): Promise<void> {
   try {
     await host.start()
+    await answerPings(host)
   } catch (cause) {
     // libp2p reports a failed listen only as text, with the system's error and its stack inside.
     const [, code, reason] = /listen (E[A-Z]+): (.*)/.exec(messageOf(cause)) ?? []

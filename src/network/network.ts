@@ -23,7 +23,7 @@ import { BanList } from './ban-list.js'
 import type { GatewayUrl } from '../common/net/address.js'
 import type { Reachability } from './addresses/reachability.js'
 import type { Lan } from './lan.js'
-import { Places } from './relay/places.js'
+import { Reservations } from './relay/reservations.js'
 import { RelayService } from './relay/service.js'
 import type { Upgrade } from './transports/websocket.js'
 import { DialPolicy } from './addresses/dial-policy.js'
@@ -64,7 +64,7 @@ export class Network {
   readonly dialer: Dialer
   readonly banList: BanList
   /** These two are there if the node serves, and the second only if it relays. */
-  readonly places: Places | undefined
+  readonly reservations: Reservations | undefined
   readonly relayService: RelayService | undefined
   position: number
   /** Whether peers can dial this node. One that listens nowhere is a client: it holds no copies. */
@@ -116,7 +116,7 @@ export class Network {
       log,
     })
     this.#trimming = limitConnections(host, this.#standings, tuning, log)
-    if (this.serving) this.places = new Places({ ...parts, peerTable, tuning, log })
+    if (this.serving) this.reservations = new Reservations({ ...parts, peerTable, tuning, log })
     if (this.serving && rate > 0) this.relayService = new RelayService({ host, reachability, rate, tuning })
 
     policy.addressesOf = (id) =>
@@ -127,11 +127,11 @@ export class Network {
       if (addresses.length === 0) dht.evict(peerId).catch(ignore)
       else if (servesDht) dht.consider(peerId)
     })
-    peerTable.on('joined', ({ id }) => log.debug({ peer: id }, 'a peer joined'))
-    peerTable.on('left', ({ id }) => log.debug({ peer: id }, 'a peer left'))
+    peerTable.on('joined', ({ id }) => log.info({ peer: id }, 'a peer joined'))
+    peerTable.on('left', ({ id }) => log.info({ peer: id }, 'a peer left'))
     ownAddresses.onChange = () => this.#tellAddresses()
     // A known peer that comes up late, or after a split, may bring a whole federation with it.
-    this.dialer.onConnect = () => this.#explorer.wake(STRAGGLER_MS)
+    targets.onReturn = () => this.#explorer.wake(STRAGGLER_MS)
   }
 
   get peerId(): string {
@@ -234,6 +234,16 @@ export class Network {
     await within(STRAGGLER_MS, all)
   }
 
+  /** On a slow line, joining can outlast the wait for it at the start. What has news to send waits this much longer. */
+  async awaitJoin(signal?: AbortSignal): Promise<void> {
+    if (this.isConnecting) await within(this.#options.tuning.copyWait, this.connect(), signal)
+  }
+
+  /** With no member to ask, it dials the known peers, and waits until those that are connected have said what they are. */
+  async seekPeers(): Promise<void> {
+    if (this.peerTable.peers.size === 0) await Promise.all([this.connect(), this.peerTable.settled()])
+  }
+
   /** After a sleep, connections may have died unnoticed, and peers that could not be reached may be there. */
   wakeUp(): void {
     for (const peer of this.peerTable.peers.values()) peer.doubt()
@@ -271,7 +281,7 @@ export class Network {
       this.#addressBook.stop(),
       this.#explorer.stop(),
       this.#trimming.stop(),
-      this.places?.stop(),
+      this.reservations?.stop(),
       this.#lan?.stop(),
     ])
     // Nothing is left to send by now, and a graceful close would wait on every slow peer.
@@ -303,8 +313,11 @@ export class Network {
     const joined = this.targets.all.filter(({ joinedAs }) => joinedAs).map(({ id }) => id)
     const neighbours = this.serving ? this.peerTable.neighbours().map(({ id }) => id) : []
     const carrying = this.host.getConnections().map(({ remoteAddr }) => addressParts(remoteAddr)?.relay?.id)
-    const places = [...(this.places?.held.keys() ?? []), ...(this.relayService?.places.keys() ?? [])]
-    const needed = new Set([...joined, ...neighbours, ...carrying, ...places])
+    const reservations = [
+      ...(this.reservations?.held.keys() ?? []),
+      ...(this.relayService?.reservations.keys() ?? []),
+    ]
+    const needed = new Set([...joined, ...neighbours, ...carrying, ...reservations])
     return (peer) =>
       needed.has(peer)
         ? 'needed'

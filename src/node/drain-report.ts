@@ -8,8 +8,15 @@ import type { Drained } from './api.js'
 export interface DrainReport extends Drained {
   /** Whether the data folder can be wiped. */
   ok: boolean
-  /** For each reason, how much it kept from being handed over, how much of that is withdrawals, and the first few uids. */
-  unplaced: { reason: Obstacle; message: string; count: number; withdrawals: number; uids: string[] }[]
+  /** For each reason, how much it kept from being handed over, how much of that is withdrawals and histories, and the first few uids. */
+  unplaced: {
+    reason: Obstacle
+    message: string
+    count: number
+    withdrawals: number
+    histories: number
+    uids: string[]
+  }[]
 }
 
 const MESSAGES: Record<Obstacle, string> = {
@@ -20,6 +27,8 @@ const MESSAGES: Record<Obstacle, string> = {
   draining: 'The other nodes are being drained too. Restart one, or add a node.',
   expired: 'Other nodes take it for expired. Check the clocks.',
   refused: 'Other nodes refuse it, or do not keep what they take. Add a node, or give it up with "deny".',
+  unsupported:
+    "No other node takes histories and authors' lists, as those of earlier releases do not. Upgrade one, or add a node.",
   damaged: 'Its record is damaged here. Run "check --repair", or give it up with "deny".',
 }
 
@@ -39,7 +48,9 @@ export function reportOf({ snippets, everywhere, withdrawals, unplaced }: Handov
 }
 
 export function incompleteDrain({ unplaced }: DrainReport): PassTechError {
-  const reasons = unplaced.map((left) => `${formatUnplaced(left)}, such as ${left.uids[0]}: ${left.message}`)
+  const reasons = unplaced.map(
+    (left) => `${formatUnplaced(left)}${left.uids[0] ? `, such as ${left.uids[0]}` : ''}: ${left.message}`,
+  )
   return new PassTechError(
     unplaced.every(({ reason }) => reason === 'full') ? 'STORE_FULL' : 'UNREACHABLE',
     `Do not wipe this node yet. It could not hand over ${reasons.join(' Nor ')}`,

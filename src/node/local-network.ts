@@ -2,7 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { NodeOptions } from './api.js'
-import { PassTechError } from '../common/errors.js'
+import { invalidOption } from '../common/errors.js'
 import { pause } from '../common/async.js'
 import type { Node } from './node.js'
 import { openNode, type InnerOptions } from './open.js'
@@ -24,8 +24,7 @@ export class LocalNetwork {
     defaults: Options = {},
     tuning: InnerOptions = {},
   ): Promise<LocalNetwork> {
-    if (!Number.isInteger(size) || size < 0)
-      throw new PassTechError('INVALID_OPTION', 'The size must be a whole number.')
+    if (!Number.isInteger(size) || size < 0) throw invalidOption('The size must be a whole number.')
     const network = new LocalNetwork(await mkdtemp(join(tmpdir(), 'pass-tech-')), defaults, tuning)
     try {
       while (network.nodes.length < size) await network.addNode()
@@ -58,7 +57,7 @@ export class LocalNetwork {
 
   async restart(index: number): Promise<Node> {
     const settings = this.#restarts[index]
-    if (!settings) throw new PassTechError('INVALID_OPTION', `The test network has no node ${index}.`)
+    if (!settings) throw invalidOption(`The test network has no node ${index}.`)
     await this.nodes[index]?.stop()
     const node = (this.nodes[index] = await openNode(settings, this.#tuning))
     await this.#introduce(node)

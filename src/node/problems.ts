@@ -1,10 +1,14 @@
 /** What is wrong with a node, and what its operator can do about it. */
 import { statfsSync } from 'node:fs'
+import { hasExpired, type Snippet } from '../snippet/record.js'
 import { formatDuration, formatSize } from '../common/format.js'
 import { IS_TWIN } from '../common/net/failure.js'
 import { shortForm } from '../common/net/multiaddr.js'
 import type { Federation, Outcome } from '../federation/index.js'
-import { bytesByRole, type Store } from '../store/index.js'
+import { isList } from '../snippet/documents/log.js'
+import { listOf } from '../snippet/files/view.js'
+import { formatUid } from '../snippet/uid.js'
+import { bytesByRole, Need, type Store } from '../store/index.js'
 import type { NodeStatus, Problem } from './api.js'
 import { OPEN_THE_PORT } from './reach.js'
 
@@ -15,12 +19,22 @@ export const PROBLEM_CODES = [
   'DUPLICATE_KEY',
   'CLOCK_SKEW',
   'FEDERATION_FULL',
+  'REVISION_NOT_COPIED',
+  'DENY_LIST_UNREAD',
+  'NO_ROOM_FOR_FOLLOWED',
   'BACKLOG_GROWING',
   'QUOTA_NEARLY_FULL',
   'HTTP_QUOTA_NEARLY_FULL',
   'DISK_NEARLY_FULL',
   'DRAINING',
 ] as const
+
+export interface Facts {
+  /** The clock's against its peers'. */
+  skew: number
+  /** Whether there is room for all that followed authors have signed. */
+  followedFit: boolean
+}
 
 const MIB = 2 ** 20
 const NEARLY = 0.9
@@ -36,12 +50,37 @@ const isNearlyFull = ({ used, limit }: NodeStatus['quota']): boolean => used > 0
 const shareOf = ({ used, limit }: NodeStatus['quota']): string =>
   `${formatSize(used)} of ${formatSize(limit)}`
 
+/** Of the newest work that has no copy, this much is looked through. */
+const LOOKED_AT = 64
+
+/** The documents that have a revision here whose record or entry is on no peer. */
+function uncopiedDocuments({ tables }: Store, { network, options }: Federation): string[] {
+  const rows =
+    network.isAlone || options.copies === 0
+      ? []
+      : [...tables.pending.entries({ prefix: [Need.FIRST_COPY], reverse: true, limit: LOOKED_AT })]
+  const firsts = rows.flatMap(({ key, value }) => {
+    const log = tables.logs.find(key)?.document
+    return (log && !isList(log) ? log.uid : value.state === 'held' && value.first) || []
+  })
+  return [...new Set(firsts.map(formatUid))]
+}
+
+function unreadLists({ tables }: Store): string[] {
+  return [...tables.denyLists.entries()].flatMap(([list, [revision, fault]]) => {
+    const effect = revision > 0 ? `Its revision ${revision} stays in force.` : 'It denies nothing yet.'
+    return fault === null ? [] : `The deny list ${list} could not be read. ${fault} ${effect}`
+  })
+}
+
 export function problemsOf(
   { peers, httpQuota }: Pick<NodeStatus, 'peers' | 'httpQuota'>,
-  skew: number,
-  { root, tables, snippets }: Store,
+  { skew, followedFit }: Facts,
+  store: Store,
   federation: Federation,
 ): Problem[] {
+  const { root, tables, snippets } = store
+  const uncopied = uncopiedDocuments(store, federation)
   const { health, heartbeat, network } = federation
   const dialled = network.targets.all.find(({ error }) => error === IS_TWIN)?.joinedAs
   const twin = dialled ? shortForm(dialled) : heartbeat.twin
@@ -64,7 +103,7 @@ export function problemsOf(
       !isFull &&
       `There are too few peers for ${copies} copies of each snippet. Have more nodes join, or lower --copies.`,
     NOT_REACHABLE:
-      network.places?.isStranded === true &&
+      network.reservations?.isStranded === true &&
       `No peer has been able to dial this node, and none relays for it, so it gets no new copies. ${OPEN_THE_PORT}`,
     DUPLICATE_KEY:
       twin !== undefined &&
@@ -73,6 +112,13 @@ export function problemsOf(
       skew !== 0 &&
       `${describeSkew(skew)}, so snippets seem to expire too ${skew > 0 ? 'early' : 'late'} here. ${SET_THE_CLOCK}`,
     FEDERATION_FULL: isFull && FEDERATION_FULL,
+    REVISION_NOT_COPIED:
+      uncopied.length > 0 &&
+      `Only this machine has a new revision of ${listOf(uncopied, 3)}, so other readers get an older one. It is sent once a peer takes it, by a daemon or by the next command that uses peers.`,
+    DENY_LIST_UNREAD: unreadLists(store).join(' ') || false,
+    NO_ROOM_FOR_FOLLOWED:
+      !followedFit &&
+      'The quota has no room for all that followed authors have signed. "pass-tech following" says whose. Raise --quota, or unfollow some.',
     // With too few peers, or full ones, it is bound to grow.
     BACKLOG_GROWING:
       health.isBacklogGrowing &&
@@ -99,8 +145,13 @@ export function problemsOf(
   return PROBLEM_CODES.flatMap((code) => (found[code] ? { code, message: found[code] } : []))
 }
 
-/** Why peers refused the copies of a new snippet, which has not expired by this node's clock. */
-export async function problemOfAdd(outcome: Outcome, { clock }: Federation): Promise<Problem | undefined> {
+/** Why peers refused the copies of a new snippet. */
+export async function problemOfAdd(
+  snippet: Snippet,
+  outcome: Outcome,
+  { clock, options }: Federation,
+): Promise<Problem | undefined> {
+  if (hasExpired(snippet, options.store.snippets.now())) return undefined
   if (outcome === 'full') return { code: 'FEDERATION_FULL', message: FEDERATION_FULL }
   if (outcome !== 'expired') return undefined
   const skew = await clock.skew()

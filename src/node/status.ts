@@ -3,18 +3,13 @@ import type { Federation } from '../federation/index.js'
 import { knownPeers } from '../network/index.js'
 import { bytesByRole, Share, type Store } from '../store/index.js'
 import type { NodeStatus } from './api.js'
-import { problemsOf } from './problems.js'
+import { problemsOf, type Facts } from './problems.js'
 import { reachOf } from './reach.js'
 
-/** `skew` is the clock's against its peers', and `httpLimit` the gateway's quota, if there is one. */
-export function statusOf(
-  store: Store,
-  federation: Federation,
-  skew: number,
-  httpLimit: number | undefined,
-): NodeStatus {
+export function statusOf(store: Store, federation: Federation, facts: Facts): NodeStatus {
   const { tables, snippets } = store
   const { network } = federation
+  const httpLimit = snippets.httpQuota
   const { relayService: relay } = network
   const { usage } = tables
   const known = knownPeers(network)
@@ -25,7 +20,7 @@ export function statusOf(
     peerId: network.peerId,
     addresses: network.addresses,
     reach: reachOf(network),
-    relay: relay ? { limit: relay.rate, places: relay.places.size, bytes: relay.relayedBytes } : null,
+    relay: relay ? { limit: relay.rate, places: relay.reservations.size, bytes: relay.relayedBytes } : null,
     peers,
     snippets: {
       own: usage.of('own').count,
@@ -35,6 +30,6 @@ export function statusOf(
     quota: { used: bytesByRole(usage).all, limit: snippets.quota },
     httpQuota,
     backlog: { unannounced: tables.unannounced.count(), lackingCopies: tables.pending.count() },
-    problems: problemsOf({ peers, httpQuota }, skew, store, federation),
+    problems: problemsOf({ peers, httpQuota }, facts, store, federation),
   }
 }

@@ -127,7 +127,7 @@ export class Database<K, V> {
 
   /** Each key once. */
   *keys(range: Range<K> = {}): Generator<K, void> {
-    for (const { key } of this.table.scan({ ...spanOf(range, this.codecs.key), keysOnly: true }))
+    for (const { key } of this.table.scan({ keysOnly: true, ...spanOf(range, this.codecs.key) }))
       yield this.codecs.key.decode(key)
   }
 

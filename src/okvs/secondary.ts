@@ -67,12 +67,19 @@ export class SecondaryIndex<K, V> {
 
   /** A bound may be the first elements of an index key, and stands for all keys that start with them. */
   *entries(range: Range<Tuple> = {}): Generator<IndexEntry<K, V>, void> {
-    for (const row of this.#rows.scan({ ...spanOf(range, tuple(), true), keysOnly: true })) {
-      const cursor = unpack(row.key)
+    for (const cursor of this.cursors(range)) {
       const key = this.primary.codecs.key.decode(cursor.at(-1) as Uint8Array)
       const value = this.primary.find(key)
       if (value !== undefined) yield { key, value, cursor }
     }
+  }
+
+  /** @internal The same without reading the records. Several readers can each take the rows `at` one of so many `parts`. */
+  *cursors(range: Range<Tuple>, [at, parts]: [at: number, parts: number] = [0, 1]): Generator<Tuple, void> {
+    // A literal that begins with a spread and then adds a key makes V8 build a new hidden class each time.
+    for (const row of this.#rows.scan({ keysOnly: true, ...spanOf(range, tuple(), true) }))
+      // A row ends with the record's key and a terminator, so those of other parts need not be unpacked.
+      if ((row.key.at(-2) ?? 0) % parts === at) yield unpack(row.key)
   }
 
   /** Makes the index anew from the records that are there. It needs a transaction. */

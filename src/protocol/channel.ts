@@ -17,9 +17,12 @@ export interface RequestOptions {
   maxPayload: number
   /** Told how the payload moves, be it the request's or the reply's. */
   onBytes: OnBytes
+  /** How long the peer may hold the request before it counts as slow. */
+  heldFor?: number | undefined
 }
 
-interface Pending extends RequestOptions {
+interface Pending {
+  options: RequestOptions
   resolve: (answer: Answer) => void
   reject: (error: Error) => void
   unwatch: () => void
@@ -42,7 +45,7 @@ export class Channel {
       onFrame: ([field, ...fields], size) => {
         const id = count(field)
         const pending = this.#pending.get(id)
-        if (!pending || size > pending.maxPayload)
+        if (!pending || size > pending.options.maxPayload)
           throw new ProtocolError('its reply is not what was asked for')
         const reply = readReply(fields) ?? { type: 'unsupported' }
         // From here the wire watches the frame.
@@ -51,7 +54,7 @@ export class Channel {
           this.#pending.delete(id)
           pending.resolve({ reply, payload })
         }
-        return collect(take, (received) => pending.onBytes(received, size))
+        return collect(take, (received) => pending.options.onBytes(received, size))
       },
       onClose: (error) => {
         for (const { unwatch, reject } of this.#pending.values()) {
@@ -78,12 +81,19 @@ export class Channel {
       const id = this.#nextId++
       // Its reply may have to wait for all that the earlier requests send and get.
       let bytes = options.payload.length
-      for (const { payload, maxPayload } of this.#pending.values()) bytes += payload.length + maxPayload
-      const unwatch = this.#link.watch(this.#timeout, bytes, () =>
-        this.abort(new TimeoutError('it did not answer in time')),
-      )
+      for (const { options: each } of this.#pending.values()) bytes += each.payload.length + each.maxPayload
+      const watch = (): (() => void) =>
+        this.#link.watch(this.#timeout, bytes, () =>
+          this.abort(new TimeoutError('it did not answer in time')),
+        )
+      let endWatch = options.heldFor ? undefined : watch()
+      const timer = options.heldFor ? setTimeout(() => (endWatch = watch()), options.heldFor) : undefined
+      const unwatch = (): void => {
+        clearTimeout(timer)
+        endWatch?.()
+      }
       if (request.type !== 'ping') this.#link.usedAt = performance.now()
-      this.#pending.set(id, { ...options, resolve, reject, unwatch })
+      this.#pending.set(id, { options, resolve, reject, unwatch })
       this.#wire.send([id, ...writeRequest(request)], options)
     })
   }

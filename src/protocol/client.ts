@@ -5,6 +5,7 @@ import type { ByteSource } from '../common/byte-source.js'
 import { hashesTo } from '../common/hash.js'
 import type { Tuning } from '../common/tuning.js'
 import type { Contact, Network, Peer } from '../network/index.js'
+import type { Range } from '../snippet/documents/log.js'
 import { verifyRecord, type Snippet } from '../snippet/record.js'
 import type { RangeDigests } from '../store/index.js'
 import type { Answer } from './channel.js'
@@ -13,6 +14,7 @@ import {
   INLINE_BYTES,
   proofOf,
   RANDOM_BYTES,
+  seenOf,
   wordOf,
   type CopyStatus,
   type Hint,
@@ -62,7 +64,25 @@ export interface Offered {
   namesOrigin?: boolean
 }
 
+/** The entries have not been checked. `status` is as for a snippet, and a log that is the peer's own counts as a copy. */
+export type LogAnswer =
+  | {
+      type: 'log'
+      id: Uint8Array | null
+      digest: Uint8Array | null
+      status: 'copy' | 'spare' | 'none' | Refusal
+      entries: Uint8Array[]
+      /** Why it may lack entries that other holders have. */
+      doubt?: string | undefined
+      nearer: Contact[]
+    }
+  | { type: 'refused'; reason: Refusal; nearer: Contact[] }
+  | { type: 'gone'; token: Uint8Array | null }
+  | { type: 'unsupported'; nearer: Contact[] }
+
 interface PeerState {
+  /** Whether it has said that it knows nothing of logs. */
+  lacksLogs?: boolean
   requester: Requester
   batches: OfferBatches
   room: Room
@@ -78,12 +98,14 @@ const refusalOf = (reason: string | undefined): Refusal =>
 export class SnippetsClient {
   readonly #network: Network
   readonly #timeout: number
+  readonly #watchPeriod: number
   readonly #peers = new WeakMap<Peer, PeerState>()
   readonly #instance = randomBytes(RANDOM_BYTES)
   /** Until when, by performance.now(). */
   #passedOver = new WeakMap<Peer, number>()
 
-  constructor(network: Network, { requestTimeout }: Tuning) {
+  constructor(network: Network, { requestTimeout, watchPeriod }: Tuning) {
+    this.#watchPeriod = watchPeriod
     this.#network = network
     this.#timeout = requestTimeout
   }
@@ -134,7 +156,7 @@ export class SnippetsClient {
     const batched = isSmall ? await this.#stateOf(peer).batches.offer(request, record) : undefined
     const reply = batched
       ? undefined
-      : (await this.#ask(peer, request, { ...options, payload: record })).reply
+      : (await this.#ask(peer, request, { payload: record, ...options })).reply
     const word = reply ? wordOf(reply) : batched
     const nearer = reply && 'hints' in reply ? this.#contacts(peer, reply.hints) : []
     if (word === 'full' && size > 0) this.roomOf(peer).refuse(size)
@@ -191,6 +213,59 @@ export class SnippetsClient {
     const nonce = randomBytes(RANDOM_BYTES)
     const { reply } = await this.#ask(peer, { type: 'prove', uid, nonce })
     return reply.type === 'proof' ? equals(reply.digest, proofOf(nonce, record())) : undefined
+  }
+
+  /** A page of a log. */
+  log(peer: Peer, uid: Uint8Array, id: Uint8Array | null, range: Range): Promise<LogAnswer> {
+    return this.#askOfLog(peer, { type: 'log', uid, id, ...range })
+  }
+
+  /** Asks a peer to keep a log as a copy, with these entries. With its own `digest`, this node undertakes to see to the other copies. */
+  append(peer: Peer, id: Uint8Array, entries: Uint8Array[], digest?: Uint8Array): Promise<LogAnswer> {
+    return this.#askOfLog(peer, { type: 'append', id, entries, digest })
+  }
+
+  /** The digest of a peer's entries from `from` up to `before`. The peer chooses how far down that is. */
+  async sum(peer: Peer, id: Uint8Array, before: number): Promise<{ from: number; digest: Uint8Array }> {
+    const { reply } = await this.#ask(peer, { type: 'sum', id, before })
+    if (reply.type !== 'sum') throw new Error('it could not send the revisions')
+    return reply
+  }
+
+  /**
+   * The digests of these logs on a peer. Given those that it sent last, the peer holds its answer until there is news, or for
+   * a while. Undefined for a peer that keeps no logs.
+   */
+  async watch(
+    peer: Peer,
+    ids: Uint8Array[],
+    last: (Uint8Array | null)[] | undefined,
+    signal: AbortSignal,
+  ): Promise<(Uint8Array | null)[] | undefined> {
+    const request = { type: 'watch', ids, seen: last ? seenOf(last) : null } as const
+    const { reply } = await this.#ask(peer, request, { signal, heldFor: last ? this.#watchPeriod : 0 })
+    if (reply.type === 'refused') throw new Error('it could not say what has changed')
+    return reply.type === 'heads' ? reply.digests : undefined
+  }
+
+  async #askOfLog(peer: Peer, request: Request<'log' | 'append'>): Promise<LogAnswer> {
+    const state = this.#stateOf(peer)
+    const reply = state.lacksLogs ? undefined : (await this.#ask(peer, request)).reply
+    if (reply?.type === 'gone') return reply
+    if (reply?.type === 'refused')
+      return { type: 'refused', reason: refusalOf(reply.reason), nearer: this.#contacts(peer, reply.hints) }
+    state.lacksLogs = reply?.type !== 'log'
+    if (reply?.type !== 'log') return { type: 'unsupported', nearer: await this.#hintsOf(peer, request) }
+    const { status: said, hints, ...page } = reply
+    const status = said === 'copy' || said === 'spare' || said === 'none' ? said : refusalOf(said)
+    return { ...page, status, nearer: this.#contacts(peer, hints) }
+  }
+
+  /** `unsupported` has no hints, and a client may know no other peer. A node gives hints only for what it does not hold. */
+  async #hintsOf(peer: Peer, request: Request<'log' | 'append'>): Promise<Contact[]> {
+    if (this.#network.serving) return []
+    const near = request.type === 'log' ? (await this.have(peer, [request.uid])).nearer : []
+    return near.length > 0 ? near : (await this.have(peer, [randomBytes(RANDOM_BYTES)])).nearer
   }
 
   #stateOf(peer: Peer): PeerState {

@@ -11,11 +11,20 @@ function malformed(expected: string): never {
 export const count: Field<number> = (item) =>
   typeof item === 'number' && Number.isSafeInteger(item) && item >= 0 ? item : malformed('a number')
 
+/** A limit. Other languages say "no limit" with the largest integer that they have. */
+export const bound: Field<number> = (item) =>
+  typeof item === 'bigint' && item > 0 ? Number.MAX_SAFE_INTEGER : count(item)
+
 export const text: Field<string> = (item) => (typeof item === 'string' ? item : malformed('a string'))
 
 export function bytes(length: number): Field<Uint8Array> {
   return (item) =>
     item instanceof Uint8Array && item.length === length ? item : malformed(`${length} bytes`)
+}
+
+export function blob(limit: number): Field<Uint8Array> {
+  return (item) =>
+    item instanceof Uint8Array && item.length <= limit ? item : malformed(`up to ${limit} bytes`)
 }
 
 export function list<T>(field: Field<T>, limit: number): Field<T[]> {

@@ -105,10 +105,24 @@ export class FrameReader {
   }
 }
 
+/** No message has as many fields. */
+const MAX_FIELDS = 10
+
+/**
+ * The fields that are to be ignored may be of a type that this node cannot read, such as a UUID. The first of those is
+ * given as `false`, which no known field takes.
+ */
 function readFields(bytes: Uint8Array): Tuple {
   try {
     return unpack(bytes)
   } catch (cause) {
+    for (let limit = MAX_FIELDS; limit >= 2; limit--) {
+      try {
+        return [...unpack(bytes, { limit }), false]
+      } catch {
+        continue
+      }
+    }
     throw new ProtocolError('The fields of a frame are not a tuple', { cause })
   }
 }

@@ -11,6 +11,7 @@ import { verifyRecord, type Snippet } from '../snippet/record.js'
 import { opens } from '../snippet/token.js'
 import { DAY_RANGES, Share, type Claims, type Holding, type Snippets, type Store } from '../store/index.js'
 import type { Limits } from './limits.js'
+import { answerAppend, answerLog, answerSum, Watchers, type LogContext } from './log-handlers.js'
 import {
   hintOf,
   MAX_HINTS,
@@ -38,6 +39,8 @@ export interface Hooks {
   beforeFetch: (uid: Uint8Array) => Promise<void> | undefined
   /** Whether this node is one of the `count` nearest a position, the snippet's author apart. */
   isNearest: (position: number, author: string, count: number) => boolean
+  /** Whether this node has yet to compare what it holds with peers that have come or gone. */
+  isSweeping: () => boolean
   /** The peers to name to one that asks about a position. */
   hintsFor: (position: number, asker: string) => Peer[]
   /** A claim that a peer has passed on is new here. */
@@ -53,6 +56,8 @@ export interface HandlerOptions extends Hooks {
   network: Network
   limits: Limits
   tuning: Tuning
+  /** Fires when the node stops. */
+  stopping: AbortSignal
 }
 
 /** Hashing this much counts as one request. */
@@ -60,8 +65,10 @@ const HASHED_BYTES_A_REQUEST = 32 * 1024
 
 export class Handlers {
   readonly #options: HandlerOptions & { snippets: Snippets; claims: Claims }
+  readonly #watchers: Watchers
 
   constructor(options: HandlerOptions) {
+    this.#watchers = new Watchers(options.store, options.tuning.watchPeriod)
     this.#options = { ...options, snippets: options.store.snippets, claims: options.store.claims }
   }
 
@@ -91,6 +98,25 @@ export class Handlers {
         return { reply: await this.#withdraw(connection, request) }
       case 'prove':
         return { reply: this.#prove(peer, request) }
+      case 'log':
+        return { reply: answerLog(this.#logContext(peer), request) }
+      case 'append':
+        return { reply: await answerAppend(this.#logContext(peer), request) }
+      case 'sum':
+        return { reply: answerSum(this.#options.store, request) }
+      case 'watch':
+        return { reply: await this.#watchers.answer(peer, request, this.#options.stopping) }
+    }
+  }
+
+  #logContext(peer: string): LogContext {
+    const { store, network, isSweeping } = this.#options
+    return {
+      store,
+      hints: (position) => this.#hints(peer, [position]),
+      mayHash: (uid) => this.#mayHash(peer, uid),
+      isMember: network.peerTable.peers.has(peer),
+      isSweeping: isSweeping(),
     }
   }
 

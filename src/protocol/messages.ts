@@ -1,13 +1,16 @@
 /**
- * The snippets protocol's messages, as docs/protocol.md specifies them. The two tables give each message's fields in the
- * order in which they travel. The types, the checks on what a peer sends, and the encoding all follow from them.
+ * The snippets protocol's messages, as docs/contributing/protocol.md specifies them. The two tables give each
+ * message's fields in the order in which they travel. The types, the checks on what a peer sends, and the encoding all
+ * follow from them.
  */
 import { createHash } from 'node:crypto'
+import { shortHash } from '../common/hash.js'
 import type { Contact } from '../network/index.js'
-import type { Tuple } from '../okvs/tuple/index.js'
+import { pack, type Tuple } from '../okvs/tuple/index.js'
+import { MAX_ENTRY_BYTES, MAX_PAGE, MAX_RIVALS } from '../snippet/limits.js'
 import { TOKEN_BYTES } from '../snippet/token.js'
 import { UID_BYTES } from '../snippet/uid.js'
-import { bytes, count, list, nullable, optional, text, type Field } from './fields.js'
+import { blob, bound, bytes, count, list, nullable, optional, text, type Field } from './fields.js'
 
 export const SNIPPETS_PROTOCOL = '/pass-tech/snippets/1.0.0'
 
@@ -16,6 +19,9 @@ export const INLINE_BYTES = 64 * 1024
 const MAX_BATCH = 512
 export const MAX_OFFERS = 128
 export const MAX_HINTS = 16
+const MAX_WATCHED = 1024
+/** The entries of a log that a `sum` covers. */
+export const SUM_ENTRIES = 512
 /** Requests on one stream that may await their replies. */
 export const MAX_UNANSWERED = 256
 /** The bytes of an instance, a salt or a nonce. */
@@ -32,6 +38,7 @@ export type CopyStatus = 'copy' | 'own' | 'spare' | 'none' | 'refused' | Uint8Ar
 const uid = bytes(UID_BYTES)
 const token = bytes(TOKEN_BYTES)
 const random = bytes(RANDOM_BYTES)
+const entry = blob(MAX_ENTRY_BYTES)
 const hint: Field<Hint> = (item) => {
   const [id, ...addresses] = list(text, 17)(item)
   return [text(id), ...addresses]
@@ -49,7 +56,7 @@ const rangeDigests = list(rangeDigest, MAX_BATCH)
 
 const REQUESTS = {
   ping: { instance: optional(random) },
-  fetch: { uid, limit: nullable(count) },
+  fetch: { uid, limit: nullable(bound) },
   offer: { uid, origin: optional(hint), copies: optional(count), condition: optional(text) },
   offers: {
     uids: list(uid, MAX_OFFERS),
@@ -61,6 +68,10 @@ const REQUESTS = {
   withdraw: { uid, token, age: optional(count) },
   prove: { uid, nonce: random },
   digests: {},
+  log: { uid, id: nullable(uid), before: bound, limit: bound },
+  append: { id: uid, entries: list(entry, MAX_PAGE), digest: optional(bytes(16)) },
+  sum: { id: uid, before: count },
+  watch: { ids: list(uid, MAX_WATCHED), seen: nullable(bytes(16)) },
 }
 
 const REPLIES = {
@@ -77,10 +88,20 @@ const REPLIES = {
     hints,
     claimed: optional(list(count, MAX_BATCH)),
     refusal: optional(text),
-    room: optional(count),
+    room: optional(bound),
   },
   proof: { digest: bytes(32) },
   digests: { ranges: rangeDigests, others: optional(rangeDigests) },
+  log: {
+    id: nullable(uid),
+    digest: nullable(bytes(16)),
+    status: text,
+    entries: list(entry, MAX_PAGE + MAX_RIVALS),
+    hints,
+    doubt: optional(text),
+  },
+  sum: { from: count, digest: bytes(16) },
+  heads: { digests: list(nullable(bytes(16)), MAX_WATCHED) },
   busy: {},
   unsupported: {},
 }
@@ -133,6 +154,9 @@ export const hintOf = ({ id, addresses }: Contact): Hint => [
 export function proofOf(nonce: Uint8Array, record: Uint8Array): Uint8Array {
   return createHash('sha256').update(nonce).update(record).digest()
 }
+
+/** What a `watch` has seen of a peer, in 16 bytes. */
+export const seenOf = (digests: (Uint8Array | null)[]): Uint8Array => shortHash(pack(digests))
 
 /** The reply to an offer in one word: `stored`, the reason of a refusal, `withdrawn`, `expired` or `missing`. */
 export function wordOf(reply: Reply): string {

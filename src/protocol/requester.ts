@@ -16,9 +16,10 @@ export interface AskOptions {
   onBytes?: OnBytes | undefined
   /** For the fetch of a large record, the size that the peer gave for it. */
   size?: number
+  heldFor?: number
 }
 
-type Kind = 'small' | 'offer' | 'largeOffer' | 'mediumFetch' | 'largeFetch'
+type Kind = 'small' | 'offer' | 'largeOffer' | 'mediumFetch' | 'largeFetch' | 'watch'
 
 const MEDIUM_BYTES = 256 * 1024
 /** A large record's stream waits this long for the next one. Kept for good, they would pile up with each burst. */
@@ -35,6 +36,7 @@ export class Requester {
     largeOffer: pLimit(2),
     mediumFetch: pLimit(2),
     largeFetch: pLimit(5),
+    watch: pLimit(1),
   }
   #shared: Promise<Channel> | undefined
   readonly #idleBulk: { channel: Channel; timer: NodeJS.Timeout }[] = []
@@ -48,12 +50,13 @@ export class Requester {
   /** Sends a request, again if the peer is busy, and rejects if no other answer comes in time. */
   async ask(
     request: Request,
-    { payload = NO_PAYLOAD, signal, onBytes, size = Infinity }: AskOptions = {},
+    { payload = NO_PAYLOAD, signal, onBytes, size = Infinity, heldFor }: AskOptions = {},
   ): Promise<Answer> {
     const kind = kindOf(request, payload, size)
     const bulk = kind !== 'small' && kind !== 'offer'
     const options: RequestOptions = {
       payload,
+      heldFor,
       maxPayload: request.type !== 'fetch' ? 0 : bulk ? MAX_RECORD_BYTES : INLINE_BYTES,
       onBytes: (arrived, total) => {
         this.peer.heardAt = performance.now()
@@ -138,6 +141,7 @@ export class Requester {
 }
 
 function kindOf(request: Request, { length }: ByteSource, size: number): Kind {
+  if (request.type === 'watch') return 'watch'
   if (request.type === 'fetch' && request.limit === null)
     return size > MEDIUM_BYTES ? 'largeFetch' : 'mediumFetch'
   return length > INLINE_BYTES ? 'largeOffer' : length > SMALL_PAYLOAD ? 'offer' : 'small'

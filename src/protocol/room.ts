@@ -1,5 +1,5 @@
 /** What a peer has room for, as far as it has said, so that no record is sent to it in vain. */
-import { chargeFor } from '../store/index.js'
+import { chargeFor } from '../store/quota/charges.js'
 
 /** A refusal holds for this long, unless the peer reports that it has gained room. */
 const REFUSAL_MS = 60_000

@@ -3,11 +3,12 @@ import pLimit, { type LimitFunction } from 'p-limit'
 import { Spool, type SpoolSpace } from '../common/net/spool.js'
 import type { Logger } from '../common/log.js'
 import { hostKeyOfAddress, Link } from '../network/index.js'
+import { MAX_PAGE } from '../snippet/limits.js'
 import { count } from './fields.js'
 import { collect, ProtocolError, type PayloadSink } from './frames.js'
 import { Handlers, type HandlerOptions, type Response } from './handlers.js'
 import { Limits } from './limits.js'
-import { MAX_UNANSWERED, readRequest, writeReply, type Request } from './messages.js'
+import { MAX_UNANSWERED, readRequest, SUM_ENTRIES, writeReply, type Request } from './messages.js'
 import { SMALL_PAYLOAD, Wire } from './wire.js'
 
 export interface ServerOptions extends Omit<HandlerOptions, 'limits'> {
@@ -108,6 +109,11 @@ function serve(stream: Stream, connection: Connection, server: Server): void {
 
 function costOf(request: Request | undefined): number {
   if (request?.type === 'digests') return 32
+  // Checking a signature takes as long as a request does.
+  if (request?.type === 'append') return 1 + request.entries.length
+  if (request?.type === 'log') return 1 + Math.min(MAX_PAGE, request.limit) / 16
+  if (request?.type === 'sum') return SUM_ENTRIES / 8
+  if (request?.type === 'watch') return 1 + request.ids.length / 16
   if (request?.type === 'offers') return 1 + request.uids.length / 4
   return request?.type === 'have' ? 1 + request.uids.length / 16 : 1
 }

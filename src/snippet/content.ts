@@ -1,4 +1,5 @@
 /** What a record says. Nothing here needs Node.js, so that a browser checks a record by the same rules. */
+import { invalidOption, PassTechError, quote } from '../common/errors.js'
 import { MAX_NAME_BYTES, MAX_TEXT_BYTES } from './limits.js'
 
 export interface Content {
@@ -20,19 +21,40 @@ export interface Snippet extends Content {
 /** The last second that a `Date` can hold. */
 const MAX_TIME = 8.64e12
 
-const byteLengthOf = (text: string): number =>
+export const byteLengthOf = (text: string): number =>
   typeof Buffer === 'function' ? Buffer.byteLength(text) : new TextEncoder().encode(text).length
+
+const isWellFormed = (text: string): boolean => text.isWellFormed?.() ?? !/\p{Cs}/u.test(text)
 
 export function fits(text: string, bytes: number): boolean {
   return text.length * 3 <= bytes || byteLengthOf(text) <= bytes
 }
 
-function isTime(value: unknown): value is number {
+/** `subject` is how a message begins that is about this text. */
+export function checkText(text: unknown, subject = 'The text'): string {
+  if (typeof text !== 'string')
+    throw new PassTechError(
+      'INVALID_TEXT',
+      `${subject} must be a string, not ${typeof text}. Decode bytes first.`,
+    )
+  if (!isWellFormed(text))
+    throw new PassTechError('INVALID_TEXT', `${subject} has a lone surrogate, which UTF-8 cannot hold.`)
+  return text
+}
+
+export function isTime(value: unknown): value is number {
   return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_TIME
 }
 
-export function isName(value: unknown): value is string | null {
+function isName(value: unknown): value is string | null {
   return value === null || (typeof value === 'string' && fits(value, MAX_NAME_BYTES))
+}
+
+export function checkName(name: unknown): void {
+  if (!isName(name) || !isWellFormed(name ?? ''))
+    throw invalidOption(
+      `The name ${quote(name)} must be a well-formed string of ${MAX_NAME_BYTES} bytes at most.`,
+    )
 }
 
 /** The snippet, if these are the elements of a valid record. The caller has checked that it hashes to the uid. */

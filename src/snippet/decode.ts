@@ -1,12 +1,14 @@
 /** Turns the bytes that people send, by command line or HTTP, into text. It never guesses an encoding. */
 import { isUtf8 } from 'node:buffer'
-import { PassTechError, quote } from '../common/errors.js'
+import { invalidOption, PassTechError, quote } from '../common/errors.js'
 import { MAX_TEXT_BYTES, tooLarge } from './limits.js'
 
 export interface Decoded {
   text: string
   /** The encoding that the bytes were read as. */
   encoding: string
+  /** With `lossy`, how many U+FFFD were put in, and for UTF-8 how many bytes they stand for. */
+  replaced?: { places: number; bytes?: number }
 }
 
 export interface DecodeOptions {
@@ -15,6 +17,10 @@ export interface DecodeOptions {
   /** How this sender declares an encoding, to finish the sentence "Declare it with …". */
   declareWith: string
   mayBeEmpty?: boolean
+  /** Whether to replace what is not text. It is undefined for a sender who has no way to ask for that. */
+  lossy?: boolean | undefined
+  /** The bytes of the input that came before these, so that a message can give a true offset. */
+  leftOut?: number
 }
 
 const ARMOUR = 'Binary data must first be made text, with base64 or an option such as --armor.'
@@ -28,7 +34,10 @@ const MARKS: [string, Buffer][] = [
 ]
 
 /** Reads a whole input, and stops at the first chunk that makes it too large. */
-export async function readText(chunks: AsyncIterable<Uint8Array>, options: DecodeOptions): Promise<Decoded> {
+export async function readText(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  options: DecodeOptions,
+): Promise<Decoded> {
   const declared = options.encoding === undefined ? undefined : await canonical(options.encoding)
   const parts: Uint8Array[] = []
   let size = 0
@@ -37,19 +46,31 @@ export async function readText(chunks: AsyncIterable<Uint8Array>, options: Decod
     parts.push(chunk)
     size += chunk.length
     if (size <= MAX_TEXT_BYTES) continue
-    limit ??= inputLimit(markOf(Buffer.concat(parts, 4))?.[0] ?? declared ?? 'utf-8')
+    limit ??= inputLimit(encodingOf(Buffer.concat(parts, 4), declared).encoding)
     if (size > limit) throw tooLarge()
   }
 
   const bytes = Buffer.concat(parts, size)
-  const [encoding, mark] = markOf(bytes) ?? [declared ?? 'utf-8']
-  const text = await convert(bytes, encoding, mark?.length ?? 0, options)
-  if (text === '' && !options.mayBeEmpty)
-    throw invalid('The input is empty. If it came from a pipe, check the command before it.')
+  const { encoding, markBytes } = encodingOf(bytes, declared)
+  const body = bytes.subarray(markBytes)
+  const decoded = options.lossy
+    ? await convertLossily(body, encoding)
+    : { text: await convert(body, encoding, options) }
+  const { text } = decoded
+  if (text === '' && !options.mayBeEmpty) throw emptyInput()
   if (text.includes('\0')) throw binary(options)
   if (Buffer.byteLength(text) > MAX_TEXT_BYTES) throw tooLarge()
-  return { text, encoding }
+  return { ...decoded, encoding }
 }
+
+/** An input's encoding, and how many bytes at its start only say so. UTF-8 keeps its mark as part of the text. */
+export function encodingOf(head: Buffer, declared = 'utf-8'): { encoding: string; markBytes: number } {
+  const [encoding = declared, mark] = markOf(head) ?? []
+  return { encoding, markBytes: mark && encoding !== 'utf-8' ? mark.length : 0 }
+}
+
+export const emptyInput = (): PassTechError =>
+  invalid('The input is empty. If it came from a pipe, check the command before it.')
 
 /** For a file of settings or records, which Windows saves as UTF-16 or with a UTF-8 mark. It drops the mark. */
 export function decoderFor(head: Buffer): InstanceType<typeof TextDecoder> {
@@ -61,7 +82,7 @@ function markOf(bytes: Buffer): [string, Buffer] | undefined {
 }
 
 /** The most bytes that a text within the limit can take in this encoding. */
-function inputLimit(encoding: string): number {
+export function inputLimit(encoding: string): number {
   if (encoding === 'utf-8') return MAX_TEXT_BYTES
   return MAX_TEXT_BYTES * (encoding.startsWith('utf-32') ? 4 : 2) + 4
 }
@@ -74,7 +95,8 @@ const loadDecoders = (): Promise<typeof import('@exodus/bytes/encoding.js')> =>
 const loadRareDecoders = async (): Promise<typeof import('iconv-lite')> =>
   (await import('iconv-lite')).default
 
-async function canonical(label: string): Promise<string> {
+/** An encoding's usual name. It throws if the encoding is not known. */
+export async function canonical(label: string): Promise<string> {
   const name = label.trim().toLowerCase().replaceAll('_', '-')
   // Browsers read ASCII as windows-1252, which is a guess about any byte that is not ASCII.
   if (/^(utf-?8(-sig|-bom)?|(us-)?ascii)$/.test(name)) return 'utf-8'
@@ -89,47 +111,80 @@ async function canonical(label: string): Promise<string> {
     (await loadRareDecoders()).encodingExists(name)
   )
     return label.trim().toLowerCase()
-  throw new PassTechError(
-    'INVALID_OPTION',
+  throw invalidOption(
     `${quote(label)} is not a known encoding. Use a label such as utf-16le, windows-1252 or shift_jis.`,
   )
 }
 
-async function convert(
-  bytes: Buffer,
-  encoding: string,
-  skip: number,
-  options: DecodeOptions,
-): Promise<string> {
+async function convert(bytes: Buffer, encoding: string, options: DecodeOptions): Promise<string> {
   if (encoding === 'utf-8') {
     if (isUtf8(bytes)) return bytes.toString()
     if (bytes.includes(0)) throw binary(options)
     throw invalid(
-      `The input is not UTF-8: the first bad byte is at offset ${firstBadByte(bytes)}. If it is text in another encoding, declare that with ${options.declareWith}. ${ARMOUR}`,
+      `The input is not UTF-8: the first bad byte is at offset ${(options.leftOut ?? 0) + firstBadByte(bytes)}. ${lossyAdvice(options)}If it is text in another encoding, declare that with ${options.declareWith}: it is then converted, so its bytes will change. ${ARMOUR}`,
     )
   }
-  const { TextDecoder, normalizeEncoding } = await loadDecoders()
-  const body = bytes.subarray(skip)
   try {
-    if (encoding.startsWith('utf-32')) return decodeUtf32(body, encoding === 'utf-32le')
-    if (normalizeEncoding(encoding) === encoding)
-      return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(body)
-    const text = (await loadRareDecoders()).decode(body, encoding)
-    if (text.includes('\ufffd') || !text.isWellFormed()) throw new RangeError('A byte has no character')
-    return text
+    return await decodeAs(bytes, encoding, { fatal: true })
   } catch {
     throw invalid(
-      `The input is not valid ${encoding}. Check that it is whole, and that this is its encoding.`,
+      `The input is not valid ${encoding}. ${lossyAdvice(options)}Check that it is whole, and that this is its encoding.`,
     )
   }
 }
 
-function decodeUtf32(bytes: Buffer, littleEndian: boolean): string {
-  const units = Buffer.allocUnsafe(bytes.length)
+const lossyAdvice = ({ lossy }: DecodeOptions): string =>
+  lossy === undefined ? '' : 'With --lossy, such bytes are replaced with U+FFFD. '
+
+function countOf(whole: Buffer, part: Buffer): number {
+  let count = 0
+  for (let at = whole.indexOf(part); at !== -1; at = whole.indexOf(part, at + part.length)) count++
+  return count
+}
+
+/** The bytes of U+FFFD in the encodings whose texts may have one already. */
+const REPLACEMENT: Record<string, string> = {
+  'utf-8': 'efbfbd',
+  'utf-16le': 'fdff',
+  'utf-16be': 'fffd',
+  'utf-32le': 'fdff0000',
+  'utf-32be': '0000fffd',
+  gb18030: '8431a437',
+}
+
+/** It puts U+FFFD for each NUL, and for each sequence of bytes that is no character. */
+export async function convertLossily(bytes: Buffer, encoding: string): Promise<Omit<Decoded, 'encoding'>> {
+  const lenient = encoding === 'utf-8' ? bytes.toString() : await decodeAs(bytes, encoding, { fatal: false })
+  const text = lenient.replaceAll('\0', '\ufffd')
+  const own = REPLACEMENT[encoding]
+  let places = own ? -countOf(bytes, Buffer.from(own, 'hex')) : 0
+  for (let at = text.indexOf('\ufffd'); at !== -1; at = text.indexOf('\ufffd', at + 1)) places++
+  if (places <= 0) return { text }
+  const kept = Buffer.byteLength(text) - 3 * places
+  return { text, replaced: { places, ...(encoding === 'utf-8' && { bytes: bytes.length - kept }) } }
+}
+
+/** Unless it is `fatal`, what is no character becomes U+FFFD. */
+async function decodeAs(bytes: Buffer, encoding: string, { fatal }: { fatal: boolean }): Promise<string> {
+  if (encoding.startsWith('utf-32')) return decodeUtf32(bytes, encoding === 'utf-32le', fatal)
+  const { TextDecoder, normalizeEncoding } = await loadDecoders()
+  if (normalizeEncoding(encoding) === encoding)
+    return new TextDecoder(encoding, { fatal, ignoreBOM: true }).decode(bytes)
+  const text = (await loadRareDecoders()).decode(bytes, encoding).toWellFormed()
+  if (fatal && text.includes('\ufffd')) throw new RangeError('A byte has no character')
+  return text
+}
+
+function decodeUtf32(bytes: Buffer, littleEndian: boolean, fatal: boolean): string {
+  const units = Buffer.allocUnsafe(bytes.length + 2)
   let size = 0
   for (let at = 0; at < bytes.length; at += 4) {
-    const point = littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at)
-    if (point >= 0xd800 && point <= 0xdfff) throw new RangeError('A surrogate is not a character')
+    let point =
+      at + 4 > bytes.length ? Infinity : littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at)
+    if (point > 0x10ffff || (point >= 0xd800 && point <= 0xdfff)) {
+      if (fatal) throw new RangeError('These bytes are no character')
+      point = 0xfffd
+    }
     if (point <= 0xffff) size = units.writeUInt16LE(point, size)
     else size += units.write(String.fromCodePoint(point), size, 'utf16le')
   }
@@ -148,8 +203,8 @@ function invalid(message: string): PassTechError {
   return new PassTechError('INVALID_TEXT', message)
 }
 
-function binary({ declareWith }: DecodeOptions): PassTechError {
+function binary(options: DecodeOptions): PassTechError {
   return invalid(
-    `The input is not text: it has NUL bytes, so it is binary or UTF-16 without a byte-order mark. If it is UTF-16, declare utf-16le or utf-16be with ${declareWith}. ${ARMOUR}`,
+    `The input is not text: it has NUL bytes, so it is binary or UTF-16 without a byte-order mark. ${lossyAdvice(options)}If it is UTF-16, declare utf-16le or utf-16be with ${options.declareWith}: it is then converted, so its bytes will change. ${ARMOUR}`,
   )
 }

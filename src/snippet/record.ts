@@ -1,35 +1,23 @@
-import { PassTechError, quote } from '../common/errors.js'
-import { OkvsError, pack, unpack } from '../okvs/tuple/index.js'
+import { OkvsError, pack, unpack, type Tuple } from '../okvs/tuple/index.js'
 import { hashesTo, shortHash } from '../common/hash.js'
-import { fits, isName, snippetOf, type Content, type Snippet } from './content.js'
-import { MAX_NAME_BYTES, MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
+import { checkName, checkText, fits, snippetOf, type Content, type Snippet } from './content.js'
+import { MAX_RECORD_BYTES, MAX_TEXT_BYTES, tooLarge } from './limits.js'
 import { saltOf } from './token.js'
 
 export { hasExpired, type Content, type Snippet } from './content.js'
 
-export function createSnippet(token: Uint8Array, { created, expires, name, text }: Content): Snippet {
-  if (typeof text !== 'string') {
-    throw new PassTechError(
-      'INVALID_TEXT',
-      `The text must be a string, not ${typeof text}. Decode bytes first.`,
-    )
-  }
-  if (!fits(text, MAX_TEXT_BYTES)) throw tooLarge()
-  if (!text.isWellFormed()) {
-    throw new PassTechError('INVALID_TEXT', 'The text has a lone surrogate, which UTF-8 cannot hold.')
-  }
-  if (!isName(name) || name?.isWellFormed() === false) {
-    throw new PassTechError(
-      'INVALID_OPTION',
-      `The name ${quote(name)} must be text of ${MAX_NAME_BYTES} bytes at most.`,
-    )
-  }
+export function createSnippet(
+  token: Uint8Array,
+  { created, expires, name, text, additions = [] }: Content & { additions?: Tuple[] },
+): Snippet {
+  if (!fits(checkText(text), MAX_TEXT_BYTES)) throw tooLarge()
+  checkName(name)
   const salt = saltOf(token)
-  const record = pack([salt, created, expires, name, text])
+  const record = pack([salt, created, expires, name, text, ...additions])
   return { uid: shortHash(record), record, salt, created, expires, name, text }
 }
 
-/** The snippet, if these bytes hash to `uid` and are a valid record. Elements after the text stay unread. */
+/** The snippet, if these bytes hash to `uid` and are a valid record. Additions after the text stay unread. */
 export function verifyRecord(uid: Uint8Array, record: Uint8Array): Snippet | undefined {
   if (record.length > MAX_RECORD_BYTES || !hashesTo(record, uid)) return undefined
   try {

@@ -9,11 +9,11 @@ import {
 } from '../common/net/address.js'
 import { scopeOfHost, scopeOfUrl, type Scope } from '../common/net/scope.js'
 import { quote } from '../common/errors.js'
-import { formatUid, isTicket, parseUid } from './uid.js'
+import { formatReference, parseReference, type Reference } from './reference.js'
+import { isTicket } from './uid.js'
 import { unwrap } from './unwrap.js'
 
-export interface Ticket {
-  uid: Uint8Array
+export interface Ticket extends Reference {
   /** Each is `HOST:PORT` or a gateway's URL. */
   addresses: string[]
 }
@@ -22,8 +22,8 @@ export interface Ticket {
 const MAX_ADDRESSES = 8
 const FORM = 'UID@HOST:PORT, with a comma before each further address or URL'
 
-export function formatTicket({ uid, addresses }: Ticket): string {
-  return `${formatUid(uid)}@${addresses.join(',')}`
+export function formatTicket({ addresses, ...reference }: Ticket): string {
+  return `${formatReference(reference)}@${addresses.join(',')}`
 }
 
 export function parseTicket(input: string): Ticket {
@@ -34,7 +34,7 @@ export function parseTicket(input: string): Ticket {
     if (parts.length > MAX_ADDRESSES) throw new AddressFault(`it has more than ${MAX_ADDRESSES} addresses`)
     return parts.map((part, index) => readMember(part.trim(), index + 1))
   })
-  return { uid: parseUid(bare.slice(0, bare.indexOf('@'))), addresses: [...new Set(addresses)] }
+  return { ...parseReference(bare.slice(0, bare.indexOf('@'))), addresses: [...new Set(addresses)] }
 }
 
 function readMember(text: string, number: number): string {

@@ -24,11 +24,19 @@ function regroup(
 
 /** A uid's text form: 26 characters of lower-case base32. */
 export function formatUid(uid: Uint8Array): string {
-  const bytes = parseUid(uid)
+  return base32Of(parseUid(uid))
+}
+
+export function base32Of(bytes: Uint8Array): string {
+  const digits = new Uint8Array(Math.ceil((bytes.length * 8) / 5))
   let text = ''
-  for (const digit of regroup((index) => bytes[index] ?? 0, 8, 5, new Uint8Array(26))) text += ALPHABET[digit]
+  for (const digit of regroup((index) => bytes[index] ?? 0, 8, 5, digits)) text += ALPHABET[digit]
   return text
 }
+
+/** The first `length` bytes of a text of lower-case base32. */
+export const bytesOfBase32 = (text: string, length: number): Uint8Array =>
+  regroup((index) => ALPHABET.indexOf(text.charAt(index)), 5, 8, new Uint8Array(length))
 
 /** A uid as the key of a Map, which is quicker to make than its text form. */
 export const uidKey = (uid: Uint8Array): string => Buffer.from(uid).toString('latin1')
@@ -45,8 +53,7 @@ export function parseUid(input: Uint8Array | string): Uint8Array {
     throw new PassTechError('INVALID_UID', `A uid is ${UID_BYTES} bytes, not ${input.length}.`)
   }
   const text = typeof input === 'string' ? uidTextIn(input)?.toLowerCase() : undefined
-  if (text !== undefined)
-    return regroup((index) => ALPHABET.indexOf(text.charAt(index)), 5, 8, new Uint8Array(UID_BYTES))
+  if (text !== undefined) return bytesOfBase32(text, UID_BYTES)
   throw new PassTechError(
     'INVALID_UID',
     `${quote(input)} is not a uid. Give its 26 characters (a-z, 2-7) or the snippet's link.`,

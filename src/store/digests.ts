@@ -7,8 +7,9 @@ import { isReplicated, type Entry } from './entry.js'
 
 /** Days that are this far apart share a range. */
 export const DAY_RANGES = 512
-/** Other kinds of row have one range each, after those of the days. */
+/** The ranges of other kinds of row follow those of the days. Logs share theirs out by position. */
 export const CLAIMS_RANGE = DAY_RANGES
+const LOG_RANGES = 256
 const DAY_SECONDS = 86_400
 
 /** By range. One that is left out has the digest 0. */
@@ -26,8 +27,10 @@ export interface DigestChange {
   leaves: keyof typeof WEIGHTS
 }
 
-export const rangeOf = ({ created }: Pick<Entry, 'created'>): number =>
-  Math.floor(created / DAY_SECONDS) % DAY_RANGES
+export const rangeOf = ({ state, created, position }: Entry): number =>
+  state === 'log'
+    ? CLAIMS_RANGE + 1 + (position % LOG_RANGES)
+    : Math.floor(created / DAY_SECONDS) % DAY_RANGES
 
 /** Undefined if the entry is no concern of peers, before or after. */
 export function changeOf(before: Entry | undefined, after: Entry | undefined): DigestChange | undefined {

@@ -15,11 +15,13 @@ export const Share = {
   IMPORT: 'import',
   /** Snippets that were own, and that the operator let go. */
   UNPINNED: 'unpinned',
+  /** Copies that this node has fetched because it follows their author. */
+  FOLLOWED: 'followed',
 } as const
 
 type Shares = typeof Share
 
-export type CopyShare = Shares['PEER'] | Shares['IMPORT'] | Shares['UNPINNED']
+export type CopyShare = Shares['PEER'] | Shares['IMPORT'] | Shares['UNPINNED'] | Shares['FOLLOWED']
 
 /** Added or pinned here, and never evicted. */
 export interface Own {
@@ -74,6 +76,15 @@ export interface Details {
   checked: number
   /** The member that has the snippet as its own, as far as the sender of this copy knew. */
   origin: string | null
+  /** The key that has signed the record, and its number on that author's list. They are not looked for in the cache. */
+  author: Uint8Array | null
+  /** An unsigned snippet that was imported has in this place the time at which it was first added, by which lists order it. */
+  signedAt: number | null
+  /** The first snippet that the record says it revises, and as which number. */
+  first: Uint8Array | null
+  revision: number | null
+  /** Set while it is kept for a followed author: as a document's newest revision, or as what a reader of that needs. */
+  followed: 'newest' | 'needed' | null
 }
 
 /** The only state that has a record. */
@@ -90,19 +101,18 @@ export type Dropped = Details &
     pending: null
     name: null
   }
+/** Stands for a signed log, and is filed under the log's id. */
+export type LogEntry = Details & Reason & { state: 'log' }
 /** Stands for stored bytes that cannot be read. It is never written. */
 export type Damaged = Details & { state: 'damaged'; role: 'own'; from: Shares['NOBODY'] }
 
-export type Entry = Held | Withdrawn | Expired | Dropped | Damaged
+export type Entry = Held | Withdrawn | Expired | Dropped | LogEntry | Damaged
 
 const ROLES: unknown[] = ['own', 'copy', 'spare', 'cache']
-const STATES: unknown[] = ['held', 'withdrawn', 'expired', 'dropped']
+const STATES: unknown[] = ['held', 'withdrawn', 'expired', 'dropped', 'log']
 
 /** Its fields are in the order in which they are stored. New ones go at the end. */
-const DAMAGED: Damaged = {
-  role: 'own',
-  state: 'damaged',
-  from: '',
+export const BLANK: Details = {
   position: 0,
   order: 0,
   charge: 0,
@@ -115,7 +125,13 @@ const DAMAGED: Damaged = {
   pending: null,
   checked: 0,
   origin: null,
+  author: null,
+  signedAt: null,
+  first: null,
+  revision: null,
+  followed: null,
 }
+const DAMAGED: Damaged = { role: 'own', state: 'damaged', from: '', ...BLANK }
 
 const FIELDS = Object.keys(DAMAGED) as (keyof Entry)[]
 
@@ -145,7 +161,7 @@ export function isProvided({ state, role }: Entry): boolean {
 
 /** Whether this node keeps the entry in step with its peers. */
 export function isReplicated({ role, state }: Entry): boolean {
-  return role !== 'cache' && (state === 'held' || state === 'withdrawn')
+  return role !== 'cache' && (state === 'held' || state === 'withdrawn' || state === 'log')
 }
 
 /** The classes of pending work, the most urgent first. These are stored values. */

@@ -4,12 +4,15 @@ import { flushPath } from '../okvs/file-tools.js'
 import { codecs, type Database, type Environment } from '../okvs/index.js'
 import type { Claims } from './claims.js'
 import { changeOf, CLAIMS_RANGE, digestAfter, type DigestChange, type RangeDigests } from './digests.js'
-import { fromFormat1 } from './lifecycle.js'
+import type { Entry } from './entry.js'
+import { fromFormat1, provenanceOf } from './lifecycle.js'
 import type { Tables } from './tables.js'
 import type { Writer } from './writer.js'
 
-const FORMAT_VERSION = 3
+const FORMAT_VERSION = 4
 const PAGE = 1024
+/** So many steps of an index's repair share one flush. */
+const STEPS = 8
 
 /** The format version, and how far each background sweep has come. */
 export type Meta = Database<'format' | 'migrating-from' | 'swept-to' | 'renewed-until', [number]>
@@ -50,23 +53,33 @@ interface Parts {
 export async function migrate(parts: Parts): Promise<void> {
   const { environment, meta, tables, writer } = parts
   if (!meta.has('migrating-from')) return
-  await takeTombstonesOutOfQuotas(parts)
-  const steps = tables.pending.repair()
-  while (!(await writer.commit(() => steps.next().done)));
+  await updateEntries(parts)
+  for (const index of [tables.pending, tables.byAge, tables.byShelf]) {
+    const steps = index.repair()
+    while (!(await writer.commit(() => Array.from({ length: STEPS }, () => steps.next().done).at(-1))));
+  }
   await recomputeDigests(parts)
   for (const name of ['usage-by-bytes', 'entries-owed'])
     if (environment.databases().includes(name)) await environment.dropDatabase(name)
   await writer.commit(() => meta.delete('migrating-from'))
 }
 
-/** Format 1 charged for them. */
-async function takeTombstonesOutOfQuotas({ tables: { entries }, writer }: Parts): Promise<void> {
+/** Format 1 charged for tombstones, and before format 4 a signed snippet or a revision was held as a plain one. */
+function updated({ records }: Tables, uid: Uint8Array, entry: Entry): Entry | undefined {
+  if (entry.state === 'damaged' || entry.state === 'log') return undefined
+  if (entry.state !== 'held') return entry.charge === 0 ? undefined : fromFormat1(entry)
+  const record = !entry.author && !entry.first && records.find(uid)
+  const provenance = record && provenanceOf(record, entry.role)
+  return provenance && (provenance.author ?? provenance.first) ? { ...entry, ...provenance } : undefined
+}
+
+async function updateEntries({ tables, writer }: Parts): Promise<void> {
+  const { entries } = tables
   for (let gt: Uint8Array | undefined, page; (page = [...entries.entries({ gt, limit: PAGE })]).length > 0;) {
-    const changed = page.flatMap(([uid, entry]) =>
-      entry.state === 'held' || entry.state === 'damaged' || entry.charge === 0
-        ? []
-        : { uid, entry: fromFormat1(entry) },
-    )
+    const changed = page.flatMap(([uid, before]) => {
+      const entry = updated(tables, uid, before)
+      return entry ? { uid, entry } : []
+    })
     if (changed.length > 0)
       await writer.commit(() => changed.forEach(({ uid, entry }) => entries.set(uid, entry)))
     gt = page.at(-1)?.[0]

@@ -19,19 +19,19 @@ const COPIED_BYTES = 64 * 1024
 export class Holdings {
   /** The node's clock, in Unix milliseconds. */
   readonly now: () => number
-  readonly #tables: Tables
+  protected readonly tables: Tables
 
   constructor(tables: Tables, now: () => number) {
-    this.#tables = tables
+    this.tables = tables
     this.now = now
   }
 
   holding(uid: Uint8Array): Holding {
-    const entry = this.#tables.entries.find(uid)
+    const entry = this.tables.entries.find(uid)
     if (entry?.state === 'held')
       return hasExpired(entry, this.now()) ? { state: 'expired' } : { state: 'held', entry }
-    if (this.#tables.denied.has(uid)) return { state: 'denied' }
-    if (entry?.state === 'withdrawn' && entry.token) return { state: 'withdrawn', token: entry.token }
+    if (this.tables.denied.has(uid)) return { state: 'denied' }
+    if (entry?.state === 'withdrawn') return { state: 'withdrawn', token: entry.token }
     return { state: entry?.state === 'expired' && hasExpired(entry, this.now()) ? 'expired' : 'absent' }
   }
 
@@ -54,7 +54,7 @@ export class Holdings {
 
   /** The verified snippet, even if the clock says that it has expired. */
   stored(uid: Uint8Array): Snippet | undefined {
-    const record = this.#tables.records.find(uid)
+    const record = this.tables.records.find(uid)
     return record && verifyRecord(uid, record)
   }
 
@@ -64,7 +64,7 @@ export class Holdings {
   }
 
   entryOf(uid: Uint8Array): Entry | undefined {
-    return this.#tables.entries.find(uid)
+    return this.tables.entries.find(uid)
   }
 
   /**
@@ -72,14 +72,14 @@ export class Holdings {
    * hash is check enough.
    */
   openRecord(uid: Uint8Array): ByteSource | undefined {
-    const record = this.#tables.records.view(uid)
+    const record = this.tables.records.view(uid)
     if (!record || !hashesTo(record, uid)) return undefined
     return record.length <= COPIED_BYTES ? Buffer.from(record) : this.sourceOf(uid, record.length)
   }
 
   /** The same for a stored record that the caller has verified, or has just written. */
   sourceOf(uid: Uint8Array, length: number): ByteSource {
-    const { records } = this.#tables
+    const { records } = this.tables
     return {
       length,
       subarray(start, end) {
@@ -92,31 +92,16 @@ export class Holdings {
 
   /** A record as it is stored, unverified, and good only until the next read, write or await. */
   viewRecord(uid: Uint8Array): Uint8Array | undefined {
-    return this.#tables.records.view(uid)
+    return this.tables.records.view(uid)
   }
 
   /** The bytes of a record, or 0 if it is not here. */
   sizeOf(uid: Uint8Array): number {
-    return this.#tables.records.sizeOf(uid) ?? 0
+    return this.tables.records.sizeOf(uid) ?? 0
   }
 
   /** The uids in a range whose snippets are held. */
   *heldIn(range: { gte: Uint8Array; lte: Uint8Array }): Generator<Uint8Array> {
-    for (const uid of this.#tables.records.keys(range)) if (this.holding(uid).state === 'held') yield uid
-  }
-
-  /** Own snippets, newest first. `before` is the `order` of the last one on the page before. */
-  list(limit: number, before?: number): { uid: Uint8Array; entry: Entry }[] {
-    const found = []
-    const lt = before === undefined ? undefined : ['own', '', before]
-    for (const { key, value } of this.#tables.byAge.entries({ prefix: ['own'], lt, reverse: true })) {
-      if (
-        value.state === 'held' &&
-        !hasExpired(value, this.now()) &&
-        found.push({ uid: key, entry: value }) === limit
-      )
-        break
-    }
-    return found
+    for (const uid of this.tables.records.keys(range)) if (this.holding(uid).state === 'held') yield uid
   }
 }

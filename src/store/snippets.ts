@@ -1,83 +1,47 @@
 import { equals } from 'uint8arrays/equals'
-import { ignore } from '../common/async.js'
+import { logIdOf, revisionTokenFrom } from '../snippet/documents/keys.js'
+import { revisesOf } from '../snippet/documents/outline.js'
 import { hasExpired, type Snippet } from '../snippet/record.js'
-import { uidKey } from '../snippet/uid.js'
+import { opens } from '../snippet/token.js'
 import type { ClaimLimits, Claims } from './claims.js'
-import { Need, needOf, Share, type Entry, type Held } from './entry.js'
-import { Holdings } from './holdings.js'
+import { Denials } from './denials.js'
+import { Need, Share, type Entry, type Held, type LogEntry } from './entry.js'
 import * as lifecycle from './lifecycle.js'
-import { batchOf, bytesByRole, ENTRY_CHARGE } from './quota.js'
-import type { Tables } from './tables.js'
-import type { Writer } from './writer.js'
-
-export type Kept = 'kept' | 'full' | 'draining' | 'withdrawn' | 'expired' | 'denied'
-
-/** How one transaction of `keep` ends. `settled` is kept with no work pending, and `claimed` is withdrawn by a claim. */
-type Attempt = Kept | 'settled' | 'claimed' | 'evicting'
-
-export interface SnippetsOptions {
-  tables: Tables
-  claims: Claims
-  writer: Writer
-  quota: number
-  now: () => number
-}
+import type { Attempt, Kept } from './quota/admission.js'
+import { BATCH_ENTRIES } from './quota/charges.js'
 
 /** Every change to the snippet tables. Each method resolves when its change is on disk. */
-export class Snippets extends Holdings {
-  /** Called once a change is on disk that may have left work pending. */
-  onPending: (uid: Uint8Array, need: Need) => void = ignore
-  /** Asked to free this many bytes. The store itself evicts only cache, since for more it must hear from peers. */
-  makeRoom: (bytes: number) => Promise<void> = () => Promise.resolve()
-  /** While it is set, nothing new is taken but cache, and no peer is told that it can count on this node. */
-  isDraining = false
-  /** The same for single snippets that are about to be evicted, by `uidKey`. */
-  readonly leaving = new Set<string>()
-  readonly quota: number
-  readonly #tables: Tables
-  readonly #claims: Claims
-  readonly #writer: Writer
-  #lastOrder = 0
-
-  constructor({ tables, claims, writer, quota, now }: SnippetsOptions) {
-    super(tables, now)
-    this.#tables = tables
-    this.#claims = claims
-    this.#writer = writer
-    this.quota = quota
-  }
-
-  /** The bytes that new copies may take, in place of the cache and the spares. */
-  get room(): number {
-    return Math.max(0, this.quota - this.#tables.usage.of('copy').bytes)
-  }
-
-  /** Whether a copy with this charge, by default a small one's, would fit. */
-  hasRoom(charge = 2 * ENTRY_CHARGE): boolean {
-    return charge <= this.room
-  }
-
-  isLeaving(uid: Uint8Array): boolean {
-    return this.isDraining || (this.leaving.size > 0 && this.leaving.has(uidKey(uid)))
-  }
-
-  /**
-   * Stores a snippet, or raises its role, in one transaction with the work that this leaves pending. `limit` is the
-   * bytes that own snippets of the arrival's share may take; nothing is evicted to stay under it.
-   */
-  async keep(snippet: Snippet, arrival: lifecycle.Arrival, limit?: number): Promise<Kept> {
+export class Snippets extends Denials {
+  /** Stores a snippet, or raises its role, in one transaction with the work that this leaves pending. */
+  async keep(snippet: Snippet, arrival: lifecycle.Arrival): Promise<Kept> {
     if (hasExpired(snippet, this.now()) && arrival.role !== 'own') return 'expired'
     const fresh = lifecycle.describe(snippet, arrival, this.now())
-    for (let mayAsk = fresh.role === 'copy'; ;) {
-      const outcome = await this.#writer.commit(() => this.#tryKeep(snippet, fresh, arrival.isSettled, limit))
-      if (outcome === 'kept') this.onPending(snippet.uid, needOf(fresh))
-      if (outcome === 'claimed') this.onPending(snippet.uid, Need.WITHDRAWAL)
-      if (outcome === 'full' && mayAsk && this.hasRoom(fresh.charge)) {
-        mayAsk = false
-        await this.makeRoom(fresh.charge)
-      } else if (outcome !== 'evicting')
-        return outcome === 'settled' ? 'kept' : outcome === 'claimed' ? 'withdrawn' : outcome
+    const { entries = [] } = arrival
+    const kept = await this.admit(snippet.uid, fresh, () => {
+      if (
+        entries.some((each) => this.findRoomForLog(each.document, [each], arrival, fresh.charge) !== 'fits')
+      )
+        return 'full'
+      const outcome = this.#tryKeep(snippet, fresh, arrival.isSettled)
+      for (const each of outcome === 'kept' ? entries : [])
+        this.tables.logs.note(this.grow(each.document, [each], arrival), { made: each.number })
+      return outcome
+    })
+    for (const { document } of kept === 'kept' ? entries : [])
+      this.onPending(logIdOf(document), Need.FIRST_COPY)
+    return kept
+  }
+
+  /** Withdraws the revisions of a first snippet that are here, by its token. */
+  async withdrawRevisions(first: Uint8Array, firstToken: Uint8Array): Promise<void> {
+    const here = this.#revisionsOf(first)
+    const withdraw = async (uid: Uint8Array): Promise<void> => {
+      const snippet = this.stored(uid)
+      const revises = snippet && revisesOf(snippet.record)
+      const token = revises && revisionTokenFrom(firstToken, revises.nonce)
+      if (token && opens(token, snippet)) await this.withdraw(uid, token)
     }
+    while (here.length > 0) await Promise.all(here.splice(0, BATCH_ENTRIES).map(withdraw))
   }
 
   /**
@@ -90,134 +54,134 @@ export class Snippets extends Holdings {
     { snippet, copies }: { snippet?: Snippet | undefined; copies?: number } = {},
   ): Promise<void> {
     const unstored = snippet && lifecycle.describe(snippet, { role: 'cache', from: Share.NOBODY }, this.now())
-    await this.#writer.commit(() => {
-      const entry = this.#tables.entries.find(uid) ?? unstored
+    const marked = await this.writer.commitOrRetry(() => {
+      const entry = this.tables.entries.find(uid) ?? unstored
+      const logs = this.markWithdrawn(uid, token)
       if (entry && entry.state !== 'withdrawn') this.#writeTombstone(uid, entry, token, copies)
+      return logs
     })
-    this.onPending(uid, Need.WITHDRAWAL)
+    for (const id of marked) this.onPending(id, Need.WITHDRAWAL)
+    this.tellOfWithdrawal(uid)
   }
 
   /** Keeps a token that cannot be checked. Returns whether that is news. */
-  keepClaim(uid: Uint8Array, claim: Parameters<Claims['add']>[1], limits: ClaimLimits): Promise<boolean> {
-    return this.#writer.commit(() => !this.isDraining && this.#claims.add(uid, claim, limits))
+  async keepClaim(
+    uid: Uint8Array,
+    claim: Parameters<Claims['add']>[1],
+    limits: ClaimLimits,
+  ): Promise<boolean> {
+    const isNews = await this.writer.commit(() => {
+      const isKept = !this.isDraining && this.claims.add(uid, claim, limits)
+      if (isKept) this.endLogs(uid)
+      return isKept
+    })
+    if (isNews) this.tellOfWithdrawal(uid)
+    return isNews
   }
 
   /** Replaces records by tombstones. The caller has made sure that their time is up. */
   async expire(uids: Uint8Array[]): Promise<void> {
     await this.#forEachHeld(uids, (uid, entry) =>
-      this.#deleteRecord(uid, lifecycle.expire(entry, this.#nextOrder())),
+      this.deleteRecord(uid, entry.state === 'log' ? undefined : lifecycle.expire(entry, this.nextOrder())),
     )
   }
 
-  /** Deletes tombstones. */
+  /** Deletes tombstones, or logs. */
   async forget(uids: Uint8Array[]): Promise<void> {
-    const { entries } = this.#tables
-    await this.#writer.commit(() =>
+    const { entries } = this.tables
+    await this.writer.commit(() =>
       uids.forEach((uid) => entries.find(uid)?.state === 'held' || entries.delete(uid)),
     )
   }
 
   /** Gives up copies, spares or cache. The caller has made sure that enough peers hold them. */
   async evict(uids: Uint8Array[]): Promise<void> {
-    await this.#forEachHeld(uids, (uid, { role }) => role !== 'own' && this.#drop(uid))
+    await this.#forEachHeld(uids, (uid, { role }) => role !== 'own' && this.drop(uid))
   }
 
-  /** Makes an own snippet one that may be evicted. Returns whether it was own. */
+  /** Makes an own snippet one that may be evicted, and with a first snippet its whole document. Returns whether any of it was own. */
   async unpin(uid: Uint8Array): Promise<boolean> {
-    const wasOwn = await this.#writer.commit(() => {
-      const entry = this.#tables.entries.find(uid)
-      if (entry?.role !== 'own' || entry.state !== 'held') return false
-      this.#tables.entries.set(uid, lifecycle.unpin(entry, this.#nextOrder()))
+    const { entries, logs } = this.tables
+    const release = (key: Uint8Array): boolean => {
+      const entry = entries.find(key)
+      if (entry?.role !== 'own' || (entry.state !== 'held' && entry.state !== 'log')) return false
+      entries.set(key, lifecycle.unpin(entry, this.nextOrder()))
+      this.writer.afterCommit(() => this.onPending(key, Need.MORE_COPIES))
       return true
-    })
-    this.onPending(uid, Need.MORE_COPIES)
+    }
+    const keys = [...this.#revisionsOf(uid), ...logs.of(uid).map(({ id }) => id), uid]
+    let wasOwn = false
+    while (keys.length > 0) {
+      const batch = keys.splice(0, BATCH_ENTRIES)
+      if (await this.writer.commit(() => batch.map(release).includes(true))) wasOwn = true
+    }
     return wasOwn
-  }
-
-  async deny(uids: Uint8Array[]): Promise<void> {
-    await this.#writer.commit(() => {
-      for (const uid of uids) {
-        this.#tables.denied.set(uid, new Uint8Array())
-        const entry = this.#tables.entries.find(uid)
-        if (entry?.state === 'held' || entry?.state === 'damaged') this.#drop(uid)
-      }
-    })
   }
 
   /** Gives up a record that is damaged. */
   async discard(uid: Uint8Array): Promise<void> {
-    await this.#writer.commit(() => this.read(uid).state === 'absent' && this.#drop(uid))
-  }
-
-  async allow(uids: Uint8Array[]): Promise<void> {
-    await this.#writer.commit(() => {
-      for (const uid of uids) this.#tables.denied.delete(uid)
-    })
+    await this.writer.commit(() => this.read(uid).state === 'absent' && this.drop(uid))
   }
 
   /**
    * Records, with the next batch of writes, what peers said about a snippet. Nothing is recorded if its
-   * role or state has changed since `asked` was read, because the answer is then to another question.
+   * role or state has changed since `asked` was read, or a log has grown, because the answer is then to another question.
    */
-  note(uid: Uint8Array, asked: Pick<Entry, 'role' | 'state'>, report: lifecycle.PeerReport): void {
+  note(
+    uid: Uint8Array,
+    asked: Pick<Entry, 'role' | 'state'> & { charge?: number },
+    report: lifecycle.PeerReport,
+  ): void {
     const record = (): void => {
-      const entry = this.#tables.entries.find(uid)
-      if (entry?.role === asked.role && entry.state === asked.state)
-        this.#tables.entries.set(uid, lifecycle.applyReport(entry, report, this.#nextOrder()))
+      const entry = this.tables.entries.find(uid)
+      const hasGrown = entry?.state === 'log' && entry.charge !== asked.charge
+      if (entry?.role === asked.role && entry.state === asked.state && !hasGrown)
+        this.tables.entries.set(uid, lifecycle.applyReport(entry, report, this.nextOrder()))
     }
-    this.#writer.later(record)
+    this.writer.later(record)
   }
 
-  #tryKeep(
-    snippet: Snippet,
-    fresh: Held,
-    isSettled: boolean | undefined,
-    limit: number | undefined,
-  ): Attempt {
-    const { entries, records, denied, usage } = this.#tables
+  #revisionsOf(first: Uint8Array): Uint8Array[] {
+    return Array.from(this.tables.byDocument.entries({ prefix: [first] }), ({ key }) => key)
+  }
+
+  #tryKeep(snippet: Snippet, fresh: Held, isSettled: boolean | undefined): Attempt {
+    const { entries, records } = this.tables
     const { uid, record } = snippet
-    if (denied.has(uid)) return 'denied'
+    if (this.isDenied(snippet, fresh.first)) return 'denied'
     const before = entries.find(uid)
+    if (before?.state === 'log') return 'denied'
     if (before?.state === 'withdrawn') return 'withdrawn'
     if (before?.state === 'expired' && hasExpired(before, this.now())) return 'expired'
-    const token = this.#claims.tokenOf(snippet)
+    const token = this.claims.tokenOf(snippet)
     if (token) {
       this.#writeTombstone(uid, before ?? fresh, token)
       return 'claimed'
     }
     if (this.isDraining && fresh.role !== 'cache') return 'draining'
     if (fresh.role === 'copy' && this.isLeaving(uid)) return 'full'
-    if (limit !== undefined && usage.of('own', fresh.from).bytes + fresh.charge > limit) return 'full'
 
-    const after = lifecycle.arrive(before, fresh, this.#nextOrder(), isSettled)
+    const after = lifecycle.arrive(before, fresh, this.nextOrder(), isSettled)
     const wasHeld = before?.state === 'held'
-    const room = wasHeld || after.role === 'own' ? 'fits' : this.#evictCacheFor(after.charge)
+    const room =
+      wasHeld && (after === before || after.role !== 'own') ? 'fits' : this.findRoom(after, after.charge)
     if (room !== 'fits') return room
     // A held record may be damaged, and is then replaced.
     const stored = wasHeld && records.find(uid)
     if (!stored || !equals(stored, record)) records.set(uid, record)
     if (after !== before) entries.set(uid, after)
+    if (!wasHeld) this.dropImpostors(snippet)
     return after.pending === null ? 'settled' : 'kept'
   }
 
-  /** Evicts one batch at most, and nothing for a snippet that would not fit after all. */
-  #evictCacheFor(charge: number): 'fits' | 'evicting' | 'full' {
-    const { all, cache } = bytesByRole(this.#tables.usage)
-    let excess = all + charge - this.quota
-    if (excess <= 0) return 'fits'
-    const batch = excess > cache ? [] : batchOf(this.#tables.byAge.entries({ prefix: ['cache'] }), excess)
-    for (const { key, value } of batch) {
-      this.#drop(key)
-      excess -= value.charge
-    }
-    return excess <= 0 ? 'fits' : batch.length > 0 ? 'evicting' : 'full'
-  }
-
-  #forEachHeld(uids: Uint8Array[], change: (uid: Uint8Array, entry: Held) => unknown): Promise<void> {
-    return this.#writer.commit(() => {
+  #forEachHeld(
+    uids: Uint8Array[],
+    change: (uid: Uint8Array, entry: Held | LogEntry) => unknown,
+  ): Promise<void> {
+    return this.writer.commit(() => {
       for (const uid of uids) {
-        const entry = this.#tables.entries.find(uid)
-        if (entry?.state === 'held') change(uid, entry)
+        const entry = this.tables.entries.find(uid)
+        if (entry?.state === 'held' || entry?.state === 'log') change(uid, entry)
       }
     })
   }
@@ -228,24 +192,8 @@ export class Snippets extends Holdings {
     token: Uint8Array,
     copies?: number,
   ): void {
-    this.#deleteRecord(uid, lifecycle.withdraw(entry, token, this.#nextOrder(), copies))
-    this.#claims.delete(uid, token)
-  }
-
-  #drop(uid: Uint8Array): void {
-    const entry = this.#tables.entries.find(uid)
-    this.#deleteRecord(uid, entry && lifecycle.drop(entry))
-  }
-
-  /** Deletes a record, and leaves this entry in its place, or none. */
-  #deleteRecord(uid: Uint8Array, remains: Exclude<Entry, Held> | undefined): void {
-    this.#tables.records.delete(uid)
-    if (remains) this.#tables.entries.set(uid, remains)
-    else this.#tables.entries.delete(uid)
-  }
-
-  /** Hundredths of a millisecond, so that it also rises across restarts. Called inside transactions only. */
-  #nextOrder(): number {
-    return (this.#lastOrder = Math.max(Math.floor(this.now()) * 100, this.#lastOrder + 1))
+    this.deleteRecord(uid, lifecycle.withdraw(entry, token, this.nextOrder(), copies))
+    this.claims.delete(uid, token)
+    this.endLogs(uid)
   }
 }

@@ -1,10 +1,13 @@
-import { PassTechError, stopped } from '../common/errors.js'
+import { pause } from '../common/async.js'
+import { codeOf, PassTechError, stopped } from '../common/errors.js'
 import type { Logger } from '../common/log.js'
 import { OkvsError, type Environment } from '../okvs/index.js'
 
 /** How long a write that can be lost waits for a commit to go with, and how many are enough for one of their own. */
 const BATCH_MS = 1000
 const BATCH_SIZE = 512
+const FREE_LIST_FAILURES: unknown[] = ['BAD_SIZE', 'BAD_TRANSACTION']
+const RETRY_MS = 50
 
 /** The store's two ways to write: at once and durably, or later, in a batch that a crash may lose. */
 export class Writer {
@@ -15,6 +18,8 @@ export class Writer {
   #departure: PromiseWithResolvers<void> | undefined
   #flushing: Promise<void> = Promise.resolve()
   readonly #afterBatch: (() => void)[] = []
+  /** What waits for the transaction whose work is running. */
+  #afterCommit: (() => void)[] = []
   #closed = false
 
   constructor(environment: Environment, log: Logger) {
@@ -26,6 +31,23 @@ export class Writer {
   commit<T>(work: () => T): Promise<T> {
     void this.flush()
     return this.#commit(work)
+  }
+
+  /**
+   * For work that may run twice. `lmdb` can trip over its own list of free pages in a large commit, which it then rolls
+   * back. The pause is random so that the same writes do not meet in one commit again.
+   */
+  commitOrRetry<T>(work: () => T): Promise<T> {
+    return this.commit(work).catch(async (error: Error) => {
+      if (!FREE_LIST_FAILURES.includes(codeOf(error.cause))) throw error
+      await pause(Math.random() * RETRY_MS)
+      return this.commit(work)
+    })
+  }
+
+  /** Inside a transaction: has this run once that is on disk. */
+  afterCommit(done: () => void): void {
+    this.#afterCommit.push(done)
   }
 
   /** Resolves as the next batch sets off. A commit that is asked for at that moment shares its flush. */
@@ -68,8 +90,14 @@ export class Writer {
   }
 
   async #commit<T>(work: () => T): Promise<T> {
+    const waiting: (() => void)[] = []
     try {
-      return await this.#environment.transaction(work)
+      const result = await this.#environment.transaction(() => {
+        this.#afterCommit = waiting
+        return work()
+      })
+      for (const done of waiting) done()
+      return result
     } catch (error) {
       throw error instanceof OkvsError ? explain(error) : error
     }

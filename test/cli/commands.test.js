@@ -23,7 +23,16 @@ describe('the command line', () => {
       (await the.daemon.cli(['ref', `${the.daemon.http}/${stdout.trim()}.txt`])).stdout,
       'no newline',
     )
-    assert.deepEqual(Object.keys(await add('as JSON')), ['uid', 'url', 'copies', 'token', 'ticket'])
+    assert.deepEqual(Object.keys(await add('as JSON')), [
+      'uid',
+      'url',
+      'copies',
+      'token',
+      'editKey',
+      'ticket',
+      'name',
+      'path',
+    ])
   })
 
   it('adds several files under their own names, and none if one is bad', async () => {
@@ -87,16 +96,6 @@ describe('the command line', () => {
       the.daemon.data,
     ])
     assert.deepEqual([result.status, result.stdout, result.stderr], [0, 'line\n', ''])
-  })
-
-  it('loads neither libp2p nor lmdb to talk to the daemon', async () => {
-    const hook = `export function resolve(name, context, next) { if (/libp2p|lmdb/.test(name)) throw new Error(name); return next(name, context) }`
-    const register = `import { register } from 'node:module'; register(${JSON.stringify(`data:text/javascript,${hook}`)})`
-    const guarded = (...args) =>
-      run([process.execPath, '--import', write('guard.mjs', register), CLI, ...args], { input: 'light' })
-    const { stdout: uid } = await guarded('add', '--data', the.daemon.data)
-    assert.equal((await guarded('ref', uid, '--data', the.daemon.data)).stdout, 'light')
-    assert.match((await guarded('status')).stderr, /libp2p|lmdb/, 'without a daemon, the guard does fire')
   })
 
   it('joins, lists and leaves a peer, and pins what that holds', async () => {

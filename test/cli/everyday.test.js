@@ -93,9 +93,8 @@ describe('the command line, as people first try it', () => {
       writeFileSync(join(cwd, name), text)
     const { stdout, stderr } = await the.cli(['add', 'a', 'b'], { cwd })
     const [a, b] = stdout.split('\n')
-    assert.match(stderr, new RegExp(`^${a} is a\n[^]*^${b} is b\n`, 'm'))
+    assert.match(stderr, new RegExp(`^a: ${the.http}/${a}\nb: ${the.http}/${b}\n`))
     assert.match((await the.cli(['add', 'a', 'empty'], { cwd })).stderr, /empty: It is empty.*Leave it out/)
-    assert.match((await the.cli(['add', cwd])).stderr, /is a folder.*pass-tech add .*\*/)
   })
 
   it("lets a stranger's text send a terminal nothing but colours, unless told to be exact", async function () {

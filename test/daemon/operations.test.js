@@ -87,7 +87,7 @@ describe('an operator', () => {
     }
     assert.deepEqual(
       [await complete('p'), await complete('add', '--e'), await complete('add', '')],
-      ['pin peers', '--expires --encoding', ''],
+      ['pin peers', '--encoding --exclude --expires', ''],
     )
   })
 

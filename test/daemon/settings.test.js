@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { loadSettings } from '../../dist/daemon/settings.js'
+import { loadSettings, refuseMistypedGuards, unknownVariables } from '../../dist/daemon/settings.js'
 import { ROOT } from '../helpers/processes.js'
 import { cleanUp, temporaryFolder } from '../helpers/scope.js'
 
@@ -26,6 +26,61 @@ describe('settings', () => {
       [5, 2048, 'warn', ['/a', '/b']],
     )
     assert.equal(settings.data, join(dirname(config), 'here'))
+  })
+
+  it('are read from the files that variables name', () => {
+    setVariables({
+      PASS_TECH_WRITE_TOKEN_FILE: configWith('s3cret\n'),
+      PASS_TECH_READ_ONLY_FILE: configWith(Buffer.from('\ufefftrue\r\n', 'utf16le')),
+      PASS_TECH_PEER_FILE: configWith('a.test\nb.test\n'),
+    })
+    const settings = loadSettings({ config: configWith('write-token = "other"') })
+    assert.deepEqual(
+      [settings['write-token'], settings['read-only'], settings.peer],
+      ['s3cret', true, ['a.test', 'b.test']],
+    )
+    assert.deepEqual(unknownVariables(), [])
+  })
+
+  it('never take a file of a secret that is empty, absent or in doubt for no secret', () => {
+    const faults = [
+      [{ PASS_TECH_WRITE_TOKEN_FILE: configWith('\n') }, /_FILE names, must be letters[^"]*$/],
+      [{ PASS_TECH_WRITE_TOKEN_FILE: configWith('two words') }, /_FILE names, must be letters[^"]*$/],
+      [{ PASS_TECH_WRITE_TOKEN_FILE: join(temporaryFolder(), 'absent') }, /_FILE names: it does not exist/],
+      [{ PASS_TECH_WRITE_TOKEN_FILE: configWith('a'), PASS_TECH_WRITE_TOKEN: 'b' }, /both set/],
+    ]
+    for (const [variables, message] of faults) {
+      setVariables(variables)
+      assert.throws(() => loadSettings({ config: configWith('') }), { code: 'INVALID_OPTION', message })
+    }
+  })
+
+  it('tell a mistyped guard from a variable that is merely unknown', () => {
+    const meant = {
+      PASS_TECH_WRITE_TOKN: 'WRITE_TOKEN',
+      PASS_TECH_WRITE_TOKEN_PATH: 'WRITE_TOKEN',
+      PASS_TECH_TOKEN: 'WRITE_TOKEN',
+      PASSTECH_WRITE_TOKEN: 'WRITE_TOKEN',
+      PASS_TECH_READONLY: 'READ_ONLY',
+      pass_tech_read_only: 'READ_ONLY',
+      PASS_TECH_RAED_ONLY_FILE: 'READ_ONLY',
+      PASS_TECH_RATE_LIMITS: 'RATE_LIMIT',
+      PASS_TECH_MAX_EXPIRY: 'HTTP_MAX_EXPIRES',
+      PASS_TECH_HTTP_QOUTA: 'HTTP_QUOTA',
+      PASS_TECH_CONFIG_FILE: 'CONFIG',
+      PASS_TECH_SERVICE_HOST: undefined,
+      PASS_TECH_PORT_4747_TCP: undefined,
+      PASS_TECH_READ_ONLY_SERVICE_PORT: undefined,
+      PASS_TECH_LOGLEVEL: undefined,
+      PASS_TECH_VERSION: undefined,
+    }
+    for (const [name, guard] of Object.entries(meant)) {
+      setVariables({ [name]: '1' })
+      assert.deepEqual(unknownVariables(), [name])
+      if (guard) assert.throws(refuseMistypedGuards, new RegExp(`${name} .*looks like PASS_TECH_${guard}\\.`))
+      else refuseMistypedGuards()
+      delete process.env[name]
+    }
   })
 
   it('are all shown in the example file', () => {

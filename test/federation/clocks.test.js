@@ -35,20 +35,28 @@ describe('a clock that is a month ahead', () => {
     }
   }
 
+  /** Its patience ends once its peers have told it their time again. */
+  async function goWrongForLong(machine) {
+    const { clock, options } = machine.node.federation
+    machine.skew = MONTH
+    await until(async () => (await clock.skew()) > 0)
+    options.tuning.clockPatience = 0
+  }
+
   it('deletes nothing against its peers, however long it has run', async () => {
-    const cluster = await Cluster.start(3, {}, { clockPatience: 1000 })
+    const cluster = await Cluster.start(3)
     const [wrong] = cluster.machines
     const uid = await wrong.node.add('for a week', { expires: '1w' })
-    wrong.skew = MONTH
+    await goWrongForLong(wrong)
     await upkeepOnceCertain(wrong)
     assert.ok(hasRecord(wrong.node, uid))
   })
 
   it('deletes nothing when the peers that showed it to be wrong are away', async () => {
-    const cluster = await Cluster.start(2, {}, { clockPatience: 1000 })
+    const cluster = await Cluster.start(2)
     const [wrong, right] = cluster.machines
     const uid = await wrong.node.add('for a week', { expires: '1w' })
-    wrong.skew = MONTH
+    await goWrongForLong(wrong)
     await upkeepOnceCertain(wrong)
     await right.stop()
     await until(() => wrong.node.isCutOff)

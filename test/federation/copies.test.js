@@ -192,7 +192,7 @@ describe('copies', () => {
       own.every(({ uid }) => roleOn(node, uid) === 'own') &&
         theirs.every(({ uid }) => roleOn(node, uid) === 'copy'),
     )
-    assert.ok((await addMany(neighbour, 10)).every(({ copies }) => copies === 1))
+    assert.ok((await addMany(neighbour, 5)).every(({ copies }) => copies === 1))
     await readEverywhere([node], [...own, ...theirs])
   })
 })

@@ -3,8 +3,17 @@ import { formatUid } from 'pass-tech'
 import { failureOf, mapConcurrently, range, until } from '../helpers/checks.js'
 import { Cluster } from '../helpers/cluster.js'
 import { call } from '../helpers/control.js'
+import { addDocument } from '../helpers/documents.js'
 import { send } from '../helpers/http.js'
-import { copyHolders, knows, makeSnippet, problemsOf, startNode } from '../helpers/nodes.js'
+import {
+  copyHolders,
+  knows,
+  makeSnippet,
+  movableClock,
+  problemsOf,
+  startNetwork,
+  startNode,
+} from '../helpers/nodes.js'
 import { cli, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { temporaryFolder } from '../helpers/scope.js'
@@ -31,6 +40,40 @@ describe('a drain', () => {
     assert.equal(await leaver.ref(uids[0]), '0')
   })
 
+  it('needs no place for what has expired, also while too few peers are there to delete it', async () => {
+    const { now, advance } = movableClock()
+    const [leaver, , laptop] = (await startNetwork(3, {}, { now })).nodes
+    await laptop.add('brief', { expires: '10s' })
+    await laptop.add('lasting')
+    await laptop.stop()
+    await until(() => !knows(leaver, laptop.peerId))
+    advance(11_000)
+    assert.equal((await leaver.drain()).snippets, 1)
+  })
+
+  it('needs no place for the log of an expired document whose first snippet is elsewhere', async () => {
+    const { now, advance } = movableClock()
+    const [leaver, , laptop] = (await startNetwork(3, { copies: 0 }, { now })).nodes
+    await addDocument(laptop, ['1', '2'], { expires: '10s' })
+    await until(() => leaver.store.tables.byPosition.count() === 1)
+    await laptop.stop()
+    await until(() => !knows(leaver, laptop.peerId))
+    advance(11_000)
+    assert.equal((await leaver.drain()).snippets, 0)
+  })
+
+  it('hands over what only its own wrong clock takes for expired', async () => {
+    const { now, advance } = movableClock()
+    const leaver = await startNode({ copies: 0 }, { now })
+    const uid = await leaver.add('still wanted', { expires: '1h' })
+    advance(2 * 3_600_000)
+    const heir = await startNode({ peers: leaver.addresses })
+    await until(() => knows(leaver, heir.peerId))
+    assert.equal((await leaver.drain()).snippets, 1)
+    await leaver.stop()
+    assert.equal(await heir.ref(uid), 'still wanted')
+  })
+
   it('hands over withdrawals too', async () => {
     const cluster = await Cluster.start(2, { copies: 1 }, { replicationDelay: 600_000 })
     const [author, holder] = cluster.machines
@@ -38,6 +81,7 @@ describe('a drain', () => {
     await holder.stop()
     await author.node.withdraw(uid)
     const heir = await cluster.add()
+    await until(() => knows(author.node, heir.node.peerId))
     assert.equal((await author.node.drain()).withdrawals, 1)
     await author.stop()
     await holder.start({ peers: heir.node.addresses })

@@ -99,7 +99,11 @@ describe('a federation that is too small for all copies', () => {
 
       while (cluster.nodes.length < 4) await cluster.add()
       await until(() => isPlaced(cluster.nodes, [...added, ...fromClient]))
-      await until(async () => (await cluster.nodes[0].catalogue.list(20)).every(({ copies }) => copies === 3))
+      await until(async () =>
+        (await cluster.nodes[0].catalogue.page({ scope: 'own' }, { limit: 20 })).items.every(
+          ({ copies }) => copies === 3,
+        ),
+      )
     })
   }
 
@@ -112,5 +116,23 @@ describe('a federation that is too small for all copies', () => {
     await until(() => isSettled(cluster.nodes))
     await cramped.start({ quota: 1_000_000 })
     await until(() => added.every(({ uid }) => hasRecord(cramped.node, uid)))
+  })
+})
+
+describe('a node that was cut off', () => {
+  it('meets those who joined meanwhile, also when it is dialled before it can dial', async () => {
+    const cluster = await Cluster.start(2)
+    const [server, away] = cluster.machines
+    cluster.partition([away])
+    await cluster.connected()
+    // Its own dials come too late, as after a long back-off.
+    await until(async () => (await away.node.peers()).every(({ error }) => error))
+    await away.node.federation.network.dialer.stop()
+    const newcomer = cluster.addLaptop()
+    await newcomer.start({ peers: server.node.addresses })
+    await idle([server.node, newcomer.node])
+    cluster.partition()
+    await cluster.connected()
+    assert.equal((await away.node.status()).peers.connected, 2)
   })
 })

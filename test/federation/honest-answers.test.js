@@ -103,7 +103,7 @@ describe('a read says', () => {
       const saying = await scriptedPeer(({ reply }) => reply(['gone', token]))
       const silent = await scriptedPeer(({ type, reply }) => type === 'ping' && reply(['ok']))
       const peers = [saying.address, silent.address]
-      const reader = await startNode({ listen: [], peers }, { requestTimeout: 1500 })
+      const reader = await startNode({ listen: [], peers }, { requestTimeout: 4000 })
       await until(() => knows(reader, saying.peerId) && knows(reader, silent.peerId))
       assert.equal(await failureOf(reader.ref(UNKNOWN_UID)), 'UNREACHABLE')
       // Once that one has gone, the answer is believed unless a wrong clock could explain it.

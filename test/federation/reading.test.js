@@ -91,10 +91,10 @@ describe('reading', () => {
     const holder = await startNode({ copies: 0 })
     const uids = await Promise.all(range(4).map((index) => holder.add(String(index).repeat(400_000))))
     const reader = await startNode({ listen: [], peers: holder.addresses })
-    await Promise.all(uids.map((uid) => reader.ref(uid)))
     const [connection] = reader.federation.network.host.getConnections()
     const open = () => connection.streams.filter(({ protocol }) => protocol.includes('snippets')).length
-    assert.ok(open() > 2)
+    const counts = await Promise.all(uids.map((uid) => reader.ref(uid).then(open)))
+    assert.ok(counts.some((count) => count > 2))
     await until(() => open() <= 2)
   })
 
@@ -111,17 +111,21 @@ describe('reading', () => {
 
   it('starts no second transfer of a large record while the first keeps moving', async () => {
     const { uid, record } = makeSnippet('x'.repeat(1_500_000))
-    let transfers = 0
+    const mostCame = Promise.withResolvers()
+    let [asked, transfers] = [0, 0]
     const serveSlowly = async ({ id, type, fields, stream, reply }) => {
+      if (type === 'fetch' && fields[1] !== null && asked++ > 0) await mostCame.promise
       if (type !== 'fetch' || fields[1] !== null) return reply(['large', record.length])
       transfers++
       const bytes = frame([id, 'record'], record)
-      for (let at = 0; at < bytes.length && stream.status === 'open'; at += 100_000, await sleep(100))
-        stream.send(bytes.subarray(at, at + 100_000))
+      stream.send(bytes.subarray(0, 1_350_000))
+      for (let at = 1_350_000; at < bytes.length && stream.status === 'open'; at += 10_000, await sleep(100))
+        stream.send(bytes.subarray(at, at + 10_000))
     }
     const peers = [(await scriptedPeer(serveSlowly)).address, (await scriptedPeer(serveSlowly)).address]
     const node = await startNode({ peers })
-    assert.deepEqual([(await node.ref(uid)).length, transfers], [1_500_000, 1])
+    const { text } = await node.read(uid, { onProgress: (part) => part > 0.85 && mostCame.resolve() })
+    assert.deepEqual([text.length, transfers], [1_500_000, 1])
   })
 
   it('goes on with other searches while some wait for a peer that is asleep', async () => {

@@ -61,7 +61,7 @@ describe('a node that comes back', () => {
     const [kept, withdrawn] = await addMany(author.node, 2)
     await finishRound(cluster.nodes)
     await switchOff(cluster, away)
-    assert.equal((await author.node.catalogue.list(1))[0].copies, 2)
+    assert.equal((await author.node.catalogue.page({ scope: 'own' }, { limit: 1 })).items[0].copies, 2)
     await author.node.withdraw(withdrawn.uid)
     const later = await addMany(author.node, 3)
     await switchOn(cluster, away)

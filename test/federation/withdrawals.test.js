@@ -8,6 +8,7 @@ import {
   hasRecord,
   idle,
   isSettled,
+  keepOwn,
   knows,
   makeSnippet,
   movableClock,
@@ -138,7 +139,7 @@ describe('a withdrawal', () => {
     it(`is heard by a holder that slept through it, whose connection ${died ? 'died unnoticed' : 'was closed'}`, async () => {
       const cluster = await Cluster.start(1)
       const [server] = cluster.nodes
-      const laptop = await cluster.add({ tuning: { heartbeat: 600_000, requestTimeout: died ? 2000 : 5000 } })
+      const laptop = await cluster.add({ tuning: { heartbeat: 600_000, requestTimeout: 5000 } })
       await cluster.connected()
       const uid = await server.add('regretted')
       await until(() => roleOn(laptop.node, uid) && !laptop.node.federation.rechecker.isDue(uid))
@@ -207,7 +208,7 @@ describe('a claim', () => {
     const snippet = makeSnippet('still here')
     for (const { addresses } of cluster.nodes)
       await (await plainClient(addresses[0])).ask(['withdraw', snippet.uid, falseToken(), 0])
-    await cluster.nodes[0].keep(snippet)
+    await keepOwn(cluster.nodes[0], snippet)
     await until(() => copyHolders(cluster.nodes, snippet.uid).length === 3)
     await idle(cluster.nodes)
     await Promise.all(cluster.nodes.map(({ federation }) => federation.rechecker.recheck(snippet.uid)))

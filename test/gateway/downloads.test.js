@@ -40,6 +40,8 @@ describe('a download', () => {
       const { status, text, headers } = await raw(the.digits, { range })
       assert.deepEqual([status, text, headers['content-range']], expected, range)
     }
+    const { headers } = await raw({ uid: `${the.digits.uid}:latest` }, { range: 'bytes=2-4' })
+    assert.match(headers['access-control-expose-headers'], /Content-Range.*Revision/)
     for (const range of ['bytes=10-', 'bytes=-0']) {
       const { status, headers } = await raw(the.digits, { range })
       assert.deepEqual([status, headers['content-range']], [416, 'bytes */10'])

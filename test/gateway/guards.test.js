@@ -24,6 +24,12 @@ describe("the gateway's guards", () => {
     assert.equal(await post(url, { origin: url }), 201)
   })
 
+  it('answer as haste-server does only on its routes', async () => {
+    const { url } = await serve()
+    const put = (path) => send(url + path, { method: 'PUT', body: Buffer.of(0xff) })
+    assert.match((await put('/documents.txt')).headers['content-type'], /^text\/plain/)
+  })
+
   it('refuse a name that was pointed at loopback, unless it is the public one', async () => {
     const { url } = await serve({ publicUrl: 'https://paste.example/sub', proxies: ['loopback'] })
     const get = async (path, host) =>

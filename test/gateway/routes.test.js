@@ -23,7 +23,7 @@ describe('the HTTP routes', () => {
     assert.match(headers['withdraw-token'], /^[0-9a-f]{32}$/)
     const { name, expires, created } = await the.node.read(headers.location)
     assert.ok(name === 'a b.py' && Math.abs(expires - created - 3600) <= 1)
-    assert.deepEqual(Object.keys(await the.post('x')), ['uid', 'url', 'copies', 'token'])
+    assert.deepEqual(Object.keys(await the.post('x')), ['uid', 'url', 'copies', 'token', 'editKey'])
   })
 
   it('take the body literally under any content type, even a malformed one', async () => {
@@ -205,32 +205,38 @@ describe('the HTTP routes', () => {
     const { paths } = JSON.parse((await at('/openapi.json')).text)
     assert.deepEqual(
       paths['/'].post.parameters.map(({ name }) => name),
-      ['name', 'expires', 'charset'],
+      ['name', 'expires', 'charset', 'files'],
     )
     assert.deepEqual(Object.keys(paths).sort(), [
       '/',
+      '/diff/{uid}',
       '/documents',
       '/documents/{uid}',
       '/form',
       '/healthz',
+      '/log/{uid}',
       '/metrics',
       '/openapi.json',
       '/peer',
       '/raw/{uid}',
+      '/raw/{uid}/{path}',
       '/record/{uid}',
+      '/revisions/{uid}',
+      '/snippets',
+      '/zip/{uid}',
       '/{uid}',
     ])
     for (const [path, operations] of Object.entries(paths)) {
-      for (const [method, { responses }] of Object.entries(operations)) {
-        const { uid, token } = await the.post('described')
+      for (const [method, { responses, security }] of Object.entries(operations)) {
+        const { uid, token, editKey } = await the.post('described', '?name=a')
         const options = {
           method,
-          headers: { authorization: `Bearer ${token}` },
+          headers: security ? { authorization: `Bearer ${token}`, 'edit-key': editKey } : {},
           body: method === 'post' || method === 'put' ? 'text=x' : [],
         }
         assert.equal(
-          String((await at(path.replace('{uid}', uid), options)).status),
-          Object.keys(responses)[0],
+          String((await at(path.replace('{uid}', uid).replace('{path}', 'a'), options)).status),
+          Object.keys(responses).findLast((status) => status <= 204),
           `${method} ${path}`,
         )
         if (method === 'delete') assert.equal(await failureOf(the.node.ref(uid)), 'GONE')

@@ -4,7 +4,7 @@ import { connect } from 'node:net'
 import { formatUid } from 'pass-tech'
 import { range, until } from '../helpers/checks.js'
 import { requestsServed, send, serve } from '../helpers/http.js'
-import { makeSnippet } from '../helpers/nodes.js'
+import { keepOwn, makeSnippet } from '../helpers/nodes.js'
 import { seeded } from '../helpers/random.js'
 import { cleanUp } from '../helpers/scope.js'
 
@@ -52,7 +52,7 @@ describe('slow HTTP clients', () => {
       makeSnippet(text, { name: 'a\0é', expires: 2 ** 40 }),
       makeSnippet(`${text}\0end`),
     ]) {
-      await node.keep(snippet)
+      await keepOwn(node, snippet)
       const uid = formatUid(snippet.uid)
       const raw = await send(`${url}/raw/${uid}`)
       assert.ok(raw.text === snippet.text)

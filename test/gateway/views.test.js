@@ -1,25 +1,13 @@
 import assert from 'node:assert/strict'
-import { send, serve } from '../helpers/http.js'
+import { serve } from '../helpers/http.js'
+import { all, linesOf, marked, plain, rowsOf, viewOn } from '../helpers/markup.js'
 import { run } from '../helpers/processes.js'
 import { shared } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
 
-const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"', '#39': "'" }
-const plain = (markup) => markup.replace(/<[^>]*>/g, '').replace(/&(\w+|#39);/g, (_, name) => ENTITIES[name])
-const all = (markup, pattern) => Array.from(markup.matchAll(pattern), ([, inside]) => inside)
-const linesOf = (markup) => all(markup, /<div class="line"[^>]*>(.*?)\n<\/div>/gs).map(plain)
-const marked = (markup, name) =>
-  all(markup, new RegExp(`<span class="[^"]*${name}[^"]*">([^<]*)`, 'g')).map(plain)
-const rowsOf = (markup) =>
-  all(markup, /<tr>(.*?)<\/tr>/gs).map((row) => all(row, /<t[dh][^>]*>(.*?)<\/t[dh]>/gs).map(plain))
-
 describe('the view of a text', () => {
   const the = shared(() => serve())
-  async function view(text, name = '', query = '') {
-    const { url } = await the.post(text, `?name=${name}`)
-    const { text: page } = await send(url + query, { headers: { accept: 'text/html' } })
-    return page.slice(page.indexOf('<div class="card sheet">'))
-  }
+  const view = (...args) => viewOn(the, ...args)
 
   describe('from a terminal', () => {
     it('is what the terminal would leave', async () => {

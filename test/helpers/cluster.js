@@ -1,6 +1,7 @@
 // Real nodes in one process, each on a machine of its own: a loopback address, a clock, and a line that can be slow or cut.
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { cpSync, rmSync } from 'node:fs'
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import { cpSync, existsSync, rmSync } from 'node:fs'
 import net from 'node:net'
 import { join } from 'node:path'
 import { openNode } from '../../dist/node/open.js'
@@ -17,6 +18,15 @@ export const HURRIED = { ...BRISK, expiryPeriod: 100, recheckAge: 400, heartbeat
 const current = new AsyncLocalStorage()
 const { now } = Date
 const { connect } = net
+
+/**
+ * The events of an accepted socket, or of one that a test cuts, would belong to no machine. A redial that they set off
+ * would then pass through a cut line.
+ */
+function keepMachineOf({ socket }) {
+  const [machine, emit] = [current.getStore(), socket.emit.bind(socket)]
+  if (machine) socket.emit = (...args) => current.run(machine, emit, ...args)
+}
 
 class Machine {
   /** Undefined while it is down. */
@@ -88,7 +98,9 @@ export class Cluster {
     this.#tuning = { ...HURRIED, ...tuning }
     Date.now = () => now() + (current.getStore()?.skew ?? 0)
     net.connect = (...args) => (current.getStore() ? this.#connect(...args) : connect(...args))
+    subscribe('net.server.socket', keepMachineOf)
     cleanUp(() => {
+      unsubscribe('net.server.socket', keepMachineOf)
       Date.now = now
       net.connect = connect
       current.disable()
@@ -161,7 +173,8 @@ export class Cluster {
     this.#cut()
     const survivor = temporaryFolder()
     // A commit needs this thread, so no more than one can land during the copy, and LMDB keeps the pages before it.
-    for (const file of ['key', 'store/data.mdb']) cpSync(join(data, file), join(survivor, file))
+    for (const file of ['key', 'author-key', 'store/data.mdb'].filter((each) => existsSync(join(data, each))))
+      cpSync(join(data, file), join(survivor, file))
     await machine.stop()
     rmSync(data, { recursive: true })
     Object.assign(machine, { data: survivor, side })
@@ -173,6 +186,7 @@ export class Cluster {
     // Nothing listens on port 1, so a cut line refuses.
     const port = to && to.side !== from.side ? 1 : options.port
     const socket = connect({ ...options, port, localAddress: from.host })
+    keepMachineOf({ socket })
     const line = { socket, from, to: to ?? from }
     holdUp(socket, () => ({
       delay: line.from.delay + line.to.delay,

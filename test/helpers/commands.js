@@ -5,7 +5,10 @@ import { cleanUp } from './scope.js'
 
 /** Lets real commands reach a node in this process as they reach a daemon's. */
 export async function takeCommands(node) {
-  const server = await startControlServer({ node, daemon: true, http: null }, silent)
+  const server = await startControlServer(
+    { node, daemon: true, http: null, copies: node.federation.options.copies },
+    silent,
+  )
   cleanUp(() => server.close())
   return { data: node.dataFolder, ...commandsOn(node.dataFolder) }
 }

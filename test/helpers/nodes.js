@@ -93,3 +93,6 @@ export const problemsOf = async (node) =>
 
 /** Whether a node has a snippet's record on its disk, whatever its clock says of it. */
 export const hasRecord = (node, uid) => node.store.tables.records.has(uid)
+
+/** Makes a snippet one of a node's own, without a token. */
+export const keepOwn = (node, snippet) => node.store.snippets.keep(snippet, { role: 'own', from: '' })

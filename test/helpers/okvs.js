@@ -1,4 +1,4 @@
-import { openEnvironment } from 'pass-tech/okvs'
+import { openEnvironment } from '../../dist/okvs/index.js'
 import { cleanUp, temporaryFolder } from './scope.js'
 
 export function environment(options, path = temporaryFolder()) {

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { LOOPBACK } from './nodes.js'
@@ -48,6 +48,19 @@ export const outputOf = ([command, ...args], cwd) =>
 /** The memory that a running process takes, apart from the files that it has mapped. */
 export const megabytesOf = ({ child }) =>
   /RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1] / 1000
+
+/** Runs a script in bash, in which `pass-tech` is the command. */
+export function shell(script, { env, prefix = [], ...options } = {}) {
+  const bin = temporaryFolder()
+  chmodSync(bin, 0o755)
+  writeFileSync(join(bin, 'pass-tech'), `#!/bin/sh\nexec '${process.execPath}' '${CLI}' "$@"\n`, {
+    mode: 0o755,
+  })
+  return run([...prefix, 'bash', '-c', script], {
+    ...options,
+    env: { PATH: `${bin}:${process.env.PATH}`, ...env },
+  })
+}
 
 export const cli = (args, options) => run([process.execPath, CLI, ...args], options)
 

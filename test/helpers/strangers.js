@@ -52,7 +52,7 @@ export async function plainDhtNode(address, options) {
   return { host, providersOf }
 }
 
-/** A frame as docs/protocol.md describes it, made with an independent tuple library. */
+/** A frame as docs/contributing/protocol.md describes it, made with an independent tuple library. */
 export function frame(fields, payload = Buffer.alloc(0), claimedSize = payload.length) {
   const toBuffers = (item) =>
     Array.isArray(item) ? item.map(toBuffers) : item instanceof Uint8Array ? Buffer.from(item) : item
@@ -93,7 +93,7 @@ export async function scriptedPeer(answer) {
   return { host, requests, peerId: host.peerId.toString(), address: host.getMultiaddrs()[0].toString() }
 }
 
-/** A client written from docs/protocol.md. `ask` gives the reply's fields, with its payload as a property. */
+/** A client written from docs/contributing/protocol.md. `ask` gives the reply's fields, with its payload as a property. */
 export async function plainClient(address, dialOpts = {}) {
   const host = await plainHost({ transports: [tcp({ dialOpts })] })
   const open = () => host.dialProtocol(multiaddr(address), SNIPPETS)

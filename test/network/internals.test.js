@@ -263,6 +263,13 @@ describe("Noise's internals", () => {
     assert.deepEqual(fast, usual)
   })
 
+  it('derive the same keys with OpenSSL, also from no material', () => {
+    for (const material of [randomBytes(32), new Uint8Array()]) {
+      const key = randomBytes(32)
+      assert.deepEqual(crypto.getHKDF(key, material), defaultCrypto.getHKDF(key, material))
+    }
+  })
+
   it("throw no error to learn that a read has no more bytes, as Noise's own decoder does", async () => {
     const server = await plainHost({ listen: [LOOPBACK] })
     const throwsWith = async (options) => {

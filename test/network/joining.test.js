@@ -16,6 +16,16 @@ describe('joining', () => {
     assert.equal((await node.publish('again')).copies, 1)
   })
 
+  it('is repeated after a restart with one connection, although the peer is both joined and met', async () => {
+    const [server, data] = [await startNode(), temporaryFolder()]
+    await (await startNode({ data, listen: [], peers: [hostPortOf(server)] })).stop()
+    const { reachability } = server.federation.network
+    const before = reachability.incoming
+    const client = await startNode({ data, listen: [] })
+    assert.equal((await client.publish('once')).copies, 1)
+    assert.equal(reachability.incoming - before, 1)
+  })
+
   it("passes over the node's own address in a list that all share", async () => {
     const address = `127.0.0.1:${await freePort()}`
     const node = await startNode({ listen: [address], peers: [address] })

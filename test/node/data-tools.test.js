@@ -4,7 +4,7 @@ import fs, { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import { formatUid } from 'pass-tech'
-import { codecs, openEnvironment } from 'pass-tech/okvs'
+import { codecs, openEnvironment } from '../../dist/okvs/index.js'
 import { numberedLines } from '../../dist/cli/lines.js'
 import { perform } from '../../dist/daemon/operations.js'
 import { Table } from '../../dist/okvs/engine/table.js'
@@ -111,7 +111,7 @@ describe('an export', () => {
   it('names each bad line by its number, and keeps the good ones', async () => {
     const [one, two, three] = the.content
       .split('\n')
-      .filter((line) => line.length < 300 && line.includes('own'))
+      .filter((line) => line.length < 500 && line.includes('own'))
       .map((line) => JSON.parse(line))
     const lines = [
       one,
@@ -144,7 +144,7 @@ describe('an export', () => {
       [4, 'c'],
     ])
     assert.deepEqual(
-      await read([...range(30).map(() => Buffer.alloc(2 ** 20, 'x')), Buffer.from('\nnext')]),
+      await read([...range(40).map(() => Buffer.alloc(2 ** 20, 'x')), Buffer.from('\nnext')]),
       [
         [1, undefined],
         [2, 'next'],
@@ -248,7 +248,9 @@ describe('a check', () => {
     })
     const found = await check(false)
     assert.deepEqual(found.damaged.sort(), [wrong, missing, unreadable, orphan].map(formatUid).sort())
-    assert.ok(['entries-by-age', 'entries-by-position', 'usage'].every((name) => found.stale.includes(name)))
+    assert.ok(
+      ['entries-by-shelf', 'entries-by-position', 'usage'].every((name) => found.stale.includes(name)),
+    )
 
     const { ok, records } = await check(true)
     assert.deepEqual([ok, records, (await node.status()).snippets.own], [true, 6, 6])
@@ -313,7 +315,7 @@ describe('a repair of a large store', () => {
     const data = temporaryFolder()
     cpSync(the.damaged, data, { recursive: true })
     const node = await startNode({ data, listen: [] })
-    assert.deepEqual((await check(node, false)).stale, ['entries-by-age', 'entries-by-position', 'usage'])
+    assert.deepEqual((await check(node, false)).stale, ['entries-by-shelf', 'entries-by-position', 'usage'])
     return node
   }
 
@@ -342,7 +344,7 @@ describe('a repair of a large store', () => {
     const node = await damagedNode()
     let [largest, rounds, repairing] = [0, 0, true]
     watchTransactions(node, (rows) => (largest = Math.max(largest, rows)))
-    const isHalfRepaired = () => node.store.tables.byAge.count() > SIZE + 2 * rounds + 100
+    const isHalfRepaired = () => node.store.tables.byShelf.count() > SIZE + 2 * rounds + 100
     let servedMeanwhile = false
     const serve = async () => {
       for (; repairing; rounds++) {
@@ -370,7 +372,7 @@ describe('a repair of a large store', () => {
     const stop = new AbortController()
     watchTransactions(node, (rows) => rows > 100 && stop.abort())
     await assert.rejects(check(node, true, stop.signal), { name: 'AbortError' })
-    const { present, missing } = node.store.tables.byAge.check()
+    const { present, missing } = node.store.tables.byShelf.check()
     assert.ok(present > 0 && missing > 0)
     assert.equal((await check(node, true)).ok, true)
   })

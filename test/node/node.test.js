@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
-import { createNode, formatUid, PassTechError } from 'pass-tech'
-import { createTestnet } from 'pass-tech/testnet'
+import { setImmediate } from 'node:timers/promises'
+import { createNode, formatUid, PassTechError } from '../../dist/index.js'
+import { createTestnet } from '../../dist/testnet.js'
 import { failureOf, range, until } from '../helpers/checks.js'
 import { loremIpsum, splitWords } from '../helpers/lorem.js'
 import { startNode, UNKNOWN_UID } from '../helpers/nodes.js'
@@ -68,6 +69,7 @@ describe('the library', () => {
   it('does nothing for a call whose signal has fired', async () => {
     const before = await lone.node.status()
     await assert.rejects(lone.node.add('late', { signal: AbortSignal.abort() }), { name: 'AbortError' })
+    await assert.rejects(lone.node.add('late', { signal: new AbortController() }), { code: 'INVALID_OPTION' })
     assert.deepEqual((await lone.node.status()).snippets, before.snippets)
   })
 
@@ -90,11 +92,29 @@ describe('the library', () => {
       node.has(uids[0]),
       node.status(),
       node.deny(uids[0]),
+      node.allow(uids[0]),
+      node.unpin(uids[0]),
     ].map(failureOf)) {
       assert.equal(await call, 'STOPPED')
     }
     const again = await startNode({ data })
     for (const [index, uid] of uids.entries()) assert.equal(await again.ref(uid), `text ${index}`)
+  })
+
+  it('keeps or refuses whole an update that a stop interrupts at any moment', async () => {
+    const data = temporaryFolder()
+    const peer = await startNode()
+    let [uid, acknowledged] = [undefined, 1]
+    for (const turns of [0, 1, 2, 4, 8, 16]) {
+      const node = await startNode({ data, peers: peer.addresses })
+      uid ??= await node.add('first')
+      assert.equal((await node.history(uid)).length, acknowledged)
+      const updating = failureOf(node.update(uid, String(turns)))
+      for (let turn = 0; turn < turns; turn++) await setImmediate()
+      await node.stop()
+      assert.ok([undefined, 'STOPPED'].includes(await updating))
+      acknowledged += Number(!(await updating))
+    }
   })
 
   it('has a test network whose nodes stop and restart', async () => {

@@ -1,15 +1,26 @@
 import assert from 'node:assert/strict'
 import { existsSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { formatUid, refTicket } from 'pass-tech'
-import { followLink } from '../../dist/node/follow.js'
-import { until } from '../helpers/checks.js'
+import { formatUid, refTicket } from '../../dist/index.js'
+import { parseUid } from '../../dist/snippet/uid.js'
+import { withLink } from '../../dist/node/reading/link-reader.js'
+import { countCalls, until } from '../helpers/checks.js'
 import { scriptedServer, send, serve } from '../helpers/http.js'
 import { nodeBehindLine, silentAddress } from '../helpers/lines.js'
-import { freePort, hostPortOf, makeSnippet, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
+import {
+  copyHolders,
+  freePort,
+  hostPortOf,
+  makeSnippet,
+  startNetwork,
+  startNode,
+  UNKNOWN_UID,
+} from '../helpers/nodes.js'
 import { CLI, cli, run, startDaemon } from '../helpers/processes.js'
 import { shared, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
+
+const followLink = (link, options) => withLink(link, options, (source) => source.snippet(parseUid(link)))
 
 describe('a ticket', () => {
   const the = shared(async () => ({ nodes: (await startNetwork(5)).nodes }))
@@ -24,6 +35,19 @@ describe('a ticket', () => {
     assert.equal(addresses.split(',').filter((each) => the.nodes.map(hostPortOf).includes(each)).length, 3)
     assert.equal(await refTicket(` ${ticket}\n`), 'for a stranger')
     for (const node of the.nodes) assert.equal((await node.peers()).length, 4)
+  })
+
+  it('has its readers spread over the holders', async () => {
+    const author = await startNode({ listen: [], peers: the.nodes[0].addresses }, { copyWait: 30_000 })
+    const uid = await author.add('for a crowd')
+    const ticket = await author.ticket(uid)
+    const sent = copyHolders(the.nodes, uid).map(({ store }) => countCalls(store.snippets, 'openRecord'))
+    for (let readers = 0; readers < 60 && sent.some(({ count }) => count < 2); readers++)
+      await refTicket(ticket)
+    assert.deepEqual(
+      sent.map(({ count }) => count >= 2),
+      [true, true, true],
+    )
   })
 
   it('is read past silent and dead members, and by a URL', async () => {
@@ -107,7 +131,7 @@ describe('sharing on the command line', () => {
   it('gives a ticket that is read with no data folder', async () => {
     const { stdout: uid, stderr } = await the.daemon.cli(['add'], { input: 'one string' })
     const ticket = `${uid.trim()}@${hostPortOf(the.daemon)}`
-    assert.ok(stderr.includes(`Ticket: ${ticket}\n`))
+    assert.ok(!stderr.includes(ticket), 'add shows one of the two, and share both')
     assert.match(stderr, /link works only on this machine/)
     const url = `${the.daemon.http}/${uid.trim()}`
     assert.deepEqual(await the.daemon.json(['share', uid]), { uid: uid.trim(), url, ticket })

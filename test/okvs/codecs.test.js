@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { codecs } from 'pass-tech/okvs'
+import { codecs } from '../../dist/okvs/index.js'
 
 const { bytes, utf8, uint32, uint64, tuple, json, reversed } = codecs
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { existsSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { codecs, openEnvironment, pack } from 'pass-tech/okvs'
+import { codecs, openEnvironment, pack } from '../../dist/okvs/index.js'
 import { range, until } from '../helpers/checks.js'
 import { environment } from '../helpers/okvs.js'
 import { printed, ROOT, run, start } from '../helpers/processes.js'

@@ -1,6 +1,6 @@
 // Random operations, run both on LMDB and on plain arrays and maps.
 import assert from 'node:assert/strict'
-import { codecs } from 'pass-tech/okvs'
+import { codecs } from '../../dist/okvs/index.js'
 import { environment } from '../helpers/okvs.js'
 import { seeded } from '../helpers/random.js'
 

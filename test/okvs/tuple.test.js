@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import oracle from 'fdb-tuple'
-import { pack, unpack } from 'pass-tech/okvs'
+import { pack, unpack } from '../../dist/okvs/index.js'
 import { range } from '../helpers/checks.js'
 import { seeded } from '../helpers/random.js'
 

@@ -1,9 +1,11 @@
-// These tests speak to a node as docs/protocol.md says, with a client that shares no code with it.
+// These tests speak to a node as docs/contributing/protocol.md says, with a client that shares no code with it.
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { multiaddr } from '@multiformats/multiaddr'
+import { CID } from 'multiformats/cid'
 import { range, until } from '../helpers/checks.js'
 import { makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { ROOT } from '../helpers/processes.js'
@@ -36,6 +38,20 @@ describe('the snippets protocol', () => {
     ]) {
       assert.deepEqual(await ask(fields, payload), ['gone', token])
     }
+  })
+
+  it('ignores later fields of any type, and takes the largest integers for no limit', async () => {
+    const { uid, record } = makeSnippet('for a later version')
+    const { ask } = to.client
+    const uuid = { type: 'uuid', value: Buffer.alloc(16, 7) }
+    const stamp = { type: 'versionstamp', value: Buffer.alloc(12, 1) }
+    assert.equal((await ask(['offer', uid, uuid], record))[0], 'stored')
+    for (const fields of [[null, uuid], [null, [1, stamp], 'more'], [2n ** 63n - 1n], [2n ** 64n - 1n]])
+      assert.deepEqual((await ask(['fetch', uid, ...fields])).payload, Buffer.from(record))
+    assert.equal(
+      (await ask(['log', uid, null, 2n ** 63n - 1n, 2n ** 63n - 1n]))[0],
+      (await ask(['log', uid, null, 10_001, 1]))[0],
+    )
   })
 
   it('stores a batch of records, with a word on each', async () => {
@@ -125,7 +141,7 @@ describe('the snippets protocol', () => {
   })
 
   it('takes the worked record and frames of its page', async () => {
-    const page = readFileSync(join(ROOT, 'docs/protocol.md'), 'utf8')
+    const page = readFileSync(join(ROOT, 'docs/contributing/protocol.md'), 'utf8')
     const [token, record, uid, offer, withdraw] = ['token', 'record', 'uid', 'offer', 'withdraw'].map(
       (name) =>
         Buffer.from(
@@ -138,6 +154,17 @@ describe('the snippets protocol', () => {
     assert.equal((await to.client.ask(['offer', uid], record))[0], 'stored')
     assert.equal(await to.node.ref(/^ {4}as text += (\w{26})$/m.exec(page)[1]), 'hello, people!')
     assert.deepEqual(await to.client.ask(['withdraw', uid, token]), ['gone', token])
+  })
+
+  it('has on its page the bytes of a DHT key and of an http-path, as the libraries send them', () => {
+    const page = readFileSync(join(ROOT, 'docs/contributing/protocol.md'), 'utf8')
+    const [, key, cid] = /DHT key = ([\da-f]{68})\n {4}as CID += (\w+)/.exec(page)
+    assert.equal(Buffer.from(CID.parse(cid).multihash.bytes).toString('hex'), key)
+    const [, written, sent] = /`(\S+)` is the bytes of `(\S+)`/.exec(page)
+    assert.deepEqual(
+      Buffer.from(multiaddr(`/http-path/${written}`).bytes),
+      Buffer.concat([Buffer.from([0xe1, 3, sent.length]), Buffer.from(sent)]),
+    )
   })
 
   it('lives on when a reader hangs up in the middle of 10 MiB', async () => {

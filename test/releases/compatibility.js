@@ -4,20 +4,23 @@ import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatUid, parseUid } from 'pass-tech'
+import * as client from 'pass-tech/client'
 import { failureOf, until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
+import { addDocument, latest } from '../helpers/documents.js'
 import { send } from '../helpers/http.js'
 import {
   BRISK,
   copyHolders,
   hostPortOf,
+  isSettled,
   knows,
   startHiddenNode,
   startNetwork,
   startNode,
   UNKNOWN_UID,
 } from '../helpers/nodes.js'
-import { cli, run, startDaemon, withoutNativeLock } from '../helpers/processes.js'
+import { cli, commandsOn, run, startDaemon, withoutNativeLock } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { install, RELEASES } from '../helpers/releases.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
@@ -90,6 +93,76 @@ for (const [name, { commit }] of Object.entries(RELEASES)) {
       assert.ok((await cli(['ref', `${added[1].uid}@${hostPortOf(old)}`])).stdout === TEXTS[2])
     })
 
+    it('holds, repairs, shows whole and withdraws a snippet of several files', async () => {
+      const files = [
+        { path: 'src/index.js', text: TEXTS[1], executable: true },
+        { path: 'test/__init__.py', text: '', executable: false },
+      ]
+      const old = await startDaemon([], { main: the.main })
+      const author = await startNode({ peers: [old.address], listen: [] })
+      const { token, copies, ...added } = await author.publish(files)
+      const [uid, text] = [formatUid(added.uid), await author.ref(added.uid)]
+      await author.stop()
+      assert.deepEqual(
+        [copies, (await status(old)).snippets.copies, await textOn(old, { uid })],
+        [1, 1, text],
+      )
+      await assert.rejects(client.add(old.http, files), { code: 'INVALID_OPTION' })
+      const heir = await startNode({ peers: [old.address] })
+      await until(() => heir.has(uid))
+      assert.deepEqual(
+        [(await heir.get(uid)).files, (await client.get(`${old.http}/${uid}`)).files],
+        [files, files],
+      )
+      await call(old, 'withdraw', { uid, token })
+      await until(async () => (await failureOf(heir.get(uid))) === 'GONE')
+    })
+
+    it("holds a document's revisions, while the next nearest nodes keep its log", async () => {
+      const old = await startDaemon([], { main: the.main })
+      const keeper = await startNode({ peers: [old.address] }, BRISK)
+      const peers = [old.address, ...keeper.addresses]
+      const author = await startNode({ peers, listen: [] })
+      const { uid, uids, token } = await addDocument(author, ['1', '2', '3'])
+      await author.stop()
+      const [first, ...later] = uids.map((each) => ({ uid: formatUid(each) }))
+      assert.deepEqual(await Promise.all([first, ...later].map((each) => textOn(old, each))), ['1', '2', '3'])
+      const { text, unconfirmed } = await (await startNode({ peers, listen: [] })).get(latest(uid))
+      assert.deepEqual([text, unconfirmed], ['3', undefined])
+      await until(() => isSettled([keeper]))
+      await assert.rejects(client.ref(`${old.http}/${latest(uid)}`), /may need an upgrade/)
+      await call(old, 'withdraw', { ...first, token })
+      for (const each of later) await until(async () => (await textOn(old, each)) === 'GONE')
+    })
+
+    it("holds and serves signed snippets, while this version's nodes keep and follow their author's list", async () => {
+      const old = await startDaemon([], { main: the.main })
+      const keeper = await startNode({ peers: [old.address] }, BRISK)
+      const peers = [old.address, ...keeper.addresses]
+      const [writer, follower] = [
+        await startNode({ peers, listen: [], sign: true }),
+        await startNode({ peers, listen: [] }),
+      ]
+      await follower.follow(writer.author)
+      const { uid, token } = await writer.publish('signed')
+      await writer.stop()
+      await until(async () => (await follower.search('signed')).length === 1)
+      assert.equal(await until(() => textOn(old, { uid: formatUid(uid) })), 'signed')
+      assert.equal((await client.get(`${old.http}/${formatUid(uid)}`)).author, writer.author)
+      const commands = commandsOn(old.data)
+      assert.equal((await commands.cli(['list'])).status, 0)
+      for (const args of [
+        ['add', '--sign'],
+        ['list', '--held'],
+      ])
+        assert.match(
+          (await commands.cli(args, { input: 'text' })).stderr,
+          /If pass-tech was upgraded, restart it/,
+        )
+      await call(old, 'withdraw', { uid: formatUid(uid), token })
+      await until(async () => (await follower.search('signed')).length === 0)
+    })
+
     it('keeps working beside nodes that depend on a relay', async () => {
       const relay = await startNode({}, BRISK)
       const peers = [hostPortOf(relay)]
@@ -149,8 +222,9 @@ for (const [name, { commit }] of Object.entries(RELEASES)) {
       await Promise.all([old.stop(), peer.stop()])
 
       const opened = await startDaemon([], { data: old.data })
-      const withoutCopies = (list) => list.map((each) => ({ ...each, copies: 0 }))
-      assert.deepEqual(withoutCopies(await opened.json(['list'])), withoutCopies(listed))
+      const keys = Object.keys(listed[0]).filter((key) => key !== 'copies')
+      const released = (list) => list.map((each) => keys.map((key) => each[key]))
+      assert.deepEqual(released(await opened.json(['list'])), released(listed))
       assert.deepEqual([opened.peerId, (await status(opened)).snippets], [old.peerId, before.snippets])
       assert.deepEqual(
         (await opened.json(['peers'])).map(({ peerId, joined }) => [peerId, joined]),
@@ -164,10 +238,11 @@ for (const [name, { commit }] of Object.entries(RELEASES)) {
         'DENIED',
       ])
       assert.equal((await opened.json(['check'])).ok, true)
+      assert.match((await opened.cli(['update', own[1].uid], { input: 'new' })).stderr, /has no edit key/)
       await opened.json(['withdraw', own[0].uid])
 
       await opened.stop()
-      await assert.rejects(startDaemon([], { data: old.data, main: the.main }), /format version 3.*Upgrade/)
+      await assert.rejects(startDaemon([], { data: old.data, main: the.main }), /format version 4.*Upgrade/)
       assert.ok((await textOn(await startDaemon([], { data: old.data }), own[1])) === TEXTS[1])
     })
   })

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs'
 import { dhtKey } from '../../dist/network/dht/dht.js'
 import { multihashOf } from '../../dist/snippet/key.js'
 import { pack } from '../../dist/okvs/index.js'
+import { bodyOf, filesOf } from '../../dist/snippet/files/form.js'
 import { createSnippet, verifyRecord } from '../../dist/snippet/record.js'
 import { opens } from '../../dist/snippet/token.js'
 import { formatUid } from '../../dist/snippet/uid.js'
@@ -25,7 +26,9 @@ describe('a record', () => {
       for (const field of ['created', 'expires', 'name', 'text']) assert.equal(read[field], vector[field])
       assert.ok(opens(token, read))
       const trailing = vector.about.includes('trailing') ? hex(pack(['later'])) : ''
-      assert.equal(hex(createSnippet(token, vector).record) + trailing, vector.record)
+      assert.deepEqual(filesOf(read), vector.files ?? null)
+      const content = { ...vector, ...bodyOf(vector.files ?? vector.text) }
+      assert.equal(hex(createSnippet(token, content).record) + trailing, vector.record)
     })
   }
 

@@ -3,10 +3,12 @@ import assert from 'node:assert/strict'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
-import { parseUid } from 'pass-tech'
+import { formatUid, parseUid } from 'pass-tech'
 import { inspect } from '../../dist/node/data-tools/check.js'
+import { openMeta } from '../../dist/store/format.js'
 import { CLAIMS_RANGE, rangeOf } from '../../dist/store/index.js'
 import { failureOf } from '../helpers/checks.js'
+import { addDocument } from '../helpers/documents.js'
 import { roleOn, startNode } from '../helpers/nodes.js'
 import { ROOT, run } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
@@ -45,6 +47,9 @@ async function assertWhole(data, expected) {
         [role, text, name],
       )
   }
+  const listed = (await node.list()).map(({ uid }) => formatUid(uid))
+  const own = expected.snippets.filter(({ role, failure }) => role === 'own' && !failure)
+  assert.deepEqual(listed.sort(), own.map(({ uid }) => uid).sort())
   const tombstones = [...node.store.tables.entries.entries()].filter(([, { state }]) => state !== 'held')
   assert.deepEqual(new Set(tombstones.map(([, { charge }]) => charge)), new Set([0]))
   assert.equal(node.store.claims.count(), expected.claims ?? 0)
@@ -70,7 +75,7 @@ function openAndDie(data, commits) {
   return run([process.execPath, '--input-type=module', '--eval', program], { cwd: ROOT })
 }
 
-for (const format of [1, 2]) {
+for (const format of [1, 2, 3]) {
   describe(`a data folder of format ${format}`, () => {
     it('opens whole', () => assertWhole(unpack(format), contentsOf(format)))
 
@@ -81,3 +86,26 @@ for (const format of [1, 2]) {
     })
   })
 }
+
+describe('a store in which an earlier release held signed snippets and revisions as plain ones', () => {
+  it('learns their author and their document as it is migrated', async () => {
+    const options = { data: temporaryFolder(), listen: [], sign: true }
+    const old = await startNode(options)
+    const { uid, uids } = await addDocument(old, ['first', 'second'])
+    const { writer, tables, environment } = old.store
+    const unknown = { author: null, signedAt: null, first: null, revision: null }
+    await writer.commit(() => {
+      for (const each of uids) tables.entries.set(each, { ...tables.entries.get(each), ...unknown })
+      openMeta(environment).set('format', [3])
+    })
+    assert.equal((await old.list()).length, 2)
+    await old.stop()
+    const node = await startNode(options)
+    assert.deepEqual(
+      (await node.list()).map(({ author, revision }) => [author, revision]),
+      [[node.author, 2]],
+    )
+    await node.withdraw(uid)
+    assert.equal(await failureOf(node.ref(uids[1])), 'GONE')
+  })
+})

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { chargeFor } from '../../dist/store/quota.js'
+import { chargeFor } from '../../dist/store/quota/charges.js'
 import { range, until } from '../helpers/checks.js'
 import { BRISK, makeSnippet, roleOn, startNetwork, startNode } from '../helpers/nodes.js'
 import { cli } from '../helpers/processes.js'
@@ -34,7 +34,8 @@ describe('the quota', () => {
 
   it('never evicts the tombstone of a snippet that was added here', async () => {
     const [node] = (await startNetwork(2, { copies: 1, quota: CHARGE }, BRISK)).nodes
-    const { uid: uploaded } = await node.publish('uploaded', {}, { httpQuota: 2000 })
+    node.httpQuota = 2000
+    const { uid: uploaded } = await node.publish('uploaded', {}, { isOverHttp: true })
     const unpinned = await node.add('unpinned')
     await node.unpin(unpinned)
     for (const uid of [uploaded, unpinned]) await node.withdraw(uid)

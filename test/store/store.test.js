@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { Key } from 'interface-datastore'
+import { OkvsError } from '../../dist/okvs/index.js'
 import { range } from '../helpers/checks.js'
 import { makeSnippet, startNode } from '../helpers/nodes.js'
 import { temporaryFolder } from '../helpers/scope.js'
@@ -22,13 +23,43 @@ describe('the store', () => {
     assert.equal(await (await startNode({ data })).ref(uid), 'still mine')
   })
 
+  it('puts new work before old work after a restart, also if the clock was set back', async () => {
+    const data = temporaryFolder()
+    const earlier = await startNode({ data }, { now: () => Date.now() + 3_600_000 })
+    const old = await earlier.add('old')
+    await earlier.stop()
+    const node = await startNode({ data })
+    const uids = [old, await node.add('new')]
+    const [first, second] = uids.map((uid) => node.store.snippets.entryOf(uid).pending)
+    assert.ok(first < second)
+  })
+
+  it('tries an add again whose commit lmdb has rolled back for a fault of its own, but only once', async () => {
+    const node = await startNode({ listen: [] })
+    const { environment } = node.store
+    const transaction = environment.transaction.bind(environment)
+    let failures
+    const failing = (work) => () => {
+      work()
+      throw new OkvsError('BAD_SIZE', 'MDB_BAD_VALSIZE')
+    }
+    environment.transaction = (work) => transaction(failures-- > 0 ? failing(work) : work)
+    await node.store.writer.flush()
+    failures = 1
+    assert.equal(await node.ref(await node.add('second try')), 'second try')
+    await node.store.writer.flush()
+    failures = 2
+    await assert.rejects(node.add('lost'), { code: 'STORE_FAILED' })
+    assert.equal((await node.status()).snippets.own, 1)
+  })
+
   it('refuses a newer format, and leaves it untouched', async () => {
     const data = temporaryFolder()
     const node = await startNode({ data })
-    await node.store.writer.commit(() => node.store.meta.set('format', [4]))
+    await node.store.writer.commit(() => node.store.meta.set('format', [5]))
     await node.stop()
     const before = readFileSync(join(data, 'store/data.mdb'))
-    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 4.*Upgrade/ })
+    await assert.rejects(startNode({ data }), { code: 'STORE_VERSION', message: /version 5.*Upgrade/ })
     assert.ok(before.equals(readFileSync(join(data, 'store/data.mdb'))))
   })
 

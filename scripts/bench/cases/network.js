@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { dhtKey } from '../../../dist/network/dht/dht.js'
 import { distance, positionOfKey } from '../../../dist/common/keyspace.js'
+import { bodyOf } from '../../../dist/snippet/files/form.js'
 import { multihashOf, positionOf } from '../../../dist/snippet/key.js'
 import { mapConcurrently, range, until } from '../../../test/helpers/checks.js'
 import { addMany } from '../../../test/helpers/durability.js'
@@ -49,6 +50,31 @@ export async function small({ contender, size, operations, readsOnly }) {
     // The first adds make the nodes meet. In the rounds that count, nothing waits for background work.
     if (warmUp) await until(async () => !(await network.backlog?.()), { every: 500, timeout: 300_000 })
     return { ...latencies('add', adds), ...latencies('ref', await timeReads(network, written, 1)) }
+  })
+}
+
+/** The same beside the release. The two take turns with each operation, so that changes in the machine's speed affect both alike. */
+export async function besideRelease({ size, operations }) {
+  const networks = [await CONTENDERS['pass-tech'](size), await CONTENDERS.release(size)]
+  return rounds(async (warmUp) => {
+    const sides = networks.map((network) => ({ network, written: [], adds: [], refs: [] }))
+    const inTurn = (index) => (index % 2 ? sides : sides.toReversed())
+    for (const index of range(operations))
+      for (const { network, written, adds } of inTurn(index)) {
+        const text = random.text(TEXT_BYTES)
+        const add = async () =>
+          written.push({ text, id: await network.add(network.nodes[index % size], text, warmUp) })
+        adds.push(await timed(add))
+      }
+    for (const { backlog } of networks)
+      await until(async () => !(await backlog()), { every: 500, timeout: 300_000 })
+    for (const index of range(operations))
+      for (const { network, written, refs } of inTurn(index))
+        refs.push(...(await timeReads(network, [written[index]], 1)))
+    const [[add, addBefore], [ref, refBefore]] = ['adds', 'refs'].map((name) =>
+      sides.map((side) => median(side[name])),
+    )
+    return { add, addBefore, addRatio: add / addBefore, ref, refBefore, refRatio: ref / refBefore }
   })
 }
 
@@ -158,4 +184,28 @@ export async function announcing({ size, backlog, provided }) {
     await until(() => allHold(backlog + provided))
   })
   return { sweep: (1000 * backlog) / sweep, provide: (1000 * provided) / provide }
+}
+
+/** 1,000 files beside one text of their readable form's size, in turns. A read is by a node that has no copy. */
+export async function files({ bytes, letter, operations }) {
+  const {
+    nodes: [author],
+  } = await startNetwork(4, {}, { copyWait: Infinity })
+  const reader = await startNode({ peers: author.addresses, listen: [], quota: 0 })
+  const tree = range(1000).map((number) => ({
+    path: `src/folder-${number % 30}/file-${number}.js`,
+    text: `${random.text(bytes / 1000 - 40)}${letter}\n`,
+  }))
+  const contents = { Files: tree, Text: `x${bodyOf(tree).text.slice(1)}` }
+  return rounds(async () => {
+    const times = { addFiles: [], getFiles: [], addText: [], getText: [] }
+    for (const [kind, content] of range(operations).flatMap(() => Object.entries(contents))) {
+      let added, read
+      times[`add${kind}`].push(await timed(async () => (added = await author.publish(content))))
+      times[`get${kind}`].push(await timed(async () => (read = await reader.get(added.uid))))
+      assert.deepEqual([added.copies, read.files?.length], [3, kind === 'Files' ? 1000 : undefined])
+      await author.withdraw(added.uid)
+    }
+    return Object.fromEntries(Object.entries(times).map(([name, each]) => [name, median(each)]))
+  })
 }

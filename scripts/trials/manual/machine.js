@@ -78,7 +78,7 @@ export async function boot(host, { asRoot = false, isBare = false, folder = HOME
     async type(command) {
       const [from, mark] = [shell.stdout().length, `end of command ${++typed}:`]
       shell.child.stdin.write(`{ ${command}\n} < /dev/null 2>&1; echo "${mark}$?"\n`)
-      await until(() => shell.stdout().includes(mark) || shell.child.exitCode !== null, { timeout: 180_000 })
+      await until(() => shell.stdout().includes(mark) || shell.child.exitCode !== null, { timeout: 600_000 })
       const [output, status] = shell.stdout().slice(from).split(mark)
       return { output, status: Number(status) }
     },

@@ -2,8 +2,14 @@
 // below, and what the page leaves out: `...` stands for any lines when it is alone, and otherwise for part of one.
 import { publicV4 } from '../internet.js'
 
-/** Uids, tokens, peer ids and age keys. The first output that has one says what it stands for from then on. */
-const NAMES = [/\b[a-z2-7]{26}\b/, /\b[\da-f]{32}\b/, /\b12D3KooW\w{44}\b/, /\bage1\w{58}\b/]
+/** Uids, tokens, peer ids, age keys and author ids. The first output that has one says what it stands for from then on. */
+const NAMES = [
+  /\b[a-z2-7]{26}\b/,
+  /\b[\da-f]{32}\b/,
+  /\b12D3KooW\w{44}\b/,
+  /\bage1\w{58}\b/,
+  /\bauthor1\w{52}\b/,
+]
 /** Times and sizes, which may differ each time. */
 const FIGURES = [/\d{4}-\d\d-\d\dT[\d:]{8}Z/, /\d+ \w+ \d{4} at \d\d:\d\d [\w+:-]+/, /\b[\d.]+ (?:[KM]i)?B\b/]
 

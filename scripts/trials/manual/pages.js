@@ -16,7 +16,7 @@ const guides = (...names) => names.map((name) => `docs/guides/${name}.md`)
 export const STORIES = [
   ['README.md'],
   guides('team'),
-  guides('public-node', 'laptop', 'program'),
+  guides('public-node', 'laptop', 'folders', 'corrections', 'program'),
   guides('public-node', 'problems'),
   guides('public-node', 'maintenance'),
 ]

@@ -1,17 +1,30 @@
 // Lets the nodes settle, and then holds them to the model.
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { formatUid } from '../../../dist/index.js'
 import { failureOf } from '../../../test/helpers/checks.js'
 import { HURRIED } from '../../../test/helpers/cluster.js'
 import { hasRecord, roleOn, UNKNOWN_UID } from '../../../test/helpers/nodes.js'
+import { checkAuthor, unsettledList } from './authors.js'
+import { bytesThatMustStay, checkDocuments, unsettledDocuments } from './documents.js'
 import { COPIES } from './world.js'
 
 const SETTLE_MS = 40_000
 const isKept = (role) => role !== undefined && role !== 'cache'
 
+const describeRows = ({ store }) =>
+  [...store.tables.entries.entries()]
+    .filter(([, { role, charge }]) => role !== 'own' && charge > 0)
+    .map(([key, { state, role, charge, expires }]) => `${formatUid(key)} (${[state, role, charge, expires]})`)
+    .join(', ')
+
 /** What the stores still lack, or have too much of. A read alone would not show it, since caches would cover it up. */
-async function unsettled({ texts, cluster: { running } }, isFull) {
-  const faults = []
+async function unsettled(world, isFull) {
+  const {
+    texts,
+    cluster: { running },
+  } = world
+  const faults = isFull ? [] : [...unsettledDocuments(world), ...unsettledList(world)]
   for (const { name, uid, withdrawn, ends } of texts) {
     const holders = running.filter(({ node }) => isKept(roleOn(node, uid)))
     const copies = holders.filter(({ node }) => roleOn(node, uid) !== 'own').length
@@ -23,7 +36,10 @@ async function unsettled({ texts, cluster: { running } }, isFull) {
   }
   for (const machine of running) {
     const { quota } = await machine.run((node) => node.status())
-    if (quota.used > quota.limit) faults.push(`${machine.name} uses ${quota.used} of ${quota.limit} bytes`)
+    if (quota.used - bytesThatMustStay(world, machine) > quota.limit)
+      faults.push(
+        `${machine.name} uses ${quota.used} of ${quota.limit} bytes, for ${describeRows(machine.node)}`,
+      )
   }
   return faults
 }
@@ -59,5 +75,7 @@ export async function check(world, { isFull }) {
   )
   // A release waits only a second for peers to confirm, so each of its nodes has the process to itself.
   for (const machine of cluster.running.filter(world.isReleased)) await readAll(machine)
+  if (!isFull) await checkDocuments(world)
+  if (!isFull) await checkAuthor(world)
   world.log('check', `${texts.length} texts on ${cluster.running.length} nodes`)
 }

@@ -5,6 +5,8 @@ import { formatUid } from '../../../dist/index.js'
 import { failureOf, range } from '../../../test/helpers/checks.js'
 import { DAY } from '../../../test/helpers/cluster.js'
 import { roleOn } from '../../../test/helpers/nodes.js'
+import { workAsAuthor } from './authors.js'
+import { workOnDocument } from './documents.js'
 import { COPIES, QUOTA } from './world.js'
 
 const MAX_AWAY = 2
@@ -178,13 +180,22 @@ async function fill(world, check) {
 
 export async function playRound(world, check) {
   const { cluster, random } = world
-  world.round = { lost: 0, mayLose: Math.min(COPIES, cluster.running.length) - 1, isPartitioned: false }
+  // Released nodes keep no logs.
+  const keepers = cluster.running.filter((each) => !world.isReleased(each)).length
+  world.round = { lost: 0, mayLose: Math.min(COPIES, keepers) - 1, isPartitioned: false }
   if (random.below(6) === 0) await fill(world, check)
   else {
-    for (let count = 0; count < 14; count++) {
-      await random.pick([add, add, add, withdraw, ...range(3).fill(random.pick(Object.values(FAULTS)))])(
-        world,
-      )
+    for (let count = 0; count < 16; count++) {
+      await random.pick([
+        add,
+        add,
+        workOnDocument,
+        workOnDocument,
+        workAsAuthor,
+        workAsAuthor,
+        withdraw,
+        ...range(3).fill(random.pick(Object.values(FAULTS))),
+      ])(world)
       await sleep(random.pick([0, 0, 20, 150]))
     }
   }

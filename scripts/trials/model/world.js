@@ -17,6 +17,10 @@ const RELEASED_QUOTA = 100_000_000
 export class World {
   /** Each has its `uid`, `token`, `text` and `author`, and may be `withdrawn` or have a time at which it `ends`. */
   texts = []
+  /** Each has its `uid`, `editKey` and `revisions`, and by data folder those that have been `seen` as its newest. */
+  documents = []
+  /** Once somebody has signed: the `id`, its `machines` and `documents`, and how many `entries` its list has. */
+  author
   /** Machines that are down and will be back. */
   away = []
   steps = []

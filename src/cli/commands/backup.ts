@@ -1,7 +1,8 @@
 import { resolve } from 'node:path'
 import { formatSize } from '../../common/format.js'
-import { withSession } from '../../daemon/session.js'
+import type { ResultOf, Session } from '../../daemon/session.js'
 import { checkPages } from '../../node/check-pages.js'
+import { withWrites } from '../connect.js'
 import { existingDataFolder, SALVAGE } from '../data-files.js'
 import type { Options } from '../options.js'
 import { report } from '../output.js'
@@ -9,9 +10,9 @@ import { withProgress } from '../progress.js'
 
 export async function backup(options: Options, folder: string): Promise<void> {
   await checkPages(await existingDataFolder(options), `No backup was made. ${SALVAGE}`)
-  const done = await withSession(options, 'store', (session) =>
-    withProgress('Backing up', (show) => session.call('backup', { folder: resolve(folder) }, show)),
-  )
+  const backUp = (session: Session): Promise<ResultOf<'backup'>> =>
+    withProgress('Backing up', (show) => session.call('backup', { folder: resolve(folder) }, show))
+  const done = await withWrites(options, backUp, 'store')
   report(
     options,
     done,

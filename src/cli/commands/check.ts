@@ -18,6 +18,7 @@ export async function check(options: Options & { repair?: boolean }): Promise<vo
     printTable([
       ['Records', `${found.records} sound, ${formatSize(found.bytes)}`],
       ['Tombstones', String(found.tombstones)],
+      ...(found.histories > 0 ? [['Histories', `${found.histories} sound`]] : []),
       ['Store', `${formatSize(found.dataBytes)} in use, in a file of ${formatSize(found.fileBytes)}`],
       ['Indexes', found.stale.length === 0 ? 'sound' : `stale: ${found.stale.join(', ')}`],
       ...(repair ? [['Repaired', String(found.repaired)]] : []),

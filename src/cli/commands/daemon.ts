@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8'
+import { ignoring } from '../../common/errors.js'
 import { shellQuoteFor } from '../../common/format.js'
 import { endpointOf } from '../../common/net/address.js'
 import { shortForm } from '../../common/net/multiaddr.js'
@@ -7,8 +8,8 @@ import type { Daemon } from '../../daemon/daemon.js'
 import { note, print, printJson, report } from '../output.js'
 import type { Options } from '../options.js'
 
-/** Windows sends the last two for Ctrl+Break and for a window that closes. Elsewhere SIGHUP is left to `nohup`. */
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM', ...(process.platform === 'win32' ? ['SIGBREAK', 'SIGHUP'] : [])]
+/** Windows sends the last two for a window that closes and for Ctrl+Break. Elsewhere signals.ts sees to a hang-up. */
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', ...(process.platform === 'win32' ? ['SIGHUP', 'SIGBREAK'] : [])]
 
 export async function daemon(options: Options): Promise<void> {
   // V8 doubles its young generation to some 30 MB while modules load, and an idle process never gives that back.
@@ -17,11 +18,16 @@ export async function daemon(options: Options): Promise<void> {
   const signalled = new Promise<undefined>((resolve) => {
     for (const signal of STOP_SIGNALS) process.on(signal, () => resolve(undefined))
   })
-  const { checkGatewaySettings, loadSettings } = await import('../../daemon/settings.js')
+  const { checkGatewaySettings, loadSettings, refuseMistypedGuards } =
+    await import('../../daemon/settings.js')
+  refuseMistypedGuards()
   const settings = loadSettings(options)
   checkGatewaySettings(settings)
-  const { startDaemon } = await import('../../daemon/daemon.js')
-  const running = await Promise.race([startDaemon(settings), signalled])
+  const start = async (): Promise<Daemon> => {
+    await (await import('../../daemon/session.js')).lockForDaemon(settings.data)
+    return (await import('../../daemon/daemon.js')).startDaemon(settings)
+  }
+  const running = await Promise.race([start(), signalled])
   if (!running) return
   // Under load it may grow again, so that a busy daemon collects no more often than it would by default.
   setFlagsFromString('--semi-space-growth-factor=2')
@@ -29,7 +35,8 @@ export async function daemon(options: Options): Promise<void> {
   const { node, http, netcat } = running
   const { peerId, addresses } = node
   if (options.json) printJson({ event: 'ready', peerId, addresses, http, netcat })
-  else await printBanner(running, settings.lan)
+  // A `stop` that has been waiting for the start comes at once.
+  else await printBanner(running, settings.lan).catch(ignoring('STOPPED'))
 
   await Promise.race([signalled, running.askedToStop])
   if (!options.json) note('Stopping.')

@@ -22,13 +22,14 @@ export async function drain(options: Options): Promise<void> {
         `There are too few other nodes for all copies, so ${plural(fewerCopies, 'snippet')} will have fewer than usual.`,
       )
     for (const left of unplaced) {
-      const { count, message, uids } = left
-      const more = count > uids.length ? [`and ${count - uids.length} more`] : []
+      const { count, histories = 0, message, uids } = left
+      const unnamed = count - histories - uids.length
+      const more = unnamed > 0 ? [`and ${unnamed} more`] : []
       note([`Not handed over: ${formatUnplaced(left)}. ${message}`, ...uids, ...more].join('\n  '))
     }
     if (ok)
       note(
-        'This node can be stopped and wiped. To withdraw its own snippets later, keep an "export", which has their tokens.',
+        'This node can be stopped and wiped. To revise or withdraw its own snippets later, keep an "export", which has their tokens and edit keys.',
       )
   }
   if (!ok) throw new PassTechError('UNREACHABLE', 'Do not wipe this node yet. Run "drain" again to go on.')

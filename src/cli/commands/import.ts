@@ -1,12 +1,15 @@
-import { createReadStream } from 'node:fs'
+import { addAbortSignal } from 'node:stream'
 import { PassTechError, printable } from '../../common/errors.js'
 import { plural } from '../../common/format.js'
-import { withSession, type Session } from '../../daemon/session.js'
-import { fileError, isSystemError } from '../file-errors.js'
+import type { Session } from '../../daemon/session.js'
+import { withWrites } from '../connect.js'
+import { fileError, isSystemError } from '../files/errors.js'
+import { openInput } from '../files/input.js'
 import { numberedLines } from '../lines.js'
 import type { Options } from '../options.js'
 import { note, report } from '../output.js'
 import { withProgress } from '../progress.js'
+import { interruption, stopIfInterrupted } from '../signals.js'
 
 const BATCH = 256
 const BATCH_CHARACTERS = 1024 * 1024
@@ -29,17 +32,24 @@ export async function importAll(options: Options, file: string): Promise<void> {
     size = 0
   }
 
-  await withSession(options, 'store', (session) =>
-    withProgress('Importing: line', async (show) => {
-      for await (const line of numberedLines(file === '-' ? process.stdin : createReadStream(file))) {
-        show(String(line[0]))
-        if (batch.push(line) >= BATCH || (size += line[1]?.length ?? 0) > BATCH_CHARACTERS)
-          await send(session)
-      }
+  async function sendAll(session: Session, show: (state: string) => void): Promise<void> {
+    const input = addAbortSignal(interruption, openInput(file))
+    for await (const line of numberedLines(input)) {
+      show(String(line[0]))
+      if (batch.push(line) < BATCH && (size += line[1]?.length ?? 0) <= BATCH_CHARACTERS) continue
       await send(session)
-    }),
+      await stopIfInterrupted()
+    }
+    await send(session)
+  }
+
+  await withWrites(
+    options,
+    (session) => withProgress('Importing: line', (show) => sendAll(session, show)),
+    'store',
   ).catch((error: unknown) => {
-    throw isSystemError(error) ? fileError(file, error, ADVICE) : error
+    if (!interruption.aborted) throw isSystemError(error) ? fileError(file, error, ADVICE) : error
+    note('The import was interrupted. It is safe to run it again, which stores the rest.')
   })
   const { imported, present, bad, ...left } = counts
   const rest = Object.entries({ 'already here': present, ...left }).filter(([, count]) => count > 0)

@@ -19,7 +19,7 @@ export async function join(options: Options, address: string): Promise<void> {
 export async function leave(options: Options, peer: string): Promise<void> {
   const isCutOff = await withSession(options, 'store', async (session) => {
     // A daemon of an older release does not say how it is reached.
-    const { reach }: Partial<NodeStatus> = await session.call('status', {})
+    const { reach }: Partial<Pick<NodeStatus, 'reach'>> = await session.call('status', {})
     await session.call('leave', { peer })
     if (reach?.via !== 'relay') return false
     const others = await session.call('peers', {})

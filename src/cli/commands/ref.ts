@@ -1,67 +1,58 @@
-import { writeFileSync } from 'node:fs'
-import { forTerminal } from '../../common/escapes.js'
-import { isUrl } from '../../common/net/address.js'
-import type { Progress } from '../../common/progress.js'
-import { describeSnippet, type SnippetJson } from '../../daemon/snippet-json.js'
-import { PassTechError } from '../../common/errors.js'
-import { isTicket } from '../../snippet/uid.js'
+import { invalidOption, printable } from '../../common/errors.js'
+import { plural } from '../../common/format.js'
+import { filesIn, type SnippetJson } from '../../daemon/snippet-json.js'
+import { findFile, splitFileLink } from '../../snippet/files/view.js'
 import { unwrap } from '../../snippet/unwrap.js'
-import { withFederation } from '../connect.js'
-import { fileError } from '../file-errors.js'
-import { note, printJson } from '../output.js'
-import type { Options } from '../options.js'
-import { withTransferProgress } from '../progress.js'
+import { isStandardOutput, save } from '../files/destination.js'
+import { writeFiles } from '../folders/write.js'
+import { note, printJson, printText } from '../output.js'
+import { withReader, type ReaderOptions } from '../reader.js'
+import { holdingSignals } from '../signals.js'
 
-type RefOptions = Options & { follow?: boolean; output?: string; raw?: boolean }
+type RefOptions = ReaderOptions & { output?: string; raw?: boolean; file?: string; force?: boolean }
 
-export async function ref(options: RefOptions, given: string): Promise<void> {
-  const input = unwrap(given)
-  const fetchAndPrint = async (fetch: (onProgress: Progress) => Promise<SnippetJson>): Promise<void> =>
-    deliver(await withTransferProgress('Fetching', fetch), options)
-  if (!isTicket(input) && !options.follow) {
-    return withFederation(options, (session) =>
-      fetchAndPrint((show) => session.call('ref', { uid: input }, show)),
-    ).catch((error: unknown) => Promise.reject(suggestFollowing(error as Error, input)))
+export async function ref(given: RefOptions, input: string): Promise<void> {
+  const { link, path } = splitFileLink(input)
+  if (given.output === '') throw invalidOption('-o needs the path of a file or a folder.')
+  const output = given.output === undefined || isStandardOutput(given.output) ? '-' : given.output
+  const options = { file: path, ...given, output }
+  const { json, file } = options
+  const wanted = {
+    withFiles: json || file !== undefined || output !== '-',
+    looksAhead: process.stdout.isTTY && !json,
   }
-
-  // Neither of these needs a data folder, so none is opened or made.
-  if (options.peer) {
-    throw new PassTechError(
-      'INVALID_OPTION',
-      'A ticket, or a link with --follow, is read without joining anything. Leave out --peer, or give the uid alone.',
-    )
-  }
-  const read = isTicket(input)
-    ? (await import('../../node/index.js')).readTicket
-    : (await import('../../node/follow.js')).followLink
-  return fetchAndPrint(async (onProgress) => describeSnippet(await read(input, { onProgress })))
+  await withReader(options, unwrap(link), async (reader) => {
+    const snippet = await reader.read(wanted)
+    await deliver(snippet, options)
+    const { newer, text } = snippet
+    const lineEnd = process.stdout.isTTY && output === '-' && !json && !text.endsWith('\n') ? '\n' : ''
+    if (newer)
+      note(`${lineEnd}Revision ${newer.revision} is newer. "pass-tech ref ${newer.reference}" prints it.`)
+    noteUnconfirmed(snippet, lineEnd)
+  })
 }
 
-function deliver(snippet: SnippetJson, { json, output = '-', raw }: RefOptions): void {
-  const { text } = snippet
-  if (output !== '-') return save(output, json ? `${JSON.stringify(snippet)}\n` : text)
-  if (json) return printJson(snippet)
-  const shown = process.stdout.isTTY && !raw ? forTerminal(text) : text
-  process.stdout.write(shown)
-  if (!shown.startsWith(text))
+export function noteUnconfirmed({ unconfirmed, revision }: SnippetJson, before = ''): void {
+  if (unconfirmed)
     note(
-      `${text.endsWith('\n') ? '' : '\n'}Controls other than colours were left out or spelt out. --raw prints the exact bytes.`,
+      `${before}Revision ${revision} is the newest that could be had. There may be a newer one, since not all peers could be asked, or none had its text.`,
     )
 }
 
-function save(file: string, content: string): void {
-  try {
-    writeFileSync(file, content)
-  } catch (error) {
-    throw fileError(file, error)
+async function deliver(
+  snippet: SnippetJson,
+  { json, output = '-', raw, file, force }: RefOptions,
+): Promise<void> {
+  const one = file === undefined ? undefined : findFile(filesIn(snippet), file)
+  const chosen = one ?? snippet
+  if (output === '-') return json ? printJson(chosen) : printText(chosen.text, { raw })
+  if (!json && (output.endsWith('/') || (snippet.files && !one))) {
+    const files = one ? [one] : filesIn(snippet)
+    await holdingSignals(() => writeFiles(output, files, { force }))
+    const written =
+      files.length === 1 ? `the file ${printable(files[0]?.path ?? '')}` : plural(files.length, 'file')
+    return note(`Wrote ${written} to ${printable(output)}.`)
   }
-}
-
-function suggestFollowing(error: Error, input: string): Error {
-  if (!(error instanceof PassTechError) || !isUrl(input)) return error
-  if (error.code !== 'NOT_FOUND' && error.code !== 'UNREACHABLE') return error
-  return new PassTechError(
-    error.code,
-    `${error.message} To get it from the gateway in the link, add --follow.`,
-  )
+  const mode = !json && one?.executable ? 0o777 : 0o666
+  await save(output, [json ? `${JSON.stringify(chosen)}\n` : chosen.text], { existing: 'overwrite', mode })
 }

@@ -1,5 +1,5 @@
 import { codeOf, messageOf, PassTechError } from '../../common/errors.js'
-import { shellQuoteFor } from '../../common/format.js'
+import { plural, shellQuoteFor } from '../../common/format.js'
 import { scopeOfUrl, WHERE } from '../../common/net/scope.js'
 import { scopeOfTicket } from '../../snippet/ticket.js'
 import { isTicket } from '../../snippet/uid.js'
@@ -11,14 +11,17 @@ import { withTransferProgress } from '../progress.js'
 interface Shared {
   url: string | null
   ticket: string | null
+  /** How many it has, if it is not a plain text. */
+  files?: number | undefined
 }
 
 /** Says how to use a ticket, and where it and the link do not work. */
-export function noteReach({ url, ticket }: Shared): void {
+export function noteReach({ url, ticket, files }: Shared): void {
   if (url && scopeOfUrl(url) !== 'public') note(`The link works ${WHERE[scopeOfUrl(url)]}.`)
   if (!ticket) return
   const mark = shellQuoteFor(ticket)
-  note(`"pass-tech ref ${mark}TICKET${mark}" reads it ${WHERE[scopeOfTicket(ticket)]}.`)
+  const use = files ? ` -o DIR" writes its ${plural(files, 'file')}` : '" reads it'
+  note(`"pass-tech ref ${mark}TICKET${mark}${use} ${WHERE[scopeOfTicket(ticket)]}.`)
 }
 
 export async function share(options: Options, uid: string): Promise<void> {
@@ -33,6 +36,8 @@ export async function share(options: Options, uid: string): Promise<void> {
   const { url, ticket } = shared
   for (const line of [url, ticket]) if (line) print(line)
   noteReach(shared)
+  if (shared.latest)
+    note(`These stay on one revision. To follow corrections, share ${shared.latest} instead.`)
   if (!ticket)
     note(
       'There is no ticket, since no peer could be reached to name in it. Run "pass-tech daemon", or give --peer.',

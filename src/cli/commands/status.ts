@@ -11,10 +11,20 @@ export async function status(options: Options): Promise<void> {
     report
   // A daemon of an older release gives neither of these.
   const { reach, relay } = report as Partial<typeof report>
+  // Only a daemon announces, and with no peers there is nobody to send copies to.
+  const unsent =
+    backlog.lackingCopies > 0 && peers.known > 0
+      ? [
+          [
+            'Backlog',
+            `${backlog.lackingCopies} lacking copies. The next command that uses peers sends them, and so does a daemon.`,
+          ],
+        ]
+      : []
   printTable([
     ['Daemon', daemon ? 'running' : 'not running'],
     ['Data', data],
-    ['Peer id', peerId],
+    ['Peer id', peerId ?? 'none yet: this folder has no node until something is stored or a daemon runs'],
     ...addresses.map((address) => ['Address', shortForm(address)]),
     ...(reach?.via ? [['Reached', describeVia(reach.via)]] : []),
     ...(http ? [['Link', http]] : []),
@@ -33,7 +43,9 @@ export async function status(options: Options): Promise<void> {
     ],
     ['Quota', `${formatSize(quota.used)} of ${formatSize(quota.limit)}`],
     ...(httpQuota ? [['HTTP quota', `${formatSize(httpQuota.used)} of ${formatSize(httpQuota.limit)}`]] : []),
-    ['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`],
+    ...(daemon
+      ? [['Backlog', `${backlog.unannounced} to announce, ${backlog.lackingCopies} lacking copies`]]
+      : unsent),
     ...(reach?.advice ? [['Advice', reach.advice]] : []),
     ...problems.map(({ message }) => ['Problem', message]),
   ])

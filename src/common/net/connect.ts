@@ -6,6 +6,7 @@ import { ignore, within } from '../async.js'
 import { codeOf } from '../errors.js'
 import { formatHostPort, type HostPort } from './address.js'
 import { describeFailure } from './failure.js'
+import { proxyFor, type Proxy } from './proxy.js'
 import { isAsFarAs, resolveHost, scopeOfHost, scopeOfIp, type Scope } from './scope.js'
 
 export interface Connected {
@@ -21,15 +22,16 @@ const LOOKUP_WAIT_MS = 1000
 
 /** A name may not lead nearer to this machine than the `source` that gave it. The signal ends only the connecting. */
 export async function connectTo(url: URL, source: Scope, signal: AbortSignal): Promise<Connected> {
-  const proxy = await proxyFor(url)
+  const { host } = hostPortOf(url)
+  const proxy = url.protocol === 'https:' && scopeOfHost(host) !== 'loopback' ? proxyFor(host) : undefined
   if (!proxy) {
     const socket = await open(url, source, signal)
     return { socket, scope: scopeOfIp(socket.remoteAddress ?? '') }
   }
-  await checkName(hostPortOf(url).host, source)
+  await checkName(host, source)
   const tunnel = await openTunnel(proxy, url, signal).catch((error: unknown) => {
     throw new Error(
-      `it is reached through the proxy ${proxy.host}, and that failed: ${describeFailure(error)}`,
+      `it is reached through the proxy ${proxy.url.host}, and that failed: ${describeFailure(error)}`,
     )
   })
   return { socket: await secure(tunnel, url, signal), scope: 'public' }
@@ -37,16 +39,6 @@ export async function connectTo(url: URL, source: Scope, signal: AbortSignal): P
 
 function hostPortOf({ hostname, port, protocol }: URL): HostPort {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || (protocol === 'https:' ? 443 : 80) }
-}
-
-async function proxyFor(url: URL): Promise<URL | undefined> {
-  const given = process.env.https_proxy || process.env.HTTPS_PROXY
-  if (!given || url.protocol !== 'https:' || scopeOfHost(url.hostname) === 'loopback') return undefined
-  const { getProxyForUrl } = await import('proxy-from-env')
-  if (!getProxyForUrl(url.href)) return undefined
-  // As for curl, a proxy with no scheme speaks plain HTTP. One of another kind, such as SOCKS, is not used.
-  const text = given.includes('://') ? given : `http://${given}`
-  return /^https?:/i.test(text) && URL.canParse(text) ? new URL(text) : undefined
 }
 
 /** The proxy resolves the name. Where this machine has no DNS of its own, only the name's form can be judged. */
@@ -90,12 +82,11 @@ async function ready(socket: Socket, event: string, signal: AbortSignal): Promis
   }
 }
 
-async function openTunnel(proxy: URL, url: URL, signal: AbortSignal): Promise<Socket> {
+async function openTunnel({ url: proxy, login }: Proxy, url: URL, signal: AbortSignal): Promise<Socket> {
   const path = formatHostPort(hostPortOf(url))
-  const login = Buffer.from(`${decodeURIComponent(proxy.username)}:${decodeURIComponent(proxy.password)}`)
   const headers = {
     host: path,
-    ...(proxy.username && { 'proxy-authorization': `Basic ${login.toString('base64')}` }),
+    ...(login && { 'proxy-authorization': `Basic ${login.toString('base64')}` }),
   }
   const socket = await open(proxy, 'loopback', signal)
   try {

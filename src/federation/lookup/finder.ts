@@ -16,14 +16,13 @@ const SEARCHES = 8
 /** A search that lasts longer than this is waiting for a slow peer, which costs nothing, so the next one starts beside it. */
 const SEARCH_TURN_MS = 200
 
-export function createFinder({ network, client, tuning, now }: Omit<LookupContext, 'inTurn'>): Find {
+export function createFinder({ network, client, tuning, now, spread }: Omit<LookupContext, 'inTurn'>): Find {
   const searches = pLimit(SEARCHES)
   const inTurn: LookupContext['inTurn'] = (search) =>
     new Promise((resolve) => void searches(() => within(SEARCH_TURN_MS, search().then(resolve))))
-  const context = { network, client, tuning, now, inTurn }
+  const context = { network, client, tuning, now, spread, inTurn }
   return async (uid, cancelled, onProgress) => {
-    if (network.peerTable.peers.size === 0)
-      await Promise.race([Promise.all([network.connect(), network.peerTable.settled()]), cancelled])
+    if (network.peerTable.peers.size === 0) await Promise.race([network.seekPeers(), cancelled])
     const lookup = new Lookup(context, uid, onProgress)
     void cancelled.then(() => lookup.finish())
     return lookup.result

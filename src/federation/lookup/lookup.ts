@@ -23,6 +23,8 @@ export type LookupResult =
 
 export interface LookupContext extends Pick<Context, 'network' | 'client' | 'tuning'> {
   now: () => number
+  /** How many of the nearest peers may be the first to be asked. */
+  spread?: number | undefined
   /** Bounds the provider searches of all lookups together. */
   inTurn: (search: () => Promise<void>) => Promise<void>
 }
@@ -74,6 +76,7 @@ export class Lookup {
     this.#walk = new Walk(context.network, positionOf(uid), {
       count: NEAREST_ASKED,
       isHedged: true,
+      spread: context.spread,
       patience: patienceFor,
       ask: (peer, contact) => this.#fetchFrom(peer, contact),
       onVisited: () => this.#restartGrace(),

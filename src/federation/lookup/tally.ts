@@ -21,15 +21,15 @@ const REBOOT_MS = 10 * 60_000
 
 /**
  * Says whether all who would have the snippet were heard: its known `holders`, and the nearest peers. One of the nearest that
- * has gone, or that this node has no route to, is covered by the answers of the others, unless those are in doubt. The `detail`
- * names who failed and who answered, in sentences with no stop at the end.
+ * has gone, or that this node has no route to, is covered by the answers of the others, unless those are in doubt. `heard` counts
+ * the nearest that answered. The `detail` names who failed and who answered, in sentences with no stop at the end.
  */
 export function tally(
   { network, tuning }: Pick<Context, 'network' | 'tuning'>,
   walk: Walk,
   holders: Set<string>,
   areAnswersInDoubt: boolean,
-): { allHeard: boolean; detail: string } {
+): { allHeard: boolean; heard: number; detail: string } {
   const rows = Array.from(walk.visits.values(), ({ contact, state, error }): Row => {
     const reason = state === 'failed' ? describeFailure(error) : 'it did not answer in time'
     return { ...contact, reason: state === 'answered' ? undefined : reason }
@@ -62,6 +62,7 @@ export function tally(
   ]
   return {
     allHeard: unheard.length === 0 && answered.length > 0,
+    heard: near.filter(({ reason }) => !reason).length,
     detail: sentences.filter(Boolean).join('. '),
   }
 }

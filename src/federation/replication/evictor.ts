@@ -88,9 +88,12 @@ export class Evictor {
       (value.from === Share.NOBODY && (wanted === 0 || network.isAlone || outcome === 'everywhere'))
     for (const { key } of rows) leaving.add(uidKey(key))
     try {
-      const replicas = rows.flatMap(({ key, value }) => entryReplica(context, key, value) ?? [])
+      const replicas = rows.flatMap((row) => {
+        const replica = entryReplica(context, row.key, row.value)
+        return replica ? { ...replica, row } : []
+      })
       const outcomes = await this.#replicator.handOver(replicas, signal)
-      const safe = rows.filter((row, index) => isSafe(row, outcomes[index]))
+      const safe = replicas.flatMap(({ row }, index) => (isSafe(row, outcomes[index]) ? row : []))
       if (safe.length > 0) await store.snippets.evict(safe.map(({ key }) => key))
       return safe.length > 0 || outcomes.includes('withdrawn')
     } finally {

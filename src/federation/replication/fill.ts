@@ -1,12 +1,11 @@
-/** Sends one snippet to the nodes that should hold it and do not, going by what a survey found. */
+/** Sends one snippet or log to the nodes that should hold it and do not, going by what a survey found. */
 import { THIS_MACHINE, type Peer } from '../../network/index.js'
+import type { Entry } from '../../store/index.js'
 import { holdersOf, senderOf } from '../holders.js'
-import { shortfallOf, type Count } from '../outcome.js'
-import type { Answers } from '../survey.js'
+import { isSettled, shortfallOf, type Count } from '../outcome.js'
 import type { PageContext } from './replica.js'
 
 export interface FillOptions {
-  uid: Uint8Array
   position: number
   /** Copies that the snippet should have. Own snippets, here or on a peer, come on top. */
   wanted: number
@@ -14,6 +13,8 @@ export interface FillOptions {
   isHolder: boolean
   /** Whether to leave the sending to another node whose turn it is, so that a text travels once. */
   mayDefer: boolean
+  /** Gives the peer's status afterwards. One that `has` it as a spare need not be sent it. */
+  send: (peer: Peer, has: boolean) => Promise<string>
 }
 
 export interface Filled extends Pick<Count, 'copies' | 'outcome'> {
@@ -28,9 +29,12 @@ interface Node {
   status: unknown
 }
 
-export async function fill(options: FillOptions, answers: Answers, page: PageContext): Promise<Filled> {
-  const { uid, position, wanted, isHolder, mayDefer } = options
-  const { network, uploads, spotChecks, occasion } = page
+export async function fill(
+  options: FillOptions,
+  answers: Map<Peer, unknown>,
+  { network }: PageContext,
+): Promise<Filled> {
+  const { position, wanted, isHolder, mayDefer } = options
   const peers = Array.from(answers, ([peer, status]): Node => ({ peer, position: peer.position, status }))
   const self: Node = { position: network.position, status: isHolder ? 'copy' : 'own' }
   const those = (nodes: Node[], ...statuses: string[]): Node[] =>
@@ -44,11 +48,8 @@ export async function fill(options: FillOptions, answers: Answers, page: PageCon
   let hasPromoted = false
   const send = async (node: Node): Promise<void> => {
     const [peer, has] = [node.peer as Peer, node.status === 'spare']
-    node.status = mayDefer && sender !== self ? 'under way' : await uploads.offer(peer, uid, has)
-    if (node.status !== 'stored') return
-    hasPromoted ||= has
-    const isTrusted = occasion !== 'handover' && spotChecks.trusts(peer)
-    node.status = isTrusted || (await spotChecks.confirm(peer, uid)) ? 'copy' : 'refused'
+    node.status = mayDefer && sender !== self ? 'under way' : await options.send(peer, has)
+    hasPromoted ||= has && node.status === 'copy'
   }
   // A peer that refuses drops out of the choice, and the next choice has its stand-in.
   for (let gaps; (gaps = those(chosen('copy', 'under way', 'spare', 'none'), 'spare', 'none')).length > 0;)
@@ -60,7 +61,25 @@ export async function fill(options: FillOptions, answers: Answers, page: PageCon
   const copies = holders.length
   if (those(peers, 'under way').length > 0) return { copies, needed, outcome: 'under way' }
   if (copies >= wanted) return { copies, needed, outcome: 'complete' }
-  const staying = network.peerTable.peers.size - those(peers, 'draining').length
-  const met = new Set(peers.map(({ status }) => status))
+  const staying = network.peerTable.peers.size - those(peers, 'draining', 'unsupported').length
+  // A holder whose peers all keep no such rows has nobody to send them to.
+  if (isHolder && staying === 0 && those(peers, 'unsupported').length > 0)
+    return { copies, needed, outcome: 'everywhere' }
+  const met = new Set(peers.map(({ status }) => (status === 'unsupported' ? 'refused' : status)))
   return { copies, needed, outcome: shortfallOf(those(peers, 'copy', 'own').length, staying, met) }
+}
+
+/** Stores what a count has found, and says whether that is news. */
+export function noteCount(
+  { store }: PageContext,
+  key: Uint8Array,
+  entry: Entry,
+  { copies, outcome, needed }: Filled,
+): boolean {
+  const settled = isSettled(outcome)
+  const changesRole =
+    needed !== undefined && entry.role !== 'own' && !entry.followed && needed !== (entry.role === 'copy')
+  const isNews = copies !== entry.copies || settled !== (entry.pending === null) || changesRole
+  if (isNews) store.snippets.note(key, entry, { copies, settled, needed })
+  return isNews
 }

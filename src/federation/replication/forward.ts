@@ -16,6 +16,8 @@ export interface WithdrawalNotice extends Subject {
   isNews: boolean
   /** Whether to ask as far from the key as a withdrawal is sent at first. Its author may not have known a holder there. */
   isWide?: boolean
+  /** Whether to tell only those that hold the text, and ask nobody to keep a claim. */
+  isForHolders?: boolean
   /** The member that had the snippet as its own. */
   origin?: string | null
 }
@@ -26,7 +28,7 @@ const HOLDING: unknown[] = ['copy', 'own', 'spare']
 
 /** `isTold` says whether a peer has just deleted the text. */
 export async function forward(
-  { uid, position, token, age, isNews, isWide, origin }: WithdrawalNotice,
+  { uid, position, token, age, isNews, isWide, isForHolders, origin }: WithdrawalNotice,
   { network, client, wanted, survey, occasion }: PageContext,
 ): Promise<{ outcome: Outcome; isTold: boolean }> {
   const answers = await survey.ask({ uid, position, token }, isWide ? K : widthFor(wanted))
@@ -39,7 +41,7 @@ export async function forward(
     await Promise.allSettled(others.map((contact) => network.peerTable.reach(contact).then(tell)))
   }
   // A peer that keeps no claims is told only if it has the text.
-  const keepers = [...answers.keys()].filter((peer) => survey.claimKeepers.has(peer))
+  const keepers = [...answers.keys()].filter((peer) => !isForHolders && survey.claimKeepers.has(peer))
   const unaware = [...answers].filter(
     ([peer, status]) =>
       HOLDING.includes(status) ||

@@ -13,11 +13,14 @@ export const PAGE = 128
 export type Occasion = 'new' | 'sweep' | 'retry' | 'handover'
 
 export interface Replica {
-  kind: 'snippet' | 'withdrawal'
+  kind: 'snippet' | 'withdrawal' | 'log'
+  /** For a log, its first snippet's. */
   uid: Uint8Array
   position: number
   /** The range whose digest changes with the row. */
   range: number
+  /** In Unix seconds, for a row that ends with its snippet. */
+  expires?: number | null
   /** How many nodes should have it, besides its author. */
   wanted: number
   /** The node that keeps it as its own, however far from the key. */

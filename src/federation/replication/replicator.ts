@@ -74,12 +74,17 @@ export class Replicator {
     return (await this.#replicate(replicas, 'handover', signal)).outcomes
   }
 
+  /** Does what is new without the usual pause. */
+  hurry(): Promise<void> {
+    for (const backlog of this.#backlogs) if (backlog.freshDue < Infinity) backlog.freshDue = 0
+    return this.#job.runNow()
+  }
+
   /** For a client that is about to stop: does at once what is new or was left by earlier runs, while that gets somewhere. */
   async finish(): Promise<void> {
     this.#finishing.abort()
-    for (const backlog of this.#backlogs) if (backlog.freshDue < Infinity) backlog.freshDue = 0
     const { uploads } = this.context
-    const finishing = this.#job.runNow().then(() => uploads.settled())
+    const finishing = this.hurry().then(() => uploads.settled())
     await within(FINISH_MS, finishing)
     await uploads.close()
   }

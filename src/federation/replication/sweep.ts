@@ -33,8 +33,9 @@ interface Pass {
   needsFollowUp?: boolean
 }
 
-/** One step looks through this many pages at most, for a page's worth of rows to count. */
-const PAGES_A_STEP = 4
+/** One step looks through this many pages at most, for this many rows to count. Fewer rows make for more and smaller writes. */
+const PAGES_A_STEP = 8
+const ROWS_A_STEP = 2 * PAGE
 
 export class Sweep {
   /** When the next page is due, by performance.now(). Infinity while there is nothing to do. */
@@ -96,7 +97,7 @@ export class Sweep {
     if (pass.changes.isEmpty && !pass.causes.hasGrown) return this.#end(pass)
     const due: Replica[] = []
     let next: Tuple | undefined = this.#cursor
-    for (let pages = 0; next && pages < PAGES_A_STEP && due.length < PAGE; pages++) {
+    for (let pages = 0; next && pages < PAGES_A_STEP && due.length < ROWS_A_STEP; pages++) {
       const page = pageByPosition(this.#context, {
         gt: next,
         lt: pass.hasWrapped ? [pass.end + 1] : undefined,

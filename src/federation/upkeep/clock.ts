@@ -46,6 +46,13 @@ export class Clock {
     return hasQuorum || performance.now() - this.#steady.at >= tuning.clockPatience ? agreed : -Infinity
   }
 
+  /** The same if any peer has told the time. That is enough to leave a snippet behind, since the peers would not take it. */
+  get witnessed(): number {
+    // This goes first, since it may notice a jump and forget what peers have said.
+    const { agreed } = this
+    return this.#heartbeat.times().length > 0 ? agreed : this.certain
+  }
+
   /** A snippet that was made since this time has had its whole life by this clock, be that right or wrong. */
   get steadySince(): number {
     this.#noticeJump()

@@ -19,8 +19,18 @@ const COMPRESSORS = {
 
 let compressors = 0
 
-function addVary(reply: FastifyReply, header: string): void {
+export function addVary(reply: FastifyReply, header: string): void {
   void reply.header('vary', [reply.getHeader('vary') ?? [], header].flat().join(', '))
+}
+
+/** Sets the headers that a 304 must share with its 200, and gives the compression that the client is to get. */
+export function negotiateCoding(reply: FastifyReply): ReturnType<typeof codingFor> {
+  addVary(reply, 'Accept-Encoding')
+  const coding = reply.request.method === 'HEAD' ? undefined : codingFor(reply.request)
+  const etag = reply.getHeader('etag')
+  // A strong tag promises the same bytes, on which a resumed download relies.
+  if (coding && etag) void reply.header('etag', `W/${String(etag)}`)
+  return coding
 }
 
 /** The body to send: compressed, with the headers that say so, if the client takes that. */
@@ -28,12 +38,8 @@ export function compressed<Body extends Readable | Uint8Array | string>(
   reply: FastifyReply,
   body: Body,
 ): Body | Readable {
-  addVary(reply, 'Accept-Encoding')
-  const coding = codingFor(reply.request)
-  if (!coding || reply.request.method === 'HEAD' || compressors >= MAX_COMPRESSORS) return body
-  const etag = reply.getHeader('etag')
-  // A strong tag promises the same bytes, on which a resumed download relies.
-  if (etag) void reply.header('etag', `W/${String(etag)}`)
+  const coding = negotiateCoding(reply)
+  if (!coding || compressors >= MAX_COMPRESSORS) return body
   void reply.header('content-encoding', coding).removeHeader('content-length')
   compressors++
   const compressor = COMPRESSORS[coding]().on('close', () => compressors--)

@@ -17,9 +17,6 @@ export function selectRange(reply: FastifyReply, etag: string, length: number): 
     const message = `That range lies beyond the end, which comes after ${length} bytes.`
     throw new HttpError(416, 'BAD_RANGE', message, { 'content-range': `bytes */${length}` })
   }
-  void reply.code(206).headers({
-    'content-range': `bytes ${start}-${end - 1}/${length}`,
-    'access-control-expose-headers': 'Content-Range, ETag',
-  })
+  void reply.code(206).header('content-range', `bytes ${start}-${end - 1}/${length}`)
   return { start, end }
 }

@@ -3,37 +3,20 @@ import type { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import pLimit from 'p-limit'
-import { printable } from '../../common/errors.js'
-import type { Node } from '../../node/index.js'
+import { percentEncoded } from '../page/address.js'
+import type { ByteSource } from '../../common/byte-source.js'
+import type { Node, Target } from '../../node/index.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
-import { textInRecord, type Snippet, type Span } from '../../snippet/record.js'
-import { formatUid, parseUid } from '../../snippet/uid.js'
+import type { Snippet, Span } from '../../snippet/record.js'
+import { parseReference } from '../../snippet/reference.js'
+import { formatUid } from '../../snippet/uid.js'
 import { Allowance, clientGone, SMALL_BYTES } from '../allowance.js'
-import { compressed, MIN_COMPRESSED_BYTES } from './compress.js'
+import { isUnchanged } from '../conditions.js'
+import { addVary, compressed, MIN_COMPRESSED_BYTES, negotiateCoding } from './compress.js'
+import type { Format } from './formats.js'
 import { selectRange } from './range.js'
-import { streamFrom, waitForSlowReader, whileClientWaits, wholeRecord } from './stream.js'
-import { TEXT, type Exchange } from '../route.js'
-
-interface Format {
-  type: string
-  bodyOf: (snippet: Snippet) => string | Uint8Array
-  /** Where the body stands in the record, if it does. A large one is then sent straight from the store. */
-  spanOf?: (snippet: Snippet) => Span | undefined
-  /** Whether this is what another node's read asks for. */
-  searchOnly?: boolean
-}
-
-export const AS_TEXT: Format = { type: TEXT, bodyOf: ({ text }) => text, spanOf: textInRecord }
-export const AS_RECORD: Format = {
-  type: 'application/octet-stream',
-  bodyOf: ({ record }) => record,
-  spanOf: wholeRecord,
-  searchOnly: true,
-}
-export const AS_HASTE: Format = {
-  type: 'application/json; charset=utf-8',
-  bodyOf: ({ uid, text }) => JSON.stringify({ key: formatUid(uid), data: text }),
-}
+import { streamFrom, waitForSlowReader, whileClientWaits } from './stream.js'
+import type { Exchange } from '../route.js'
 
 const PAUSE_TURNS = 128
 const MAX_PAUSE_MS = 100
@@ -44,31 +27,49 @@ async function letOthersIn(): Promise<void> {
   for (let turn = 0; turn < PAUSE_TURNS && performance.now() < deadline; turn++) await setImmediate()
 }
 
+/** The headers that a script on another website may read. */
+const EXPOSED = 'Content-Range, ETag, Revision, Unconfirmed'
+
 type Body = string | Uint8Array | Readable
 
-interface Sender {
-  read: (exchange: Exchange<unknown>, input?: string) => Promise<Snippet>
-  send: (exchange: Exchange<unknown>, format: Format, download?: boolean) => unknown
+export interface Sender {
+  read: (exchange: Exchange<unknown>, input?: string) => Promise<{ snippet: Snippet } & Partial<Target>>
+  send: (exchange: Exchange<unknown>, format: Format) => unknown
 }
 
-/** A name is a hint from a stranger, so it is saved as no path and no hidden file. */
-function dispositionOf({ name, uid }: Snippet): string {
-  const file =
-    printable(name ?? '')
-      .replace(/[/\\]/g, '_')
-      .replace(/^[.\s]+/, '') || `${formatUid(uid)}.txt`
-  const encoded = encodeURIComponent(file).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`)
-  return `attachment; filename="${file.replace(/[^\w .-]/g, '_')}"; filename*=UTF-8''${encoded}`
+function dispositionOf(file: string): string {
+  return `attachment; filename="${file.replace(/[^\w .-]/g, '_')}"; filename*=UTF-8''${percentEncoded(file)}`
 }
 
-/** The asked range of a body that is in memory, or else all of it. */
-function partOf(body: string | Uint8Array, reply: FastifyReply, etag: string): Body {
-  if (reply.request.headers.range !== undefined) {
-    const bytes = typeof body === 'string' ? Buffer.from(body) : body
-    const range = selectRange(reply, etag, bytes.length)
-    if (range) return bytes.subarray(range.start, range.end)
+/** A body that is in memory or in the store, and the bytes of the part that a request asks for. */
+interface Content {
+  isLarge: boolean
+  part(etag: string): Body
+}
+
+function inMemory(body: string | Uint8Array, reply: FastifyReply): Content {
+  return {
+    isLarge: body.length >= MIN_COMPRESSED_BYTES,
+    part(etag) {
+      if (reply.request.headers.range === undefined) return body
+      const bytes = typeof body === 'string' ? Buffer.from(body) : body
+      const range = selectRange(reply, etag, bytes.length)
+      return range ? bytes.subarray(range.start, range.end) : bytes
+    },
   }
-  return body.length < MIN_COMPRESSED_BYTES ? body : compressed(reply, body)
+}
+
+function inStore(record: ByteSource, span: Span, reply: FastifyReply): Content {
+  return {
+    isLarge: true,
+    part(etag) {
+      const range = selectRange(reply, etag, span.end - span.start)
+      const part = range ? { start: span.start + range.start, end: span.start + range.end } : span
+      void reply.header('content-length', part.end - part.start)
+      waitForSlowReader(reply.raw)
+      return streamFrom(record, part)
+    },
+  }
 }
 
 export function createSender(node: Node): Sender {
@@ -93,9 +94,23 @@ export function createSender(node: Node): Sender {
     return whileClientWaits(reply.raw, finding)
   }
 
+  /** The uid that a reference stands for at this moment. The answer's headers say which revision that is. */
+  function resolve(
+    { reply }: Exchange<unknown>,
+    uid: Uint8Array,
+    selector: number | 'latest',
+  ): Target | Promise<Target> {
+    const announce = (target: Target): Target => {
+      void reply.header('revision', target.revision)
+      if (target.unconfirmed) void reply.header('unconfirmed', 'true')
+      return target
+    }
+    const target = node.documents.hot.resolve(uid, selector)
+    return target instanceof Promise ? whileClientWaits(reply.raw, target).then(announce) : announce(target)
+  }
+
   /** A snippet, and the memory for an answer made from all of it. One that is in the store waits for its turn there. */
-  async function read(exchange: Exchange<unknown>, input = exchange.request.params.uid): Promise<Snippet> {
-    const uid = parseUid(input)
+  async function read(exchange: Exchange<unknown>, uid: Uint8Array): Promise<Snippet> {
     let size = node.sizeOf(uid)
     let snippet = size > SMALL_BYTES ? undefined : await find(exchange, uid, size)
     if (snippet && (size = snippet.record.length) <= SMALL_BYTES) return snippet
@@ -104,20 +119,23 @@ export function createSender(node: Node): Sender {
     return snippet ?? find(exchange, uid, size)
   }
 
-  /** A text never changes, but it can go. So a cache may keep it, and must ask each time whether it still stands. */
+  /** A text never changes, but it can go, and a link to the newest can lead to another. So a cache may keep it, and must ask each time whether it still stands. */
   function send(
     exchange: Exchange<unknown>,
-    { type, bodyOf, spanOf, searchOnly }: Format,
-    download = false,
+    uid: Uint8Array,
+    { type, bodyOf, spanOf, searchOnly, saveAs }: Format,
   ): unknown {
-    const { request, reply } = exchange
-    const answer = (snippet: Snippet, stream?: (etag: string) => Body): undefined => {
+    const { reply } = exchange
+    const answer = (snippet: Snippet, content = inMemory(bodyOf(snippet), reply)): undefined => {
       const etag = `"${formatUid(snippet.uid)}"`
-      void reply.header('etag', etag).header('cache-control', 'no-cache')
-      const known = request.headers['if-none-match']
-      if (known === '*' || known?.includes(etag)) return void reply.code(304).send()
-      const body = stream ? stream(etag) : partOf(bodyOf(snippet), reply, etag)
-      if (download) void reply.header('content-disposition', dispositionOf(snippet))
+      if (isUnchanged(reply, etag)) {
+        if (content.isLarge) negotiateCoding(reply)
+        return void reply.code(304).send()
+      }
+      let body = content.part(etag)
+      if (content.isLarge && reply.statusCode === 206) addVary(reply, 'Accept-Encoding')
+      else if (content.isLarge) body = compressed(reply, body)
+      if (saveAs) void reply.header('content-disposition', dispositionOf(saveAs(snippet)))
       void reply.header('accept-ranges', 'bytes').header('content-type', type).send(body)
     }
     const answerLater = async (finding: Promise<Snippet>): Promise<void> => {
@@ -127,26 +145,35 @@ export function createSender(node: Node): Sender {
       if (!(await node.has(uid))) return takeMemory(length, exchange).then(() => answer(snippet))
       const span = spanOf?.(snippet)
       // Not awaited here, where the snippet would stay in memory while it waits.
-      if (!span) return read(exchange).then(answer)
-      return answer(snippet, (etag) => {
-        const range = selectRange(reply, etag, span.end - span.start)
-        const part = range ? { start: span.start + range.start, end: span.start + range.end } : span
-        void reply.header('content-length', part.end - part.start)
-        waitForSlowReader(reply.raw)
-        const body = streamFrom(node.recordSource(snippet), part)
-        return range ? body : compressed(reply, body)
-      })
+      if (!span) return read(exchange, uid).then(answer)
+      return answer(snippet, inStore(node.recordSource(snippet), span, reply))
     }
-    void reply.header('access-control-allow-origin', '*')
-    const uid = parseUid(request.params.uid)
     const size = node.sizeOf(uid)
     if (size > SMALL_BYTES)
-      return (spanOf ? answerLater(find(exchange, uid, size)) : read(exchange).then(answer)).then(() => reply)
+      return (spanOf ? answerLater(find(exchange, uid, size)) : read(exchange, uid).then(answer)).then(
+        () => reply,
+      )
     const found = node.find(uid, { searchOnly })
     return found instanceof Promise
       ? answerLater(whileClientWaits(reply.raw, found)).then(() => reply)
       : answer(found)
   }
 
-  return { read, send }
+  return {
+    async read(exchange, input = exchange.request.params.uid) {
+      const { uid, revision } = parseReference(input)
+      const target = revision === undefined ? { uid } : await resolve(exchange, uid, revision)
+      return { ...target, snippet: await read(exchange, target.uid) }
+    },
+    send(exchange, format) {
+      const { request, reply } = exchange
+      void reply.header('access-control-allow-origin', '*').header('access-control-expose-headers', EXPOSED)
+      const reference = parseReference(request.params.uid)
+      if (reference.revision === undefined) return send(exchange, reference.uid, format)
+      const target = resolve(exchange, reference.uid, reference.revision)
+      return target instanceof Promise
+        ? target.then(({ uid }) => send(exchange, uid, format) ?? reply)
+        : send(exchange, target.uid, format)
+    },
+  }
 }

@@ -2,12 +2,10 @@
 import type { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import type { ByteSource } from '../../common/byte-source.js'
-import type { Snippet, Span } from '../../snippet/record.js'
+import type { Span } from '../../snippet/record.js'
 import { MIN_RATE, STALL_MS } from '../allowance.js'
 
 const CHUNK_BYTES = 64 * 1024
-
-export const wholeRecord = ({ record }: Snippet): Span => ({ start: 0, end: record.length })
 
 /** The connection's idle timeout is for clients that stall, and not for one that waits for this node. */
 export async function whileClientWaits<T>({ req: { socket } }: ServerResponse, work: Promise<T>): Promise<T> {

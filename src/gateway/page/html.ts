@@ -30,3 +30,9 @@ function markupOf(part: Part): string {
 export function html(strings: TemplateStringsArray, ...parts: Part[]): Html {
   return new Html(strings.map((literal, index) => literal + markupOf(parts[index])).join(''))
 }
+
+/** Fields that a form sends unseen. */
+export const hidden = (fields: Record<string, string | number | undefined>): Html[] =>
+  Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined ? [] : html`<input type="hidden" name="${name}" value="${value}">`,
+  )

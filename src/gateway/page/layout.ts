@@ -4,10 +4,12 @@ import type { FastifyReply } from 'fastify'
 import { compressed } from '../download/compress.js'
 import { html, type Html } from './html.js'
 
+const SCRIPTS = { editor: 'editor', viewer: 'viewer', mine: 'mine', list: 'notice', notice: 'notice' }
+
 export interface Page {
   title: string
-  /** The class of `main`, and the name of the page's script. A notice has none. */
-  kind: 'editor' | 'viewer' | 'notice'
+  /** The class of `main`. It also chooses the page's script. */
+  kind: keyof typeof SCRIPTS
   /** Markup in pieces, so that a large text is sent without holding the daemon up. */
   content: Iterable<Html>
   /** More for the head. */
@@ -17,7 +19,7 @@ export interface Page {
 }
 
 const POLICY =
-  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; font-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
 function head({ title, kind, meta, root = './' }: Page): Html {
   return html`<!doctype html>
@@ -29,16 +31,15 @@ function head({ title, kind, meta, root = './' }: Page): Html {
 <title>${title} · pass-tech</title>
 <link rel="icon" href="${root}assets/icon.svg">
 <link rel="stylesheet" href="${root}assets/page.css">
-<link rel="stylesheet" href="${root}assets/text.css">
-<link rel="stylesheet" href="${root}assets/prose.css">
 ${meta}
-${kind !== 'notice' && html`<script type="module" src="${root}assets/${kind}.js"></script>`}
+<script type="module" src="${root}assets/${SCRIPTS[kind]}.js"></script>
 </head>
 <body>
 <header class="site">
   <a class="brand" href="${root}"><img src="${root}assets/icon.svg" alt="" width="26" height="26">pass-tech</a>
   <span class="motto">Public text, shared between peers</span>
-  <form class="open" action="${root}open" role="search">
+  <a class="yours scripted" href="${root}mine">Your snippets</a>
+  <form class="open" action="${root}open" role="search" aria-label="Open a snippet">
     <input name="link" aria-label="A uid, link or ticket to open" placeholder="Uid or link" required autocomplete="off" autocapitalize="off" spellcheck="false">
     <button>Open</button>
   </form>
@@ -63,7 +64,9 @@ export function sendPage(reply: FastifyReply, page: Page): FastifyReply {
     .headers({
       'content-security-policy': POLICY,
       'referrer-policy': 'same-origin',
-      'cache-control': 'no-store',
+      // Only a page that may be stored gets its fields back after Back.
+      'cache-control':
+        page.kind === 'editor' && reply.request.method === 'GET' ? 'private, no-cache' : 'no-store',
     })
     .send(compressed(reply, Readable.from(markupOf(page), { objectMode: false })))
 }

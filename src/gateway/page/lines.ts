@@ -3,6 +3,7 @@
  * lines a block is sent as bare text, and the page's script numbers it when it comes near.
  */
 import { stripEscapes } from '../../common/escapes.js'
+import { hashOf, type LineRange } from './address.js'
 import { escapeHtml, html, Html } from './html.js'
 
 /** text.css assumes this many lines in a block that it has not laid out yet. */
@@ -37,10 +38,13 @@ export function withTerminalLineEnds(text: string): string {
   return text.includes('\n') || hasProgressLine(text) ? text : text.replaceAll('\r', '\n')
 }
 
-/** Terminal output that is too large to be played: each line as it was last drawn, with no colours. */
-function* settledLines(text: string): Generator<string> {
-  for (const line of linesOf(withTerminalLineEnds(text), /\n/g))
-    yield stripEscapes(line).split('\r').findLast(Boolean) ?? ''
+/**
+ * Terminal output, in the lines that `grep -n` and a search count. Unless its source is wanted, it was too large to be played,
+ * and each line is as it was last drawn, with no colours.
+ */
+function* terminalLines(text: string, isSource: boolean): Generator<string> {
+  for (const line of linesOf(withTerminalLineEnds(text), /\r?\n/g))
+    yield isSource ? line : (stripEscapes(line).split('\r').findLast(Boolean) ?? '')
 }
 
 function* linesOf(text: string, lineEnd = LINE_END): Generator<string> {
@@ -89,8 +93,22 @@ function visible(markup: string, isCode: boolean): string {
   return showControls(lines.join('\n'))
 }
 
-function numbered(number: number, markup: string): string {
-  return `<div class="line" id="L${number}"><a href="#L${number}" data-n="${number}" tabindex="-1" aria-hidden="true"></a>${markup}\n</div>`
+interface Options {
+  isCode: boolean
+  isTerminal?: boolean
+  showSource?: boolean | undefined
+  /** The lines to mark. */
+  range?: LineRange | undefined
+}
+
+function numbered(number: number, markup: string, range: LineRange | undefined): string {
+  const [from = 0, to = 0] = range ?? []
+  // A browser without scripts lands on these.
+  const targets =
+    range && number === from
+      ? `<span id="marked"></span>${from < to ? `<span id="${hashOf(range).slice(1)}"></span>` : ''}`
+      : ''
+  return `<div class="line${number >= from && number <= to ? ' marked' : ''}" id="L${number}"><a href="#L${number}" data-n="${number}" tabindex="-1" aria-hidden="true">${targets}</a>${markup}\n</div>`
 }
 
 function inParts(line: string): string {
@@ -124,19 +142,23 @@ function* inBlocks(
 
 export function plainLines(
   text: string,
-  { isTerminal, isCode }: Record<'isTerminal' | 'isCode', boolean>,
+  { isTerminal, showSource = false, isCode, range }: Options,
 ): Generator<Html> {
-  return inBlocks(isTerminal ? settledLines(text) : linesOf(text), isCode, (lines, first) => {
-    if (first > NUMBERED_LINES && lines.every(({ length }) => length <= PART))
+  const [from = 0, to = 0] = range ?? []
+  return inBlocks(isTerminal ? terminalLines(text, showSource) : linesOf(text), isCode, (lines, first) => {
+    const isMarked = first + BLOCK_LINES > from && first <= Math.min(to, from + NUMBERED_LINES)
+    if (first > NUMBERED_LINES && !isMarked && lines.every(({ length }) => length <= PART))
       return escapeHtml(`${lines.join('\n')}\n`)
     return lines
-      .map((line, index) => numbered(first + index, line.length > PART ? inParts(line) : escapeHtml(line)))
+      .map((line, index) =>
+        numbered(first + index, line.length > PART ? inParts(line) : escapeHtml(line), range),
+      )
       .join('')
   })
 }
 
 /** For markup whose only tags are spans. One that crosses a line end is closed there, and opened again. */
-export function markedLines(markup: string, isCode: boolean): Generator<Html> {
+export function markedLines(markup: string, { isCode, range }: Options): Generator<Html> {
   const open: string[] = []
   const balance = (line: string): string => {
     const carried = open.join('')
@@ -149,6 +171,6 @@ export function markedLines(markup: string, isCode: boolean): Generator<Html> {
   // Closing tags may follow the last line end, and must not count as a line.
   const lines = linesOf(markup.replace(/\n(<\/span>)+$/, '\n'))
   return inBlocks(lines, isCode, (block, first) =>
-    block.map((line, index) => numbered(first + index, balance(line))).join(''),
+    block.map((line, index) => numbered(first + index, balance(line), range)).join(''),
   )
 }

@@ -1,5 +1,5 @@
 import type { HttpError } from '../errors.js'
-import type { View } from '../render/renderer.js'
+import type { View } from '../render/view.js'
 import { html, Html } from './html.js'
 import type { Page } from './layout.js'
 
@@ -29,18 +29,30 @@ const NOBODY_ASKED = [
   'This node does not have the snippet, and it has no peers to ask. Try the node that the link first came from.',
 ]
 
+/** The snippet is there, but not the file or the revision. */
+const NO_PART = /^(The snippet has no file|There is no |The entry of |\S+ exists)/
+
 export function errorPage(
   { status, code, message }: HttpError,
   { method, path, isAlone }: { method: string; path: string; isAlone: boolean },
 ): Page {
   const fallback =
-    method === 'POST' ? ['Not published', 'Go back: your browser still has the text.'] : ['That did not work']
-  const [title = '', advice] = code === 'NOT_FOUND' && isAlone ? NOBODY_ASKED : (NOTICES[code] ?? fallback)
+    method === 'POST'
+      ? ['Not published', 'Reload this page to send the text again, or go back to it.']
+      : ['That did not work']
+  const [title = '', advice] =
+    code !== 'NOT_FOUND'
+      ? (NOTICES[code] ?? fallback)
+      : NO_PART.test(message)
+        ? ['Not found']
+        : isAlone
+          ? NOBODY_ASKED
+          : (NOTICES[code] ?? [])
   const root = '../'.repeat(path.split('/').length - 2) || './'
   const content = html`
-<p class="status">${status}</p>
+<p class="status" data-code="${code}">${status}</p>
 <h1>${title}</h1>
-${advice && html`<p>${advice}</p>`}
+${advice && html`<p id="advice">${advice}</p>`}
 <p class="detail">${message}</p>
 <p class="actions">
   ${code === 'UNREACHABLE' && html`<a class="button primary" href="">Try again</a>`}

@@ -7,6 +7,7 @@ import { scopeOfTicket } from '../../snippet/ticket.js'
 import type { Site } from '../options.js'
 import { scopeOfClient } from '../reach.js'
 import { linkOf } from '../route.js'
+import { MAX_QR_LENGTH, withLines, type LineRange } from './address.js'
 import { html, Html } from './html.js'
 
 export interface Sharing {
@@ -23,7 +24,8 @@ export async function sharingFor(site: Site, request: FastifyRequest, uid: strin
   return { url: `${link}/${uid}`, ticket: await site.node.ticket(uid, visitor) }
 }
 
-export function linkAndTicket({ url, ticket }: Sharing): Html {
+/** `ending` is what makes the link open one view of the snippet. */
+export function linkAndTicket({ url, ticket }: Sharing, ending = ''): Html {
   const mark = shellQuoteFor(ticket ?? '')
   const command =
     ticket !== null &&
@@ -35,20 +37,34 @@ export function linkAndTicket({ url, ticket }: Sharing): Html {
   </div>`
   return html`
   <div class="way">
-    <code class="command link">${url}</code>
+    <code data-url="${url}" class="command link">${url}${ending}</code>
     <p>This link works ${WHERE[scopeOfUrl(url)]}.</p>
     <button class="scripted" data-copy="link">Copy link</button>
   </div>${command}`
 }
 
-export function sharePanel(sharing: Sharing): Html {
+function ways(sharing: Sharing, ending: string): Html {
   const { url, ticket } = sharing
   const scanTicket = scopeOfUrl(url) === 'loopback' && ticket !== null && scopeOfTicket(ticket) !== 'loopback'
-  const qr = new Html(renderSVG(scanTicket ? ticket : url, { border: 3 }))
+  const content = scanTicket ? ticket : url + ending
+  const qr = new Html(content.length > MAX_QR_LENGTH ? '' : renderSVG(content, { border: 3 }))
+  return html`
+<div class="ways ${isNewest(sharing) ? 'newest' : 'exact'}">
+  <div class="qr" role="img" aria-label="A QR code of the ${scanTicket ? 'ticket' : 'link'}" ${!scanTicket && html`data-url="${url}"`}>${qr}</div>
+  ${scanTicket && html`<p>This code holds the ticket.</p>`}
+  ${linkAndTicket(sharing, ending)}
+</div>`
+}
+
+const isNewest = ({ url }: Sharing): boolean => url.endsWith(':latest')
+
+/** A snippet that can be revised has two sharings. The style sheet shows the one that is ticked. */
+export function sharePanel(sharings: Sharing[], view: string, range: LineRange | undefined): Html {
+  const choice = (sharing: Sharing, at: number): Html =>
+    html`<label><input type="radio" name="which" value="${isNewest(sharing) ? 'newest' : 'exact'}" ${at === 0 && html`checked`}> ${isNewest(sharing) ? 'Always the newest' : 'Exactly this'}</label>`
   return html`
 <div id="share" class="card panel" role="dialog" aria-label="Share" popover>
-  <div class="qr" role="img" aria-label="A QR code of the ${scanTicket ? 'ticket' : 'link'}">${qr}</div>
-  ${scanTicket && html`<p>This code holds the ticket.</p>`}
-  ${linkAndTicket(sharing)}
+  ${sharings.length > 1 && html`<div class="which" role="radiogroup" aria-label="Which revision">${sharings.map(choice)}</div>`}
+  ${sharings.map((sharing) => ways(sharing, withLines(view, range)))}
 </div>`
 }

@@ -1,6 +1,6 @@
 /** Guesses the language of a text that has no name. When in doubt it names none, since wrong colours are worse than none. */
 import detection from '@vscode/vscode-languagedetection'
-import { isJson } from './json.js'
+import { isJson, isJsonLines } from './json.js'
 
 /** The model is the one that Visual Studio Code uses. These are its languages that the page colours, by its names for them. */
 const LANGUAGES: Record<string, string> = {
@@ -69,11 +69,21 @@ const INTERPRETERS: Record<string, string> = {
   pwsh: 'powershell',
 }
 
-/** Marks that leave no doubt. */
-const SIGNATURES: [RegExp, string][] = [
+/** Marks that leave no doubt. What git and compilers print quotes code, but is in no language. */
+const SIGNATURES: [RegExp, string | undefined][] = [
   [/^\s*<\?php\b/, 'php'],
   [/^\s*(<\?xml\b|<!doctype html|<(html|svg)\b)/i, 'xml'],
   [/^(diff --git |--- .*\n\+\+\+ .*\n@@ )/m, 'diff'],
+  [/^diff --(cc|combined) /m, 'diff'],
+  [/^[ *|]*commit [\da-f]{7,64}\b.*\r?\n[ |\\]*(Author|Merge): /m, undefined],
+  [/^([ *|]*(?=\d*[a-f])[\da-f]{7,40} \S.*(\r?\n|$)){2}/, undefined],
+  [/^(On branch |HEAD detached )\S/, undefined],
+  [/^\S+\.\w+(:\d+(:\d+)?:?|\(\d+(,\d+)?\) ?:) (- )?(fatal error|error|warning|note)\b/m, undefined],
+  [/^(error|warning)(\[\w+\])?: .*\r?\n +--> \S+:\d+|^\S+\.go:\d+:\d+: /m, undefined],
+  [
+    /^[ \t]*(server|location [^{\n]+) *\{[^]*?^[ \t]*(listen|server_name|proxy_pass|try_files) [^;\n=(]+;/m,
+    'nginx',
+  ],
 ]
 
 /** How much of a text the model reads. */
@@ -118,7 +128,7 @@ async function guess(lines: string[]): Promise<string | undefined> {
 export async function detectLanguage(text: string): Promise<string | undefined> {
   const interpreter = /^#!\s*\S*\/(?:env +(?:-\S+ +)*)?([a-z]+)/.exec(text)?.[1] ?? ''
   if (Object.hasOwn(INTERPRETERS, interpreter)) return INTERPRETERS[interpreter]
-  if (/^\s*[{[]/.test(text) && isJson(text)) return 'json'
+  if (/^\s*[{[]/.test(text) && (isJson(text) || isJsonLines(text))) return 'json'
   const head = text.slice(0, 2 * SAMPLE)
   const signed = SIGNATURES.find(([signature]) => signature.test(head))
   return signed ? signed[1] : guess(head.split(/\r?\n/).map((line) => line.slice(0, 500)))

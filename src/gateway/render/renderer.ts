@@ -4,56 +4,28 @@ import { Worker } from 'node:worker_threads'
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { ignore } from '../../common/async.js'
-import { hasEscapes } from '../../common/escapes.js'
 import type { Logger } from '../../common/log.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatUid } from '../../snippet/uid.js'
-import { hasProgressLine } from '../page/lines.js'
-
-export interface RenderRequest {
-  text: string
-  /** Names for the language, best first. */
-  hints: string[]
-  /** The hint that the reader gave, if any. */
-  chosen: string | undefined
-}
-
-export interface View {
-  /** A highlight.js language, or `text`, `ansi`, `csv`, `tsv`, `rendered` Markdown or `formatted` JSON. */
-  language: string
-  /** Without it, the text is shown plain. */
-  markup?: string
-  /** What is shown in place of the snippet's own text. */
-  text?: string
-  /** Why it is not shown as its language would be. */
-  remark?: 'too large' | 'busy' | 'no table' | 'no JSON' | undefined
-}
+import { hintsFor } from './hints.js'
+import type { ChangeRequest, Place, Reading, RenderRequest, View } from './view.js'
 
 type Renderable = Pick<Snippet, 'uid' | 'name' | 'text'>
 
-const MAX_CHARACTERS = 512 * 1024
+export interface RenderOptions {
+  chosen?: string | undefined
+  extension?: string | undefined
+  reading?: Reading
+  place?: Place | undefined
+}
+
 const MAX_MS = 1500
 const LOADING_MS = 15_000
 const MAX_WAITING = 8
 const IDLE_MS = 60_000
-const CACHE_CHARACTERS = 4 * 1024 * 1024
-
-const MARKDOWN = /^(md|markdown|mdown|mkd)$/
-
-function hintsFor({ name, text }: Renderable, chosen?: string, extension?: string): string[] {
-  const file = name?.toLowerCase().replace(/.*[/\\]/, '') ?? ''
-  const byName = [
-    extension?.toLowerCase(),
-    file.includes('.') ? file.replace(/.*\./, '') : /^(make|docker)file$/.exec(file)?.[0],
-  ]
-  const named = byName.flatMap((hint) => hint?.replace(MARKDOWN, 'rendered') ?? [])
-  const isLog = named.every((hint) => /^(txt|log|out)$/.test(hint))
-  const isTable = /^[ct]sv$/.test(named[0] ?? '')
-  const isTerminal = !isTable && (hasEscapes(text) || (isLog && hasProgressLine(text)))
-  return [...(chosen ? [chosen] : []), ...(isTerminal ? ['ansi'] : []), ...named].map((hint) =>
-    hint.replace(/^(txt|log|plaintext)$/, 'text'),
-  )
-}
+const CACHE_CHARACTERS = 16 * 1024 * 1024
+/** After its second failure a text rests this long, and twice as long after each further one. */
+const [FIRST_REST_MS, LONGEST_REST_MS] = [10_000, 3_600_000]
 
 type Message = View | 'loading' | 'ready'
 
@@ -66,11 +38,12 @@ export class Renderer {
   readonly #log: Logger
   readonly #maxTime: number
   readonly #turns = pLimit(1)
-  /** It also remembers what ran out of time, so that one text cannot keep the thread busy. */
   readonly #cache = new LRUCache<string, View>({
     maxSize: CACHE_CHARACTERS,
     sizeCalculation: ({ markup = '', text = '' }, key) => 256 + key.length + markup.length + text.length,
   })
+  /** What ran out of time. The machine may only have been busy, but one text must not keep the thread busy. */
+  readonly #failures = new LRUCache<string, { count: number; restsUntil: number }>({ max: 4096 })
   #waiting = 0
   #worker: Worker | undefined
   #idle: NodeJS.Timeout | undefined
@@ -82,28 +55,22 @@ export class Renderer {
 
   async render(
     snippet: Renderable,
-    { chosen: asked, extension }: { chosen?: string; extension?: string },
+    { extension, reading = {}, place, ...asked }: RenderOptions,
   ): Promise<View> {
-    const { text } = snippet
-    const chosen = asked?.toLowerCase()
-    const hints = hintsFor(snippet, chosen, extension)
+    const hints = hintsFor(snippet, asked.chosen?.toLowerCase(), extension)
     const [first] = hints
     if (first === 'text') return { language: 'text' }
-    const plain: View = {
-      language: first === 'ansi' ? 'ansi' : 'text',
-      remark: first === undefined ? undefined : 'too large',
-    }
-    if (text.length > MAX_CHARACTERS) return plain
+    const chosen = asked.chosen ? first : undefined
+    const key = JSON.stringify([formatUid(snippet.uid), place?.path, chosen, hints, reading])
+    const view = await this.#viewOf(key, { text: snippet.text, hints, chosen, reading, place })
+    if (typeof view !== 'string') return view
+    return { language: first === 'ansi' ? 'ansi' : 'text', remark: first === undefined ? undefined : view }
+  }
 
-    const key = JSON.stringify([formatUid(snippet.uid), chosen, hints])
-    const known = this.#cache.get(key)
-    if (known) return known
-    if (this.#waiting >= MAX_WAITING) return { ...plain, remark: plain.remark && 'busy' }
-    this.#waiting++
-    return this.#turns(
-      async () =>
-        this.#cache.get(key) ?? this.#remember(key, (await this.#run({ text, hints, chosen })) ?? plain),
-    ).finally(() => this.#waiting--)
+  /** The change between the files of two snippets, which have these uids. */
+  async compare(uids: Uint8Array[], request: ChangeRequest): Promise<View> {
+    const view = await this.#viewOf(uids.map(formatUid).join(), request)
+    return typeof view === 'string' ? { language: 'diff', remark: view } : view
   }
 
   async stop(): Promise<void> {
@@ -111,6 +78,17 @@ export class Renderer {
     this.#worker = undefined
     clearTimeout(this.#idle)
     await worker?.terminate()
+  }
+
+  async #viewOf(key: string, request: RenderRequest): Promise<View | 'busy' | 'too large'> {
+    const known = (): View | 'too large' | undefined =>
+      (this.#failures.get(key)?.restsUntil ?? 0) > performance.now() ? 'too large' : this.#cache.get(key)
+    const make = async (): Promise<View | 'too large'> => this.#remember(key, await this.#run(request))
+    const view = known()
+    if (view) return view
+    if (this.#waiting >= MAX_WAITING) return 'busy'
+    this.#waiting++
+    return this.#turns(() => known() ?? make()).finally(() => this.#waiting--)
   }
 
   async #run(request: RenderRequest): Promise<View | undefined> {
@@ -135,8 +113,14 @@ export class Renderer {
     }
   }
 
-  #remember(key: string, view: View): View {
-    this.#cache.set(key, view)
-    return view
+  #remember(key: string, view: View | undefined): View | 'too large' {
+    if (view) {
+      this.#cache.set(key, view)
+      return view
+    }
+    const count = (this.#failures.get(key)?.count ?? 0) + 1
+    const rest = count === 1 ? 0 : Math.min(LONGEST_REST_MS, FIRST_REST_MS * 2 ** (count - 2))
+    this.#failures.set(key, { count, restsUntil: performance.now() + rest })
+    return 'too large'
   }
 }

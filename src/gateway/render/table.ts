@@ -1,80 +1,108 @@
-/** CSV and TSV, as spreadsheets and databases write them. */
-import { parse, type Options } from 'csv-parse/sync'
+/** CSV and TSV as a table. The view says how it was read, since one text can often be read in two ways. */
+import { showDirectionControls } from '../page/lines.js'
 import { stripEscapes } from '../../common/escapes.js'
 import { html, type Html } from '../page/html.js'
+import { classOf, kindOf } from './cells.js'
+import { DELIMITERS, dialectsOf, rowsOf } from './dialects.js'
+import { READINGS, type Reading, type View } from './view.js'
 
-const MAX_CELLS = 100_000
-/** Of two that fit equally well, the earlier is taken: where a semicolon parts cells, a comma is a decimal mark. */
-const DELIMITERS = ['\t', ';', ',', '|']
-const SAMPLE_ROWS = 100
+/** Of a larger table, the first rows are shown. */
+const [MAX_CELLS, MAX_ROWS, MAX_CHARACTERS] = [100_000, 20_000, 1024 * 1024]
+/** The rows below a header that it is compared with. */
+const SAMPLE_ROWS = 20
 /** Excel's line for the delimiter. */
 const DECLARATION = /^"?sep=(.)"?\n/i
-const NUMBER = /^\s*[-+−(]?[$€£]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?\s?[%$€£)]?\s*$/i
-
-/** By the standard if that works, and else as those write it who pad their cells, or who escape no quotes. */
-function rowsOf(text: string, delimiter: string, to?: number): string[][] | undefined {
-  const dialects: Options[] =
-    delimiter === '\t'
-      ? [{}, { quote: false }]
-      : [{}, { trim: true }, { escape: '\\' }, { relax_quotes: true }]
-  for (const dialect of dialects) {
-    try {
-      return parse(text, {
-        delimiter,
-        to,
-        record_delimiter: '\n',
-        relax_column_count: true,
-        skip_empty_lines: true,
-        ...dialect,
-      })
-    } catch {
-      continue
-    }
-  }
-  return undefined
-}
-
-/** How many of the first rows have the most usual number of cells, if that is more than one. */
-function fitOf(text: string, delimiter: string): number {
-  const counts = new Map<number, number>()
-  const rows = rowsOf(text, delimiter, SAMPLE_ROWS) ?? []
-  for (const { length } of rows) if (length > 1) counts.set(length, (counts.get(length) ?? 0) + 1)
-  const fit = Math.max(0, ...counts.values())
-  // In a single column, a cell here and there may have the mark.
-  return 2 * fit >= rows.length ? fit : 0
-}
-
-function delimiterOf(text: string): string {
-  const fits = DELIMITERS.map((delimiter) => fitOf(text, delimiter))
-  const best = Math.max(...fits)
-  return (best > 0 && DELIMITERS[fits.indexOf(best)]) || ','
-}
 
 const filledIn = (row: string[]): string[] => row.filter((cell) => cell.trim() !== '')
+const isFilled = (row: string[] = []): boolean => filledIn(row).length > 0
 
-/** Null if the text is no table, and undefined if it is too large a one. */
-export function renderTable(given: string, isTabbed: boolean): string | null | undefined {
-  const source = stripEscapes(given).replace(/^\ufeff/, '')
-  const text = source.replace(DECLARATION, '')
-  const delimiter =
-    DECLARATION.exec(source)?.[1] ?? (isTabbed && text.includes('\t') ? '\t' : delimiterOf(text))
-  const rows = rowsOf(text, delimiter)?.filter((row) => filledIn(row).length > 0)
-  if (!rows?.length) return null
-  const width = rows.reduce((most, row) => Math.max(most, row.length), 0)
-  if (width * rows.length > MAX_CELLS) return undefined
+/** What the first row's cells say: a number over numbers is data, and a word over numbers is a heading. */
+function evidenceOf([first = [], ...body]: string[][]): { isData: boolean; isHeader: boolean } {
+  const columns = first.map((cell, column) => {
+    const below = body.map((row) => kindOf(row[column])).filter((kind) => kind !== 'empty')
+    const kind = kindOf(cell)
+    return {
+      isData: kind !== 'text' && kind !== 'empty' && (below.length === 0 || below.includes(kind)),
+      isHeader: kind === 'text' && below.length > 0 && !below.includes('text'),
+    }
+  })
+  return { isData: columns.some(({ isData }) => isData), isHeader: columns.some(({ isHeader }) => isHeader) }
+}
 
-  // Rows of one cell above a wider one are a title, unless that begins with a number.
-  // A row that begins with an empty cell is a header with no corner.
-  const isHeader = (row: string[]): boolean => filledIn(row).length > 1 || row[0] === ''
-  const headerAt = Math.max(0, rows.findIndex(isHeader))
-  const titles = rows.splice(0, NUMBER.test(rows[headerAt]?.[0] ?? '') ? 0 : headerAt)
-  const [header = [], ...body] = rows
+function hasHeader(rows: string[][]): boolean {
+  const { isData, isHeader } = evidenceOf(rows.slice(0, SAMPLE_ROWS))
+  // A header may lack its corner, but seldom another cell.
+  return isHeader || (!isData && (rows[0] ?? []).slice(1).every((cell) => cell.trim() !== ''))
+}
+
+/** How many rows are a title. Rows of one cell are one only above a header, and with a sign that they are no sparse data. */
+function countTitles(rows: string[][]): number {
+  const at = rows.findIndex((row) => filledIn(row).length > 1 || (row[0] === '' && isFilled(row)))
+  const below = rows.slice(at, at + SAMPLE_ROWS).filter(isFilled)
+  if (at < 1 || below.length < 2) return 0
+  const isApart = !isFilled(rows[at - 1]) || rows[at - 1]?.length === 1
+  const { isData, isHeader } = evidenceOf(below)
+  return !isData && (isApart || isHeader) ? at : 0
+}
+
+const headerCell = (cell: string): Html =>
+  cell.trim() ? html`<th scope="col">${cell}</th>` : html`<td></td>`
+
+function bodyCell(cell: string): Html {
+  const name = classOf(cell)
+  return name ? html`<td class="${name}">${cell}</td>` : html`<td>${cell}</td>`
+}
+
+function layOut(
+  all: string[][],
+  asked: Reading['header'],
+): { markup: string; header: 'yes' | 'no'; isCut: boolean } {
+  const titles = all.splice(0, asked === 'no' ? 0 : countTitles(all)).flatMap(filledIn)
+  const filled = all.filter(isFilled)
+  const width = filled.reduce((most, row) => Math.max(most, row.length), 0)
+  // In a single column, an empty line is an empty value.
+  const kept = width === 1 ? all.slice(all.findIndex(isFilled), all.findLastIndex(isFilled) + 1) : filled
+  const rows = kept.slice(0, Math.max(1, MAX_CELLS / width))
+  const isCut = rows.length < kept.length || width > MAX_CELLS
+  const header = asked ?? (titles.length > 0 || hasHeader(rows) ? 'yes' : 'no')
   const rowOf = (row: string[], cellOf: (cell: string) => Html): Html =>
-    html`<tr>${Array.from({ length: width }, (_, column) => cellOf(row[column] ?? ''))}</tr>\n`
-  const headerCell = (cell: string): Html =>
-    cell.trim() ? html`<th scope="col">${cell}</th>` : html`<td></td>`
-  const bodyCell = (cell: string): Html => html`<td${NUMBER.test(cell) && html` class="right"`}>${cell}</td>`
-  const caption = titles.length > 0 && html`<caption>${titles.flatMap(filledIn).join('\n')}</caption>`
-  return html`<table>${caption}<thead>${rowOf(header, headerCell)}</thead><tbody>${body.map((row) => rowOf(row, bodyCell))}</tbody></table>`
-    .markup
+    html`<tr>${Array.from({ length: Math.min(width, MAX_CELLS) }, (_, column) => cellOf(row[column] ?? ''))}</tr>\n`
+  const caption = titles.length > 0 && html`<caption>${titles.join('\n')}</caption>`
+  const head = header === 'yes' && html`<thead>${rowOf(rows.shift() ?? [], headerCell)}</thead>`
+  const { markup } =
+    html`<table>${caption}${head}<tbody>${rows.map((row) => rowOf(row, bodyCell))}</tbody></table>`
+  return { markup, header, isCut }
+}
+
+export function renderTable(given: string, language: 'csv' | 'tsv', asked: Reading): View {
+  const isCut = given.length > MAX_CHARACTERS
+  const start = isCut ? given.slice(0, given.lastIndexOf('\n', MAX_CHARACTERS) + 1) : given
+  if (start === '' && isCut) return { language, remark: 'too large' }
+  const source = showDirectionControls(stripEscapes(start)).replace(/^\ufeff/, '')
+  const text = source.replace(DECLARATION, '')
+  const delimiter = asked.separator ? DELIMITERS[asked.separator] : DECLARATION.exec(source)?.[1]
+  const dialects = dialectsOf(
+    text,
+    { delimiter, quotes: asked.quotes },
+    { isTabbed: language === 'tsv', isCut },
+  )
+  // A quote that goes wrong far down is no reason to cut the columns elsewhere.
+  for (const dialect of dialects.filter((each) => each.delimiter === dialects[0]?.delimiter)) {
+    const rows = rowsOf(text, dialect, MAX_ROWS + 1, isCut)
+    if (!rows) continue
+    const table = layOut(rows.slice(0, MAX_ROWS), asked.header)
+    const separator = READINGS.separator.find((name) => DELIMITERS[name] === dialect.delimiter)
+    const reading = {
+      separator,
+      quotes: text.includes('"') ? dialect.quotes : undefined,
+      header: table.header,
+    }
+    const isPart = isCut || table.isCut || rows.length > MAX_ROWS
+    return { language, markup: table.markup, reading, remark: isPart ? 'in part' : undefined }
+  }
+  return {
+    language,
+    remark: 'no table',
+    reading: { separator: asked.separator, quotes: asked.quotes ?? 'doubled' },
+  }
 }

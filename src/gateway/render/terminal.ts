@@ -1,5 +1,11 @@
 /** Terminal output, as a terminal would leave it. A real emulator plays it, and its screen is read back. */
-import xterm, { type IBuffer, type IBufferCell } from '@xterm/headless'
+import unicode11 from '@xterm/addon-unicode11'
+import xterm, {
+  type IBuffer,
+  type IBufferCell,
+  type IUnicodeVersionProvider,
+  type Terminal,
+} from '@xterm/headless'
 import { OVERSTRIKE } from '../../common/escapes.js'
 import { escapeHtml } from '../page/html.js'
 import { NUMBERED_LINES, withTerminalLineEnds } from '../page/lines.js'
@@ -88,6 +94,20 @@ function withOverstrikesAsStyles(text: string): string {
   )
 }
 
+const WIDE_EMOJI = /(?!\p{Regional_Indicator})\p{Emoji_Presentation}/u
+
+/** By itself the emulator gives an emoji one cell, where terminals give it two. Its addon knows those up to Unicode 11. */
+function useWideEmoji({ unicode }: Terminal): void {
+  const register = (provider: IUnicodeVersionProvider): void => {
+    const widthOf = provider.wcwidth.bind(provider)
+    provider.wcwidth = (point) =>
+      point > 0xffff && WIDE_EMOJI.test(String.fromCodePoint(point)) ? 2 : widthOf(point)
+    unicode.register(provider)
+    unicode.activeVersion = provider.version
+  }
+  new unicode11.Unicode11Addon().activate({ unicode: { register } })
+}
+
 /** Undefined if the output is too long. */
 export async function renderTerminal(given: string): Promise<string | undefined> {
   const text = withOverstrikesAsStyles(withTerminalLineEnds(given)).replace(ENDLESS_STRING, '')
@@ -103,6 +123,7 @@ export async function renderTerminal(given: string): Promise<string | undefined>
     logLevel: 'off',
   })
   try {
+    useWideEmoji(terminal)
     terminal.parser.registerCsiHandler({ final: 'J' }, ([what]) => what === 3)
     terminal.parser.registerEscHandler({ final: 'c' }, () => true)
     await new Promise<void>((resolve) => terminal.write(text, resolve))

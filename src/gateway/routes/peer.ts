@@ -1,4 +1,4 @@
-import { z } from 'zod'
+import * as z from 'zod'
 import { HttpError } from '../errors.js'
 import type { Site } from '../options.js'
 import { addressesFor, ipOfPeer } from '../reach.js'

@@ -1,5 +1,5 @@
 /** The routes for operators and their tools. */
-import { z } from 'zod'
+import * as z from 'zod'
 import { describeApi } from '../openapi.js'
 import type { Site } from '../options.js'
 import { linkOf, route, TEXT, type Route } from '../route.js'
@@ -34,7 +34,7 @@ export function serviceRoutes(site: Site, others: Route[]): Route[] {
       handle: ({ request, reply }) =>
         reply
           .header('access-control-allow-origin', '*')
-          .send(describeApi([...others, ...routes], linkOf(site, request))),
+          .send(describeApi([...others, ...routes], linkOf(site, request), site.writeToken !== null)),
     }),
     route({
       method: 'GET',

@@ -1,15 +1,19 @@
 /** Reads the text out of a request's body, as it streams in. */
 import type { IncomingHttpHeaders } from 'node:http'
-import { PassTechError } from '../../common/errors.js'
+import { invalidOption, PassTechError } from '../../common/errors.js'
 import { readText } from '../../snippet/decode.js'
+import type { SnippetFile, TextOrFiles } from '../../snippet/files/form.js'
 import { MAX_TEXT_BYTES } from '../../snippet/limits.js'
 import { SMALL_BYTES } from '../allowance.js'
 import { parameterOf } from './parameters.js'
 
 export interface Upload {
-  text: string
-  /** The small fields that came with it, and under `name` a multipart file's own name. */
+  content: TextOrFiles
+  /** The small fields that came with it. */
   fields: Record<string, string>
+  fileName?: string
+  /** The text with its path and mode, if it came as the only file of a multipart body. */
+  file?: SnippetFile | undefined
 }
 
 export interface Body {
@@ -17,6 +21,8 @@ export interface Body {
   chunks: AsyncIterable<Uint8Array>
   /** The encoding that the query declares. */
   charset: string | undefined
+  /** Whether the query asks for a snippet of files, even if there is only one. */
+  asFiles?: boolean
 }
 
 /** The fields of a form that are about the text. */
@@ -26,7 +32,7 @@ export const MAX_FIELD_BYTES = 1024
 /** Notes a field that is about the text. Of two that disagree, either might be the one that was meant. */
 export function setField(fields: Upload['fields'], name: string, value: string): void {
   if (name === 'expires' && fields[name] && value && fields[name] !== value)
-    throw new PassTechError('INVALID_OPTION', 'Give "expires" once.')
+    throw invalidOption('Give "expires" once.')
   if (value) fields[name] = value
 }
 
@@ -42,10 +48,17 @@ export async function* withinBodyLimit(chunks: AsyncIterable<Uint8Array>): Async
 }
 
 /** A body, or a part of one, as text. The query outranks the content type, which clients often set unasked. */
-export async function decode({ headers, chunks, charset }: Body): Promise<string> {
+export async function decode(
+  { headers, chunks, charset }: Body,
+  { mayBeEmpty = false } = {},
+): Promise<string> {
   const encoding = charset ?? parameterOf(headers['content-type'], 'charset')
   return (
-    await readText(chunks, { encoding, declareWith: '"?charset=" or "; charset=" in the Content-Type' })
+    await readText(chunks, {
+      encoding,
+      mayBeEmpty,
+      declareWith: '"?charset=" or "; charset=" in the Content-Type',
+    })
   ).text
 }
 

@@ -1,6 +1,6 @@
 /** Form-encoded bodies. The usual parsers buffer the whole body, and replace bytes that are not UTF-8 in silence. */
+import { refuseLifeField } from '../../snippet/life-limits.js'
 import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, setField, type Body, type Upload } from './body.js'
-import { refuseLifeField } from './lifetime.js'
 
 const [AMPERSAND, EQUALS, PLUS, PERCENT, SPACE, CR, LF] = Buffer.from('&=+% \r\n')
 const MAX_OTHER_BYTES = 16 * MAX_FIELD_BYTES
@@ -63,7 +63,7 @@ export async function readForm(body: Body, typed: boolean): Promise<Upload> {
       throw badBody('The form has no "text" field, so it is empty. To send a body as it is, post it to "/".')
   }
 
-  return { text: await decode({ ...body, chunks: textBytes() }), fields }
+  return { content: await decode({ ...body, chunks: textBytes() }), fields }
 }
 
 function malformed(): Error {

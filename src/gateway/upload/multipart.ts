@@ -2,11 +2,15 @@
  * Multipart bodies. busboy, which Fastify's plugin uses too, decodes a text field itself and replaces its bad bytes in
  * silence. Here a file and a field must both reach the one decoder as bytes, with the charset that their part declares.
  */
+import { PassTechError, printable } from '../../common/errors.js'
+import { emptyInput } from '../../snippet/decode.js'
+import { sizeInForm, type SnippetFile } from '../../snippet/files/form.js'
+import { checkFileCount, MAX_TEXT_BYTES, tooLargeInAll } from '../../snippet/limits.js'
 import { badBody, decode, MAX_FIELD_BYTES, OPTION_FIELDS, setField, type Body, type Upload } from './body.js'
-import { fileNameOf, headerText, parameterOf } from './parameters.js'
+import { filePathOf, headerText, parameterOf, withoutFolders } from './parameters.js'
 
 const MAX_HEADER_BYTES = 8 * 1024
-const MAX_PARTS = 8
+const MAX_FIELDS = 8
 
 const malformed = (): Error => badBody('The multipart body is malformed or cut short.')
 
@@ -54,43 +58,64 @@ class Scanner {
   }
 }
 
-/** Any one part is the text, besides the option fields. */
-export async function readMultipart({ headers, chunks, charset }: Body): Promise<Upload> {
+/** A failure with one of several files must say which. */
+function naming(path: string, error: unknown): never {
+  if (!(error instanceof PassTechError) || path === '') throw error
+  throw new PassTechError(error.code, `${printable(path)}: ${error.message}`)
+}
+
+/** Besides the option fields, any one part is the text, and several parts are files. */
+export async function readMultipart({ headers, chunks, charset, asFiles }: Body): Promise<Upload> {
   const boundary = parameterOf(headers['content-type'], 'boundary')
   if (!boundary || boundary.length > 70) throw badBody('The multipart body has no valid boundary.')
   const delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1')
   const scanner = new Scanner(chunks)
   const fields: Record<string, string> = {}
-  let found: { text: string; file: string } | undefined
+  const files: SnippetFile[] = []
+  let bytes = 0
 
   await scanner.shortText(delimiter, MAX_HEADER_BYTES)
   for (let parts = 0; !(await scanner.isAtEnd()); parts++) {
-    if (parts === MAX_PARTS) throw malformed()
+    if (parts - files.length === MAX_FIELDS) throw malformed()
     const lines = (await scanner.shortText(Buffer.from('\r\n\r\n'), MAX_HEADER_BYTES)).replace(
       /\r\n[ \t]/g,
       ' ',
     )
     const header = (name: string): string => new RegExp(`\\n${name}:([^\\r\\n]*)`, 'i').exec(lines)?.[1] ?? ''
     const field = parameterOf(header('content-disposition'), 'name') ?? ''
-    const file = fileNameOf(header('content-disposition'))
+    const file = filePathOf(header('content-disposition'))
     if (/base64|quoted/i.test(header('content-transfer-encoding'))) {
       throw badBody('A part has a Content-Transfer-Encoding. Send its bytes as they are.')
     }
-    if (file === undefined && OPTION_FIELDS.includes(field))
+    if (file === undefined && OPTION_FIELDS.includes(field)) {
       setField(fields, field, await scanner.shortText(delimiter, MAX_FIELD_BYTES))
-    else if (found)
-      throw badBody(
-        'The body has more than one text. Send one file or field at a time, with no other fields than "name" and "expires".',
-      )
-    else {
-      const part = {
-        headers: { 'content-type': header('content-type') },
-        chunks: scanner.until(delimiter),
-        charset,
-      }
-      found = { text: await decode(part), file: file ?? '' }
+      continue
     }
+    const isOneOfFiles = asFiles || files.length > 0
+    if (isOneOfFiles && (!file || files[0]?.path === ''))
+      throw badBody(
+        'The body has more than one text. Give each part a file name, and put options other than "name" in the query.',
+      )
+    checkFileCount(files.length + 1)
+    const path = file?.replace(/^(\.\/)+/, '') ?? ''
+    const part = {
+      headers: { 'content-type': header('content-type') },
+      chunks: scanner.until(delimiter),
+      charset,
+    }
+    const text = await decode(part, { mayBeEmpty: true }).catch((error: unknown) => naming(path, error))
+    files.push({ path, text, executable: field === 'executable' })
+    if ((bytes += sizeInForm({ path, text }, files.length - 1)) > MAX_TEXT_BYTES && isOneOfFiles)
+      throw tooLargeInAll()
   }
-  if (!found) throw badBody('The multipart body is empty: it has no file and no text field.')
-  return { text: found.text, fields: { ...fields, name: fields.name || found.file } }
+  const [first] = files
+  if (!first) throw badBody('The multipart body is empty: it has no file and no text field.')
+  if (asFiles || files.length > 1) return { content: files, fields }
+  if (first.text === '') throw emptyInput()
+  return {
+    content: first.text,
+    fields,
+    fileName: withoutFolders(first.path),
+    file: first.path ? first : undefined,
+  }
 }

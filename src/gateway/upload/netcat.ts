@@ -4,6 +4,7 @@ import { createServer, type AddressInfo, type Socket } from 'node:net'
 import { ignore, pause } from '../../common/async.js'
 import { formatDuration } from '../../common/format.js'
 import { formatHostPort, type HostPort } from '../../common/net/address.js'
+import { limitConnections } from '../../common/net/descriptors.js'
 import { isAsFarAs, scopeOfIp, scopeOfUrl } from '../../common/net/scope.js'
 import { readText } from '../../snippet/decode.js'
 import { formatUid } from '../../snippet/uid.js'
@@ -24,7 +25,6 @@ export interface Netcat {
 const ENDING_PAUSE_MS = 3000
 /** How long the reset from a client that has gone may take to arrive. */
 const PROBE_MS = { loopback: 100, private: 250, public: 1000 }
-const MAX_CONNECTIONS = 2048
 /** Any website can make its visitor's browser send one of these to this port. */
 const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]\r\n(?:[^\r\n]+\r\n)*?host:/i
 
@@ -42,7 +42,7 @@ async function checkStillThere(socket: Socket, ip: string): Promise<void> {
 }
 
 export async function startNetcat(at: HostPort, site: Site, intake: Intake, limit: Limiter): Promise<Netcat> {
-  const { node, lifetimes, quota: httpQuota } = site
+  const { node, lifetimes } = site
 
   async function receive(socket: Socket, ip: string): Promise<string[]> {
     await limit(ip, true)
@@ -67,7 +67,11 @@ export async function startNetcat(at: HostPort, site: Site, intake: Intake, limi
       )
     await checkStillThere(socket, ip)
 
-    const { uid } = await node.publish(text, { expires: expiryFor(undefined, lifetimes) }, { httpQuota })
+    const { uid } = await node.publish(
+      text,
+      { expires: expiryFor(undefined, lifetimes) },
+      { isOverHttp: true },
+    )
     const link = `${site.outsideLink()}/${formatUid(uid)}`
     const ticket = isAsFarAs(scopeOfUrl(link), scopeOfIp(ip)) ? null : await node.ticket(uid, scopeOfIp(ip))
     if (ticket) notes.push(`That link may not work from where you are. This ticket does: ${ticket}`)
@@ -92,7 +96,7 @@ export async function startNetcat(at: HostPort, site: Site, intake: Intake, limi
     sockets.add(socket.on('error', ignore).on('close', () => sockets.delete(socket)))
     void serve(socket)
   })
-  server.maxConnections = MAX_CONNECTIONS
+  limitConnections(server, 'netcat', site.log)
   await once(server.listen(at), 'listening')
   server.on('error', (error) => site.log.error({ err: error }, 'the netcat port failed'))
   return {

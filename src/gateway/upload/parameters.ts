@@ -59,10 +59,12 @@ function plainName(name: string): string {
     })
 }
 
-/** The file name in a Content-Disposition, without its folders. It is empty for standard input, which curl names "-". */
-export function fileNameOf(header: string | undefined): string | undefined {
+/** The file name in a Content-Disposition, with any folders. It is empty for standard input, which curl names "-". */
+export function filePathOf(header: string | undefined): string | undefined {
   const parameters = parametersOf(header)
   const plain = parameters.get('filename')
   const name = extendedName(parameters) ?? (plain === undefined ? undefined : plainName(plain))
-  return name?.replace(/^.*[/\\]|^-$/s, '')
+  return name === '-' ? '' : name
 }
+
+export const withoutFolders = (path = ''): string => path.replace(/^.*[/\\]/s, '')

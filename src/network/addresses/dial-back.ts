@@ -68,7 +68,7 @@ function provenByConnection(
 ): Multiaddr | undefined {
   const dialled = connection.direction === 'outbound' ? withoutId(connection.remoteAddr) : undefined
   if (!isRelayed(connection.remoteAddr)) return dialled
-  // A peer names a relay only while it holds a place there. Whether that works is not tested, since it would cost the relay.
+  // A peer names a relay only while it has a reservation there. Whether that works is not tested, since it would cost the relay.
   return claimed.find(isRelayed) ?? (listenAddrs.some(isRelayed) ? dialled : undefined)
 }
 

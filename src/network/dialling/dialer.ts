@@ -1,6 +1,6 @@
 import type { Connection } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
-import { ignore, sharedController } from '../../common/async.js'
+import { ignore, sharedController, within } from '../../common/async.js'
 import { PassTechError } from '../../common/errors.js'
 import { Job } from '../../common/job.js'
 import type { Logger } from '../../common/log.js'
@@ -28,6 +28,7 @@ export interface DialerOptions {
 }
 
 const FIRST_DELAY = 250
+const HEAD_START_MS = 250
 
 /** Redials each target for ever, with back-off. */
 export class Dialer {
@@ -35,8 +36,6 @@ export class Dialer {
   readonly #options: DialerOptions
   readonly #job: Job
   readonly #stopping = sharedController()
-  /** Called when a redial succeeds. */
-  onConnect: () => void = ignore
 
   constructor(options: DialerOptions) {
     this.#options = options
@@ -75,7 +74,7 @@ export class Dialer {
 
   /** Whether another member answers at the address that last worked for this peer, as after a server was wiped. */
   #isReplaced({ addresses: [last], error }: Target): boolean {
-    const members = [...this.#options.peerTable.peers.values()]
+    const members = this.#options.peerTable.list()
     return (
       error === OTHER_ID && !!last && members.some(({ addresses }) => addresses[0]?.equals(withoutId(last)))
     )
@@ -87,7 +86,8 @@ export class Dialer {
     for (const target of this.#targets.all) {
       if (target.dialling || this.#targets.isConnected(target)) continue
       const wait = target.due - performance.now()
-      if (wait <= 0) void this.#dial(target).then(() => this.#targets.isConnected(target) && this.onConnect())
+      if (wait <= 0)
+        void this.#dial(target).then(() => this.#targets.isConnected(target) && this.#targets.onReturn())
       else next = Math.min(next, wait)
     }
     return next
@@ -111,6 +111,7 @@ export class Dialer {
   async #connect(target: Target): Promise<void> {
     const { peerTable, policy, banList, reachability, tuning } = this.#options
     const { joinedAs } = target
+    if (!joinedAs && (await this.#isReachedAsJoined(target))) return
     if (typeof joinedAs === 'string') {
       const { id, addresses } = await askGateway(
         joinedAs,
@@ -135,6 +136,14 @@ export class Dialer {
     if (!peerTable.has(id)) throw new Error('it did not identify itself')
     target.error = undefined
     if (joinedAs) await this.#targets.identify(target, id)
+  }
+
+  /** A joined peer is also a met one. libp2p cannot tell from an address without an id, and would make two connections. */
+  async #isReachedAsJoined(met: Target): Promise<boolean> {
+    const joined = this.#targets.all.find(({ id, joinedAs }) => id === met.id && typeof joinedAs === 'object')
+    if (!joined?.dialling) return false
+    await within(HEAD_START_MS, joined.dialling)
+    return this.#targets.isConnected(met)
   }
 
   /** libp2p reuses a connection that the peer made, which does not show that it can be dialled where the operator says. */

@@ -1,4 +1,5 @@
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { ignore } from '../../common/async.js'
 import { messageOf, PassTechError, quote } from '../../common/errors.js'
 import { isUrl, type GatewayUrl } from '../../common/net/address.js'
 import { addressParts, shortForm, viaOf } from '../../common/net/multiaddr.js'
@@ -44,6 +45,8 @@ const keyOf = ({ joinedAs, id }: Target): string => String(joinedAs ?? id)
 export class Targets {
   /** Keyed by address for joined peers, and by peer id for met ones. */
   #targets = new Map<string, Target>()
+  /** Called when a peer that was missing is there again, whichever side dialled. */
+  onReturn: () => void = ignore
   readonly #options: TargetsOptions
 
   constructor(options: TargetsOptions) {
@@ -60,7 +63,10 @@ export class Targets {
       )
       this.#targets.set(id, { id, addresses: usable, seen, failures: 0, due: 0 })
     }
-    peerTable.on('joined', (peer) => this.#remember(peer))
+    peerTable.on('joined', (peer) => {
+      if (this.all.some(({ id, error }) => id === peer.id && error)) this.onReturn()
+      this.#remember(peer)
+    })
     peerTable.on('left', (peer) => this.#remember(peer))
   }
 

@@ -1,9 +1,10 @@
 /**
  * INTERNALS of @libp2p/circuit-relay-v2, which speaks the relay protocol. It is given a narrow view of the host, so that it
- * neither looks for relays nor dials by itself. test/network/relays.test.js fails if one of these members changes, and package.json names the exact version.
+ * neither looks for relays nor dials by itself. test/network/relays.slow.js fails if one of these members changes, and package.json names the exact version.
  */
 import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
 import type { Connection, Libp2p, PeerId, Stream, Transport } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../common/async.js'
 import { STREAM_LIMITS } from '../relay/protocol.js'
 import { internalsOfLibrary } from './members.js'
@@ -21,7 +22,7 @@ const hostPartsOf = internalsOfLibrary<{ components: Record<string, unknown> }>(
 ])
 
 /** The library would use a peer's oldest connection, and would have libp2p redial the peers that it tags. */
-function viewOf(host: Libp2p, connectionTo: ConnectionTo): never {
+function viewOf(host: Libp2p, connectionTo: ConnectionTo, getAddresses = (): Multiaddr[] => []): never {
   const { components } = hostPartsOf(host)
   const { peerId, privateKey, logger, events, upgrader } = components
   const connectionManager = {
@@ -32,15 +33,15 @@ function viewOf(host: Libp2p, connectionTo: ConnectionTo): never {
     ...{ peerId, privateKey, logger, events, upgrader, connectionManager },
     connectionGater: {},
     peerStore: { merge: () => Promise.resolve() },
-    addressManager: { getAddresses: () => [] },
+    addressManager: { getAddresses },
   } as never
 }
 
 export interface RelayClient {
   dial: Transport['dial']
-  /** Takes a place on a connected relay, and renews it for as long as the connection lasts. */
+  /** Takes a reservation on a connected relay, and renews it for as long as the connection lasts. */
   reserve(relay: PeerId): Promise<void>
-  /** Stops renewing all places. */
+  /** Stops renewing all reservations. */
   release(): void
   /** Takes a connection that a relay passes on. */
   accept: (stream: Stream, connection: Connection) => Promise<void>
@@ -63,7 +64,7 @@ const transportPartsOf = internalsOfLibrary<TransportParts>(LIBRARY, [
   'reservationStore.cancelReservations()',
 ])
 
-/** `onLost` is told of a relay on which a place has ended. */
+/** `onLost` is told of a relay on which a reservation has ended. */
 export function createRelayClient(
   host: Libp2p,
   connectionTo: ConnectionTo,
@@ -85,10 +86,10 @@ export function createRelayClient(
 }
 
 export interface RelayRules {
-  /** Whether the peer on a connection is given a place. */
+  /** Whether the peer on a connection is given a reservation. */
   admit: (connection: Connection) => boolean
-  /** The connection on which a peer holds its place. */
-  placeOf: ConnectionTo
+  /** The connection on which a peer holds its reservation. */
+  connectionOf: ConnectionTo
   /** Carries a circuit that both ends have agreed to. */
   join: (dialler: [Stream, Connection], holder: [Stream, Connection]) => void
 }
@@ -118,31 +119,35 @@ const serverPartsOf = internalsOfLibrary<ServerParts>(LIBRARY, [
 
 /** What the library is given to join in place of a stream. Its own joining has no pace, and queues without end. */
 const NO_STREAM = { source: [], sink: () => Promise.resolve(), abort: ignore }
-/** A place lasts as long as its connection. Holders renew it this often all the same. */
+/** A reservation lasts as long as its connection. Holders renew it this often all the same. */
 const PLACE_SECONDS = 86_400
 
-/** Returns the handler of the streams on which peers ask a relay for a place or for a circuit. */
-export function createRelayServer(host: Libp2p, { admit, placeOf, join }: RelayRules): ServerParts['onHop'] {
-  const server = serverPartsOf(circuitRelayServer()(viewOf(host, placeOf)))
+/** Returns the handler of the streams on which peers ask a relay for a reservation or for a circuit. */
+export function createRelayServer(
+  host: Libp2p,
+  { admit, connectionOf, join }: RelayRules,
+): ServerParts['onHop'] {
+  // A reservation names the relay's addresses, from which a stock client makes its own.
+  const server = serverPartsOf(circuitRelayServer()(viewOf(host, connectionOf, () => host.getMultiaddrs())))
   const { handleReserve, handleConnect, stopHop } = Object.getPrototypeOf(server) as {
     [Name in 'handleReserve' | 'handleConnect' | 'stopHop']: OmitThisParameter<ServerParts[Name]>
   }
   const admitted = new WeakSet<object>()
   const holders = new WeakMap<object, [Stream, Connection]>()
-  // The library's own store keeps a place for hours after its holder has gone, and drops one that was renewed twice.
+  // The library's own store keeps a reservation for hours after its holder has gone, and drops one that was renewed twice.
   server.reservationStore = {
     reserve: (_id: PeerId, remote: object) =>
       admitted.delete(remote)
         ? { status: 'OK', expire: Math.round(Date.now() / 1000) + PLACE_SECONDS }
         : { status: 'RESERVATION_REFUSED' },
-    get: (id: PeerId) => placeOf(id) && { signal: new AbortController().signal },
+    get: (id: PeerId) => connectionOf(id) && { signal: new AbortController().signal },
     removeReservation: ignore,
   }
   server.handleReserve = async (hop, options) => {
     const isAdmitted = admit(hop.connection)
     if (isAdmitted) admitted.add(hop.connection.remoteAddr)
     await handleReserve.call(server, hop, options)
-    // The library closes the stream only when it has given a place.
+    // The library closes the stream only when it has given a reservation.
     if (!isAdmitted) await (hop.stream.unwrap() as Stream).close()
   }
   server.stopHop = async (stop, options) => {

@@ -38,6 +38,7 @@ interface Internals {
   routingTable: RoutingTable & {
     pingNewContactTimeout: AdaptiveTimeout
     pingOldContactTimeout: AdaptiveTimeout
+    afterStart(): Promise<void>
     closestPeerTagger: { start(): Promise<void> }
     kb: { verify(contact: { peerId: PeerId }, options: unknown): Promise<boolean> }
   }
@@ -61,6 +62,7 @@ const internalsOf = internalsOfLibrary<Internals>('@libp2p/kad-dht', [
   'routingTable.queueRoutingTableUpdate()',
   'routingTable.routingTableUpdateQueue.onIdle()',
   'routingTable.closestPeers()',
+  'routingTable.afterStart()',
   'routingTable.closestPeerTagger.start()',
   'routingTable.kb.verify()',
   'routingTableRefresh.afterStart()',
@@ -81,12 +83,16 @@ export const providerRecordsOf = (kad: KadDHT): ProviderRecords => internalsOf(k
 
 /**
  * Turns off the tagging of near peers, which nothing here reads, the walks to random keys and to the node's own, which the
- * explorer makes, and the reprovider, since the node announces and expires provider records itself. Call it before the start.
+ * explorer makes, the dialling of stored peers at the start, which the dialer does, and the reprovider, since the node
+ * announces and expires provider records itself. Call it before the start.
  */
 export function stopHousekeeping(kad: KadDHT): void {
   const { routingTable, routingTableRefresh, querySelf, reprovider } = internalsOf(kad)
   querySelf.start = reprovider.start = ignore
-  routingTable.closestPeerTagger.start = routingTableRefresh.afterStart = () => Promise.resolve()
+  routingTable.closestPeerTagger.start =
+    routingTable.afterStart =
+    routingTableRefresh.afterStart =
+      () => Promise.resolve()
 }
 
 /**

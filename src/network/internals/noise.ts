@@ -7,6 +7,7 @@ import {
   createPublicKey,
   createSecretKey,
   diffieHellman,
+  hkdfSync,
   type KeyObject,
 } from 'node:crypto'
 import { noise, type ICryptoInterface, type NoiseComponents } from '@chainsafe/libp2p-noise'
@@ -47,6 +48,10 @@ const generateX25519SharedKey: ICryptoInterface['generateX25519SharedKey'] = (ou
 export const crypto: ICryptoInterface = {
   ...defaultCrypto,
   generateX25519SharedKey,
+  getHKDF(chainingKey, material) {
+    const keys = new Uint8Array(hkdfSync('sha256', material, chainingKey, '', 96))
+    return [keys.subarray(0, 32), keys.subarray(32, 64), keys.subarray(64)]
+  },
   chaCha20Poly1305Encrypt: (plain, nonce, ad, key) =>
     plain.byteLength < NATIVE_BYTES
       ? asCrypto.chaCha20Poly1305Encrypt(plain, nonce, ad, key)

@@ -1,4 +1,4 @@
-/** The client's side of the relay protocol, which is loaded when this node first dials through a relay or asks for a place. */
+/** The client's side of the relay protocol, which is loaded when this node first dials through a relay or asks for a reservation. */
 import type { Connection, Libp2p, PeerId } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
@@ -8,7 +8,7 @@ import { isRelayed } from '../addresses/parse.js'
 import type { RelayClient } from '../internals/circuit-relay.js'
 
 export class Circuits {
-  /** Told of a relay on which this node's place has ended. */
+  /** Told of a relay on which this node's reservation has ended. */
   onLost: (relay: string) => void = ignore
   readonly #host: () => Libp2p
   #client: Promise<RelayClient> | undefined

@@ -1,4 +1,4 @@
-/** Lends this node's line to peers that cannot be dialled: it gives them places, and carries circuits to them. */
+/** Lends this node's line to peers that cannot be dialled: it gives them reservations, and carries circuits to them. */
 import type { Connection, Stream } from '@libp2p/interface'
 import type { Tuning } from '../../common/tuning.js'
 import { hostKeyOfAddress, isRelayed } from '../addresses/parse.js'
@@ -17,12 +17,12 @@ export interface RelayServiceOptions {
 
 type Handler = (stream: Stream, connection: Connection) => Promise<void>
 
-/** One host may have this share of the places, and of the circuits. */
+/** One host may have this share of the reservations, and of the circuits. */
 const HOST_SHARE = 1 / 4
 
 export class RelayService {
-  /** By peer id, the connection on which each place is held. A place ends with that. */
-  readonly places = new Map<string, Connection>()
+  /** By peer id, the connection on which each reservation is held. A reservation ends with that. */
+  readonly reservations = new Map<string, Connection>()
   readonly #options: RelayServiceOptions
   readonly #forwarder: Forwarder
   /** The streams that peers have opened to this service, with the host of each. */
@@ -46,7 +46,7 @@ export class RelayService {
     const { host } = this.#options
     host.addEventListener('connection:close', ({ detail }) => {
       const id = detail.remotePeer.toString()
-      if (this.places.get(id) === detail) this.places.delete(id)
+      if (this.reservations.get(id) === detail) this.reservations.delete(id)
     })
     return host.handle(HOP_PROTOCOL, (stream, connection) => this.#serve(stream, connection), STREAM_LIMITS)
   }
@@ -71,7 +71,7 @@ export class RelayService {
     const { createRelayServer } = await import('../internals/circuit-relay.js')
     return createRelayServer(this.#options.host, {
       admit: (connection) => this.#admit(connection),
-      placeOf: (id) => this.places.get(id.toString()),
+      connectionOf: (id) => this.reservations.get(id.toString()),
       join: ([dialler, diallerConnection], [holder, holderConnection]) => {
         this.#forwarder.forward(dialler, holder, hostKeyOfAddress(diallerConnection.remoteAddr))
         this.#forwarder.forward(holder, dialler, hostKeyOfAddress(holderConnection.remoteAddr))
@@ -82,11 +82,12 @@ export class RelayService {
   #admit(connection: Connection): boolean {
     const { reachability, tuning } = this.#options
     const id = connection.remotePeer.toString()
-    const hosts = Array.from(this.places.values(), ({ remoteAddr }) => hostKeyOfAddress(remoteAddr))
+    const hosts = Array.from(this.reservations.values(), ({ remoteAddr }) => hostKeyOfAddress(remoteAddr))
     const fits =
-      this.places.has(id) || hasRoom(hosts, hostKeyOfAddress(connection.remoteAddr), tuning.maxPlaces)
+      this.reservations.has(id) ||
+      hasRoom(hosts, hostKeyOfAddress(connection.remoteAddr), tuning.maxReservations)
     if (!fits || reachability.hasFailed || connection.status !== 'open') return false
-    this.places.set(id, connection)
+    this.reservations.set(id, connection)
     return true
   }
 }

@@ -9,9 +9,9 @@ import {
   statSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { codeOf, messageOf, PassTechError } from '../../common/errors.js'
+import { hasCode, invalidOption, messageOf, PassTechError } from '../../common/errors.js'
 import { pathsOf } from '../../common/paths.js'
-import { flushPath, type Store } from '../../store/index.js'
+import { flushPath, isDiskFull, writeSecret, type Store } from '../../store/index.js'
 import type { Progress } from '../../common/progress.js'
 
 /** Writes a data folder that starts as this node. Its store appears last, so a backup that broke off has none. */
@@ -21,14 +21,14 @@ export async function backUp(
   progress: Progress,
 ): Promise<{ path: string; bytes: number }> {
   const target = pathsOf(folder)
-  const partial = `${target.store}.partial`
+  const partial = target.partialStore
   const sizeOf = (path: string): number =>
     statSync(join(path, 'data.mdb'), { throwIfNoEntry: false })?.size ?? 0
   if (
     existsSync(target.root) &&
     (!statSync(target.root).isDirectory() || readdirSync(target.root).length > 0)
   ) {
-    throw new PassTechError('INVALID_OPTION', `${target.root} is not an empty folder. Name a new one.`)
+    throw invalidOption(`${target.root} is not an empty folder. Name a new one.`)
   }
 
   const total = store.environment.stats().dataSize
@@ -41,15 +41,18 @@ export async function backUp(
     copyFileSync(pathsOf(store.root).key, target.key)
     chmodSync(target.key, 0o600)
     flushPath(target.key)
+    writeSecret(target.authorKey, store.keyring.export())
     await store.writer.flush()
     await store.environment.copy(partial, { compact: true })
     renameSync(partial, target.store)
     for (const path of [target.root, dirname(target.root)]) flushPath(path)
     return { path: target.root, bytes: sizeOf(target.store) }
   } catch (cause) {
-    if (made) for (const path of [partial, target.key]) rmSync(path, { recursive: true, force: true })
-    const code = codeOf(cause) === 'DISK_FULL' ? 'STORE_FULL' : 'STORE_FAILED'
-    const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(String(codeOf(cause)))
+    if (made)
+      for (const path of [partial, target.key, target.authorKey])
+        rmSync(path, { recursive: true, force: true })
+    const code = isDiskFull(cause) ? 'STORE_FULL' : 'STORE_FAILED'
+    const isForbidden = hasCode(cause, 'EACCES', 'EPERM', 'EROFS')
     const remedy = isForbidden
       ? ` Name a folder that the node may write to, such as ${join(store.root, 'backup')}.`
       : ''

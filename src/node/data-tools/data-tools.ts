@@ -1,16 +1,20 @@
 import pLimit from 'p-limit'
 import type { Progress } from '../../common/progress.js'
 import type { Federation } from '../../federation/index.js'
+import { formatAuthor } from '../../snippet/authors/id.js'
+import { isList } from '../../snippet/documents/log.js'
+import { formatReference } from '../../snippet/reference.js'
 import { formatUid, UID_BYTES } from '../../snippet/uid.js'
 import type { Store } from '../../store/index.js'
-import { exportPage, importLines, type ExportPage, type Imported } from './archive.js'
+import { exportPage, type ExportPage } from './export.js'
+import type { Imported } from './import.js'
 import { backUp } from './backup.js'
 import { inspect, type Findings } from './check.js'
 import { rebuildIndexes, replaceRecords, type Fetch } from './rebuild.js'
 
 export interface CheckReport extends Omit<Findings, 'damaged'> {
   ok: boolean
-  /** Uids as text. A key that is not even a uid is in hex. */
+  /** Uids as text, `UID:latest` for a document's log, and the author id for a list. A key that is not even a uid is in hex. */
   damaged: string[]
   repaired: number
   dataBytes: number
@@ -41,8 +45,8 @@ export class DataTools {
     return exportPage(this.#store, after)
   }
 
-  importLines(lines: string[]): Promise<Imported[]> {
-    return importLines(this.#store, lines)
+  async importLines(lines: string[]): Promise<Imported[]> {
+    return (await import('./import.js')).importLines(this.#store, lines)
   }
 
   async check(repair: boolean, progress: Progress, signal?: AbortSignal): Promise<CheckReport> {
@@ -60,9 +64,12 @@ export class DataTools {
       found = await inspect(store, progress, signal)
     }
     const { dataSize: dataBytes, fileSize: fileBytes } = store.environment.stats()
-    const damaged = found.damaged.map((key) =>
-      key.length === UID_BYTES ? formatUid(key) : Buffer.from(key).toString('hex'),
-    )
+    const damaged = found.damaged.map((key) => {
+      const log = store.tables.logs.find(key)
+      if (log && isList(log.document)) return formatAuthor(log.document.key)
+      if (log) return formatReference({ uid: log.document.uid, revision: 'latest' })
+      return key.length === UID_BYTES ? formatUid(key) : Buffer.from(key).toString('hex')
+    })
     return {
       ok: countFaults(found) === 0,
       ...found,

@@ -3,6 +3,8 @@ import { setImmediate } from 'node:timers/promises'
 import pLimit from 'p-limit'
 import { ignore } from '../../common/async.js'
 import type { Snapshot } from '../../okvs/index.js'
+import { nodeCrypto } from '../../snippet/documents/keys.js'
+import { isSigned } from '../../snippet/documents/log.js'
 import { verifyRecord, type Snippet } from '../../snippet/record.js'
 import { indexesOf, Share, Totals, type Store, type Tables } from '../../store/index.js'
 
@@ -101,6 +103,9 @@ async function replaceRecord(
   fetch: Fetch,
 ): Promise<void> {
   const entry = snippets.entryOf(uid)
+  const log = tables.logs.find(uid)
+  if (log) return snippets.repairLog(log, (revision) => isSigned(revision, nodeCrypto))
+  if (entry?.state === 'log') return snippets.forget([uid])
   if (entry && entry.state !== 'held' && entry.state !== 'damaged') {
     await writer.commit(() => snippets.entryOf(uid)?.state === 'held' || tables.records.delete(uid))
     return

@@ -7,13 +7,17 @@ import { opens } from '../../snippet/token.js'
 import { uidKey } from '../../snippet/uid.js'
 import { Share, type Claims, type Snippets, type Store } from '../../store/index.js'
 import { absent, unreachable } from '../absence.js'
-import { findWithDetour } from './detour.js'
+import { findWithGatewayFallback } from './gateway-fallback.js'
 
 export interface ReadOptions {
   signal?: AbortSignal | undefined
   onProgress?: Progress | undefined
+  /** Whether a read of a bare uid also looks for a newer revision. */
+  looksAhead?: boolean | undefined
   /** No other gateway is asked. Two gateways that ask each other would otherwise wait for each other. */
   searchOnly?: boolean | undefined
+  /** A read of a document then goes by what is known here, and asks no peer. */
+  isLocal?: boolean | undefined
 }
 
 /** It is cancelled when the last of its readers gives up. */
@@ -110,13 +114,14 @@ export class RemoteReads {
     if (this.#federation.network.isAlone) throw absent(uid, 'missing')
     const outcome = await (searchOnly
       ? this.#federation.find(uid, cancelled, onProgress)
-      : findWithDetour(this.#federation, uid, cancelled, onProgress))
+      : findWithGatewayFallback(this.#federation, uid, cancelled, onProgress))
     const arrived = this.#changedMeanwhile(uid)
     if (arrived) return arrived
     if (outcome.result === 'unreachable') throw unreachable(uid, outcome.detail)
     if (outcome.result !== 'found') throw absent(uid, outcome.result)
     const { snippet, tokens } = outcome
     if (hasExpired(snippet, this.#snippets.now())) throw absent(uid, 'expired')
+    if (this.#snippets.isDenied(snippet)) throw absent(uid, 'denied')
 
     const token = tokens.find((each) => opens(each, snippet)) ?? this.#claims.tokenOf(snippet)
     if (!token) {

@@ -1,27 +1,55 @@
 /** Reads a ticket with no node: through the members that it names, or failing that from its gateways. */
-import { codeOf } from '../../common/errors.js'
+import { ignoring } from '../../common/errors.js'
 import { isUrl } from '../../common/net/address.js'
+import type { Source } from '../../snippet/documents/history.js'
+import { nodeCrypto } from '../../snippet/documents/keys.js'
+import { readReference, type Reading } from '../../snippet/documents/resolve.js'
 import { hasExpired, type Snippet } from '../../snippet/record.js'
 import { parseTicket } from '../../snippet/ticket.js'
 import { opens } from '../../snippet/token.js'
 import { absent, unreachable } from '../absence.js'
-import { readFromGateway, type FollowOptions } from '../follow.js'
-import { findAsVisitor } from './visitor.js'
+import { pageFrom } from '../documents/pages.js'
+import { sourceAt, type LinkOptions } from './link-reader.js'
+import { visit, type Visit } from './visitor.js'
 
-type Options = Pick<FollowOptions, 'signal' | 'onProgress'>
+type Options = Omit<LinkOptions, 'timeout'>
 
-export async function readTicket(input: string, options: Options = {}): Promise<Snippet> {
-  const ticket = parseTicket(input)
-  const { uid } = ticket
+export async function readTicket(input: string, options: Options = {}): Promise<Reading> {
+  return withTicket(input, options, (source) => readReference(source, parseTicket(input)))
+}
+
+export async function withTicket<T>(
+  input: string,
+  options: Options,
+  task: (source: Source) => Promise<T>,
+): Promise<T> {
+  const { addresses } = parseTicket(input)
   options.signal?.throwIfAborted()
-  const outcome = await findAsVisitor(ticket, options.signal, options.onProgress)
-  options.signal?.throwIfAborted()
+  // A gateway may be open where its peer port is not.
+  const gateways = addresses.filter(isUrl).map((url) => sourceAt(url, options))
+  return visit(addresses, options, (members) =>
+    task({
+      crypto: nodeCrypto,
+      snippet: (uid) => fetchSnippet(members, gateways, uid, options.signal),
+      page: async (uid, document, range) => {
+        const query = { uid, document, range }
+        return pageFrom(await members.queryLog(query), gateways, query)
+      },
+    }),
+  )
+}
+
+async function fetchSnippet(
+  members: Visit,
+  gateways: Source[],
+  uid: Uint8Array,
+  signal?: AbortSignal,
+): Promise<Snippet> {
+  const outcome = await members.find(uid)
+  signal?.throwIfAborted()
   if (outcome.result === 'unreachable') {
-    // A gateway may be open where its peer port is not.
-    for (const url of ticket.addresses.filter(isUrl)) {
-      const snippet = await readFromGateway(url, uid, options).catch((error: unknown) => {
-        if (codeOf(error) !== 'UNREACHABLE' && codeOf(error) !== 'NOT_FOUND') throw error
-      })
+    for (const gateway of gateways) {
+      const snippet = await gateway.snippet(uid).catch(ignoring('UNREACHABLE', 'NOT_FOUND'))
       if (snippet) return snippet
     }
     throw unreachable(uid, outcome.detail)

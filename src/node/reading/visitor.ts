@@ -1,15 +1,23 @@
-/** Finds a record as a passing client: with a new identity and no store, so that it joins and remembers nothing. */
+/** Asks a federation as a passing client: with a new identity and no store, so that it joins and remembers nothing. */
 import { ignore } from '../../common/async.js'
 import { silent } from '../../common/log.js'
 import { shortForm } from '../../common/net/multiaddr.js'
 import { NO_ROUTE } from '../../common/net/failure.js'
 import type { Progress } from '../../common/progress.js'
 import { DEFAULT_TUNING } from '../../common/tuning.js'
-import { createFinder, NEAREST, type LookupResult } from '../../federation/index.js'
+import {
+  createFinder,
+  NEAREST,
+  queryLog,
+  type LogPages,
+  type LogQuery,
+  type LookupResult,
+} from '../../federation/lookup/index.js'
 import { Network, parsePeerAddress } from '../../network/index.js'
-import { SNIPPETS_PROTOCOL, SnippetsClient } from '../../protocol/index.js'
-import type { Ticket } from '../../snippet/ticket.js'
+import { SnippetsClient } from '../../protocol/client.js'
+import { SNIPPETS_PROTOCOL } from '../../protocol/messages.js'
 import type { PeerMemory } from '../../store/index.js'
+import { DEFAULT_COPIES } from '../defaults.js'
 
 const NO_MEMORY: PeerMemory = {
   joined: () => [],
@@ -21,11 +29,17 @@ const NO_MEMORY: PeerMemory = {
   forget: ignore,
 }
 
-export async function findAsVisitor(
-  { uid, addresses }: Ticket,
-  signal: AbortSignal | undefined,
-  onProgress: Progress = ignore,
-): Promise<LookupResult> {
+export interface Visit {
+  find(uid: Uint8Array): Promise<LookupResult>
+  queryLog(query: LogQuery): Promise<LogPages>
+}
+
+/** Connects to the members at these addresses, for as long as a task takes. */
+export async function visit<T>(
+  addresses: string[],
+  { signal, onProgress = ignore }: { signal?: AbortSignal | undefined; onProgress?: Progress | undefined },
+  task: (visit: Visit) => Promise<T>,
+): Promise<T> {
   const tuning = DEFAULT_TUNING
   const nothing = {
     listen: [],
@@ -39,18 +53,25 @@ export async function findAsVisitor(
   const network = await Network.create({ ...nothing, protocol: SNIPPETS_PROTOCOL, tuning })
   const client = new SnippetsClient(network, tuning)
   const { promise: cancelled, resolve: cancel } = Promise.withResolvers<unknown>()
-  signal?.addEventListener('abort', cancel)
-  try {
-    await network.start(addresses.map(parsePeerAddress), signal)
-    signal?.throwIfAborted()
-    const find = createFinder({ network, client, tuning, now: () => Date.now() })
+  const context = { network, client, tuning, now: () => Date.now() }
+  // A node asks once and has a cache, but every reader of a ticket asks anew.
+  const search = createFinder({ ...context, spread: DEFAULT_COPIES })
+
+  async function find(uid: Uint8Array): Promise<LookupResult> {
     const late = network.targets.all.filter(({ dialling }) => dialling !== undefined)
-    const outcome = await find(uid, cancelled, onProgress)
+    const outcome = await search(uid, cancelled, onProgress)
     if (outcome.result === 'found' || outcome.result === 'gone') return outcome
     // A member that is slow to connect may be the one that has it.
     await Promise.race([Promise.all(late.flatMap(({ dialling }) => dialling ?? [])), cancelled])
     const anyCame = late.some((target) => network.targets.isConnected(target))
-    return allowForFailures(anyCame ? await find(uid, cancelled, onProgress) : outcome, network)
+    return allowForFailures(anyCame ? await search(uid, cancelled, onProgress) : outcome, network)
+  }
+
+  signal?.addEventListener('abort', cancel)
+  try {
+    await network.start(addresses.map(parsePeerAddress), signal)
+    signal?.throwIfAborted()
+    return await task({ find, queryLog: (query) => queryLog(context, query) })
   } finally {
     signal?.removeEventListener('abort', cancel)
     await network.stop()

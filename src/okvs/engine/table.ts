@@ -155,7 +155,7 @@ export class Table {
     const start = from ? { key: from.key, inclusive: false } : span.start
     let bytes = 0
     try {
-      const range = { ...options, ...this.#bounds({ ...span, start }), limit: limit - rows.length }
+      const range = { limit: limit - rows.length, ...options, ...this.#bounds({ ...span, start }) }
       if (keysOnly) for (const key of this.raw.getKeys(range)) rows.push({ key, value: NOTHING })
       else
         for (const row of this.raw.getRange(range)) {

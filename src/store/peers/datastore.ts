@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { BaseDatastore } from 'datastore-core/base'
 import { Key, type KeyQuery, type Pair, type Query } from 'interface-datastore'
 import { codecs, type Database, type Environment } from '../../okvs/index.js'
-import type { Usage } from '../usage.js'
+import type { Usage } from '../quota/usage.js'
 import type { Writer } from '../writer.js'
 
 export interface ProviderLimits {

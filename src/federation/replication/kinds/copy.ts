@@ -1,12 +1,13 @@
 /** A snippet whose record is here. It belongs on the nearest peers, on different machines. */
 import { K } from '../../../common/keyspace.js'
+import type { Peer } from '../../../network/index.js'
 import { hasExpired } from '../../../snippet/record.js'
 import { uidKey } from '../../../snippet/uid.js'
 import { arrivalOf, rangeOf, Share, type Held } from '../../../store/index.js'
 import type { Context } from '../../context.js'
-import { isSettled, type Outcome } from '../../outcome.js'
+import type { Outcome } from '../../outcome.js'
 import { applyWithdrawal, widthFor } from '../../survey.js'
-import { fill } from '../fill.js'
+import { fill, noteCount } from '../fill.js'
 import type { Replica, PageContext } from '../replica.js'
 
 export function copyReplica(uid: Uint8Array, entry: Held, context: Context): Replica {
@@ -17,6 +18,7 @@ export function copyReplica(uid: Uint8Array, entry: Held, context: Context): Rep
     uid,
     position,
     range: rangeOf(entry),
+    expires: entry.expires,
     wanted: context.wanted,
     author: role === 'own' ? context.network.peerId : origin,
     copies: pending === null && !isPromised ? copies : undefined,
@@ -38,7 +40,7 @@ function reasonToSkip(uid: Uint8Array, entry: Held, page: PageContext): Outcome 
 }
 
 async function replicate(uid: Uint8Array, entry: Held, page: PageContext): Promise<Outcome> {
-  const { store, network, survey, occasion, events } = page
+  const { store, network, survey, uploads, spotChecks, occasion, events } = page
   const { role, position } = entry
   const isHandover = occasion === 'handover'
   const isLastResort = isHandover || occasion === 'retry'
@@ -46,14 +48,18 @@ async function replicate(uid: Uint8Array, entry: Held, page: PageContext): Promi
   const answers = await survey.ask({ uid, position }, isLastResort ? wanted + K : widthFor(wanted))
   if (await applyWithdrawal(store.snippets, uid, answers)) return 'withdrawn'
   const isHolder = role !== 'own' && network.serving && !store.snippets.isDraining && !isHandover
-  const gap = { uid, position, wanted, isHolder, mayDefer: !isLastResort }
-  const { copies, outcome, needed } = await fill(gap, answers, page)
+  const send = async (peer: Peer, has: boolean): Promise<string> => {
+    const delivery = await uploads.offer(peer, uid, has)
+    if (delivery !== 'stored') return delivery
+    return (!isHandover && spotChecks.trusts(peer)) || (await spotChecks.confirm(peer, uid))
+      ? 'copy'
+      : 'refused'
+  }
+  const filled = await fill({ position, wanted, isHolder, mayDefer: !isLastResort, send }, answers, page)
+  const { copies, outcome } = filled
   if (isHandover) return outcome
 
-  const settled = isSettled(outcome)
-  const changesRole = needed !== undefined && needed !== (role === 'copy')
-  const isNews = copies !== entry.copies || settled !== (entry.pending === null) || changesRole
-  if (isNews) store.snippets.note(uid, entry, { copies, settled, needed })
+  const isNews = noteCount(page, uid, entry, filled)
   // The peers that keep claims are also those that name authors.
   const namesAuthor = [...answers].every(
     ([peer, status]) => status === 'silent' || survey.claimKeepers.has(peer),

@@ -5,6 +5,7 @@ import type { Context } from '../../context.js'
 import { PAGE, type Replica } from '../replica.js'
 import { claimReplica } from './claim.js'
 import { copyReplica } from './copy.js'
+import { logReplica } from './log.js'
 import { tombstoneReplica } from './tombstone.js'
 
 /** `next` resumes the reading, and is undefined at the end. */
@@ -21,6 +22,7 @@ export function entryReplica(
   entry: Entry | undefined,
 ): Replica | undefined {
   if (entry?.state === 'withdrawn') return tombstoneReplica(uid, entry)
+  if (entry?.state === 'log' && isReplicated(entry)) return logReplica(uid, entry, context)
   return entry?.state === 'held' && isReplicated(entry) ? copyReplica(uid, entry, context) : undefined
 }
 

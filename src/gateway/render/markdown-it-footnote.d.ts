@@ -1,3 +1,0 @@
-declare module 'markdown-it-footnote' {
-  export default function footnote(markdown: unknown): void
-}
