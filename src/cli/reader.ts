@@ -1,5 +1,5 @@
 /** Reads through the node, or with a ticket or `--follow` from the addresses that were given. Those need no data folder. */
-import { codeOf, invalidOption, PassTechError } from '../common/errors.js'
+import { codeOf, hasCode, invalidOption, isMissing, PassTechError } from '../common/errors.js'
 import { isUrl } from '../common/net/address.js'
 import type { Progress } from '../common/progress.js'
 import { withSession, type Session } from '../daemon/session.js'
@@ -69,7 +69,7 @@ async function withOwnCopy<T>(
 ): Promise<T> {
   let isOpen = false
   const unlessKnown = (error: unknown): never => {
-    throw ['GONE', 'DENIED'].includes(String(codeOf(error))) ? error : failure
+    throw hasCode(error, 'GONE', 'DENIED') ? error : failure
   }
   return withSession(options, 'store', (session) => {
     const own = readerOn(session, ticket, true)
@@ -93,7 +93,7 @@ function readerOn(session: Session, input: string, isLocal?: true): Reader {
 
 function suggestFollowing(error: Error, input: string): Error {
   if (!(error instanceof PassTechError) || !isUrl(input)) return error
-  if (error.code !== 'NOT_FOUND' && error.code !== 'UNREACHABLE') return error
+  if (!isMissing(error)) return error
   return new PassTechError(
     error.code,
     `${error.message} To get it from the gateway in the link, add --follow.`,

@@ -49,6 +49,9 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes(String(codeOf(error)))
 }
 
+/** Whether a read failed only because no node that has the snippet was found or reached. */
+export const isMissing = (error: unknown): boolean => hasCode(error, 'NOT_FOUND', 'UNREACHABLE')
+
 /** For `catch`: an error with one of these codes gives undefined, and any other is thrown on. */
 export function ignoring(...codes: string[]): (error: unknown) => undefined {
   return (error) => {

@@ -1,7 +1,7 @@
 /** Writes a node's own snippets as ordinary files and folders. */
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { extname, join, resolve } from 'node:path'
-import { codeOf, invalidOption } from '../../common/errors.js'
+import { codeOf, invalidOption, isMissing } from '../../common/errors.js'
 import type { Session } from '../../daemon/session.js'
 import type { SnippetJson } from '../../daemon/snippet-json.js'
 import type { SnippetFile } from '../../snippet/files/form.js'
@@ -63,7 +63,7 @@ async function writeAll(
     const snippet = await session
       .call('ref', { uid, withFiles: true, looksAhead: 'if revised' })
       .catch((error: unknown) => {
-        if (codeOf(error) === 'NOT_FOUND' || codeOf(error) === 'UNREACHABLE') result.damaged.push(uid)
+        if (isMissing(error)) result.damaged.push(uid)
         else if (codeOf(error) !== 'GONE') throw error
       })
     if (!snippet) continue

@@ -2,7 +2,7 @@
 import { existsSync, lstatSync, opendirSync, readFileSync, type Stats } from 'node:fs'
 import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
-import { PassTechError } from '../../common/errors.js'
+import { hasCode, PassTechError } from '../../common/errors.js'
 import { fileError } from '../files/errors.js'
 
 export interface Found {
@@ -52,7 +52,7 @@ function statsOf(file: string): Stats | undefined {
   try {
     return lstatSync(file)
   } catch (error) {
-    if (['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '')) return undefined
+    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined
     throw error
   }
 }

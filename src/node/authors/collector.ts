@@ -1,6 +1,6 @@
 /** Fetches and keeps the documents that the lists of followed authors name, as far as the quota has room. */
 import pLimit from 'p-limit'
-import { codeOf } from '../../common/errors.js'
+import { codeOf, isMissing } from '../../common/errors.js'
 import type { Job } from '../../common/job.js'
 import type { Federation } from '../../federation/index.js'
 import type { Snippet } from '../../snippet/record.js'
@@ -13,7 +13,7 @@ import {
   type Store,
 } from '../../store/index.js'
 import type { Sources } from '../documents/sources.js'
-import { isMissing, newestSigned } from './newest.js'
+import { newestSigned } from './newest.js'
 import { backoff } from './subscription.js'
 
 /** It is a copy like those held for peers, and so within the quota. This node need not see to its other copies. */

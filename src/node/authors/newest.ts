@@ -1,6 +1,6 @@
 /** What an entry of an author's list stands for. A list and a follower both decide that here. */
 import { equals } from 'uint8arrays/equals'
-import { codeOf, ignoring } from '../../common/errors.js'
+import { codeOf, ignoring, isMissing } from '../../common/errors.js'
 import type { ListEntry } from '../../snippet/authors/list.js'
 import { verifiedSignature } from '../../snippet/authors/signature.js'
 import { History, type Source } from '../../snippet/documents/history.js'
@@ -25,9 +25,6 @@ export interface Newest {
 /** So many revisions are fetched in vain before the first snippet has to do. */
 const MAX_TRIES = 32
 const MAX_MISSES = 2
-
-export const isMissing = (error: unknown): boolean =>
-  codeOf(error) === 'NOT_FOUND' || codeOf(error) === 'UNREACHABLE'
 
 /**
  * The newest revision that the author has signed, up to the one that is named. Undefined if the document is gone, or is not

@@ -1,7 +1,7 @@
 /** A read that also tells a person when the snippet has a newer revision. */
 import { equals } from 'uint8arrays/equals'
 import { ignore, within } from '../../common/async.js'
-import { History, type Source } from '../../snippet/documents/history.js'
+import { historyOf, type Source } from '../../snippet/documents/history.js'
 import { readReference, type Reading } from '../../snippet/documents/resolve.js'
 import type { Snippet } from '../../snippet/record.js'
 import { formatReference, type Reference } from '../../snippet/reference.js'
@@ -20,9 +20,7 @@ export async function readFrom(
 }
 
 async function newerThan(source: Source, read: Snippet): Promise<Reading['newer']> {
-  const snippet = (uid: Uint8Array): Promise<Snippet> =>
-    equals(uid, read.uid) ? Promise.resolve(read) : source.snippet(uid)
-  const history = await History.open({ ...source, snippet }, read.uid)
+  const history = await historyOf(source, read)
   const { uid, number } = await history.newest()
   return equals(uid, read.uid)
     ? undefined

@@ -163,3 +163,10 @@ export class History {
     if (revisions.length < limit) this.#levels.set(atMost, [])
   }
 }
+
+/** The history of a snippet that has been read already, so that it is not read again. */
+export function historyOf(source: Source, read: Snippet): Promise<History> {
+  const snippet = (uid: Uint8Array): Promise<Snippet> =>
+    equals(uid, read.uid) ? Promise.resolve(read) : source.snippet(uid)
+  return History.open({ ...source, snippet }, read.uid)
+}

@@ -1,5 +1,5 @@
 /** Which snippet a reference means. A node, a ticket's reader and the small client all decide that here. */
-import { codeOf, ignoring, PassTechError } from '../../common/errors.js'
+import { codeOf, ignoring, isMissing, PassTechError } from '../../common/errors.js'
 import type { Snippet } from '../content.js'
 import { formatReference, type Reference } from '../reference.js'
 import { History, type Source } from './history.js'
@@ -73,8 +73,7 @@ export async function newestOf(history: History): Promise<Revision> {
         return revision
       }
       if (codeOf(failure) === 'GONE' && ++gone <= MAX_GONE) continue
-      const isMissing = codeOf(failure) === 'NOT_FOUND' || codeOf(failure) === 'UNREACHABLE'
-      if (!isMissing || revision.number <= served() || (!isTried && !memory)) throw failure as Error
+      if (!isMissing(failure) || revision.number <= served() || (!isTried && !memory)) throw failure as Error
       history.unconfirmed = true
       misses.push(failure)
     }

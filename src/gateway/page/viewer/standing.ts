@@ -2,7 +2,7 @@
 import { equals } from 'uint8arrays/equals'
 import { ignore, within } from '../../../common/async.js'
 import type { Node } from '../../../node/index.js'
-import { History } from '../../../snippet/documents/history.js'
+import { historyOf } from '../../../snippet/documents/history.js'
 import { documentOf, revisesOf } from '../../../snippet/documents/outline.js'
 import type { Snippet } from '../../../snippet/record.js'
 import { formatUid } from '../../../snippet/uid.js'
@@ -23,10 +23,7 @@ export const isInDocument = (snippet: Snippet): boolean =>
   Boolean(revisesOf(snippet.record) ?? documentOf(snippet))
 
 export async function standingOf(node: Node, read: Snippet, isLocal?: true): Promise<Standing> {
-  const source = node.documents.sources.open({ isLocal })
-  const snippet = (uid: Uint8Array): Promise<Snippet> =>
-    equals(uid, read.uid) ? Promise.resolve(read) : source.snippet(uid)
-  const history = await History.open({ ...source, snippet }, read.uid)
+  const history = await historyOf(node.documents.sources.open({ isLocal }), read)
   const newest = await history.newest()
   const { uid: first } = history.first
   return {
