@@ -22,12 +22,12 @@ export function withFederation<T>(
   })
 }
 
-/** The same for a command that changes something, and must say what it has changed even if it is interrupted. */
-export function withWrites<T>(
+/** The same for a command that changes something. `use` also says what it has changed, since a signal can end all that follows. */
+export function withWrites(
   options: Options,
-  use: (session: Session) => Promise<T>,
+  use: (session: Session) => Promise<void>,
   reach?: Reach,
-): Promise<T> {
+): Promise<void> {
   return withFederation(options, (session) => holdingSignals(() => use(session)), reach)
 }
 

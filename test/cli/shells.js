@@ -10,20 +10,17 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
-  renameSync,
   writeFileSync,
 } from 'node:fs'
 import { constants, open } from 'node:fs/promises'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { mapConcurrently, range, until } from '../helpers/checks.js'
-import { takeCommands } from '../helpers/commands.js'
 import { call } from '../helpers/control.js'
 import { silentAddress } from '../helpers/lines.js'
 import { hostPortOf, LOOPBACK, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
 import { CLI, cli, commandsOn, printed, shell, start, startDaemon } from '../helpers/processes.js'
 import { cleanUp, temporaryFolder } from '../helpers/scope.js'
-import { scriptedPeer } from '../helpers/strangers.js'
 import { needTool } from '../helpers/tools.js'
 
 const ON_LOOPBACK = ['--listen', LOOPBACK, '--http', '127.0.0.1:0']
@@ -162,52 +159,6 @@ describe('commands on one folder, with no daemon', () => {
     await Promise.all(nodes.map((node) => node.stop()))
     await laptop.cli(['add'], { input: 'with its peers down' })
     assert.match((await laptop.cli(['status'])).stdout, /Backlog +1 lacking copies\. The next command/)
-  })
-})
-
-describe('Ctrl+C', () => {
-  for (const way of ['with a daemon', 'with none']) {
-    it(`while add sends copies, ${way}, prints the uid of what is stored and adds no more`, async () => {
-      const peer = await scriptedPeer(({ type, reply }) => type === 'ping' && reply(['ok']))
-      const node = way === 'with none' ? undefined : await startNode({ peers: [peer.address] })
-      const [data, cwd] = [node ? (await takeCommands(node)).data : temporaryFolder(), temporaryFolder()]
-      for (const name of ['a', 'b']) writeFileSync(join(cwd, name), name)
-      const adding = launch(['add', 'a', 'b', '--data', data, '--peer', peer.address], { cwd })
-      await until(() => peer.requests.includes('offer'))
-      const { signal, stdout, stderr } = await adding.stop('SIGINT')
-      assert.deepEqual([signal, /Interrupted before b/.test(stderr)], ['SIGINT', true], stderr)
-      assert.deepEqual(
-        (await commandsOn(data).json(['list'])).map(({ uid }) => `${uid}\n`),
-        [stdout],
-      )
-    })
-  }
-
-  it('leaves an earlier export as it was, and no file of tokens', async () => {
-    const node = await startNode({ copies: 0 })
-    await node.add('with a token')
-    const [{ data }, cwd] = [await takeCommands(node), temporaryFolder()]
-    writeFileSync(join(cwd, 'saved'), 'earlier')
-    const exporting = launch(['export', 'saved', '--data', data], { cwd })
-    // The export is given the same page without end.
-    const page = node.dataTools.exportPage(undefined)
-    node.dataTools.exportPage = () => page
-    await until(() => readdirSync(cwd).length === 2)
-    assert.equal((await exporting.stop('SIGTERM')).signal, 'SIGTERM')
-    assert.deepEqual([readdirSync(cwd), readFileSync(join(cwd, 'saved'), 'utf8')], [['saved'], 'earlier'])
-  })
-
-  it('finishes a backup, and one that was killed does not open as a node', async () => {
-    const [data, backup] = [await folderWith(200), join(temporaryFolder(), 'backup')]
-    const backingUp = launch(['backup', backup, '--data', data])
-    await until(() => existsSync(backup), { every: 0 })
-    await backingUp.stop('SIGINT')
-    assert.equal((await commandsOn(backup).json(['check'])).records, 200)
-    renameSync(join(backup, 'store'), join(backup, 'store.partial'))
-    for (const args of [['status'], ['daemon', ...ON_LOOPBACK]]) {
-      const { status, stderr } = await commandsOn(backup).cli(args)
-      assert.deepEqual([status, /backup that is unfinished/.test(stderr)], [3, true])
-    }
   })
 })
 

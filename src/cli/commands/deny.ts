@@ -40,17 +40,17 @@ async function change(
       for (const first of done?.firsts ?? []) remaining.add(first)
       for (const each of done?.skipped ?? []) skipped.add(each)
     }
+    const uids = given.filter((each) => !skipped.has(each))
+    for (const each of skipped)
+      note(
+        `Skipped ${each}, which cannot be looked up while its uid is denied. The denial of a document's first uid covers all its revisions.`,
+      )
+    report(options, { uids }, `${did} ${plural(uids.length, 'snippet')}.`)
+    for (const first of options.json ? [] : remaining)
+      if (!uids.includes(first))
+        note(`Other revisions of ${first} are still served. "pass-tech deny ${first}" denies them all.`)
   }
   await withWrites(options, changeAll, given.some((uid) => uid.includes(':')) ? 'network' : 'store')
-  const uids = given.filter((each) => !skipped.has(each))
-  for (const each of skipped)
-    note(
-      `Skipped ${each}, which cannot be looked up while its uid is denied. The denial of a document's first uid covers all its revisions.`,
-    )
-  report(options, { uids }, `${did} ${plural(uids.length, 'snippet')}.`)
-  for (const first of options.json ? [] : remaining)
-    if (!uids.includes(first))
-      note(`Other revisions of ${first} are still served. "pass-tech deny ${first}" denies them all.`)
 }
 
 async function readList(file: string): Promise<Reference[]> {

@@ -43,21 +43,24 @@ export async function importAll(options: Options, file: string): Promise<void> {
     await send(session)
   }
 
-  await withWrites(
-    options,
-    (session) => withProgress('Importing: line', (show) => sendAll(session, show)),
-    'store',
-  ).catch((error: unknown) => {
-    if (!interruption.aborted) throw isSystemError(error) ? fileError(file, error, ADVICE) : error
-    note('The import was interrupted. It is safe to run it again, which stores the rest.')
-  })
-  const { imported, present, bad, ...left } = counts
-  const rest = Object.entries({ 'already here': present, ...left }).filter(([, count]) => count > 0)
-  report(
-    options,
-    counts,
-    `Imported ${plural(imported, 'snippet')}${rest.map(([why, count]) => `; ${count} ${why}`).join('')}.`,
-  )
-  if (bad > 0)
-    throw new PassTechError('INVALID_TEXT', `${plural(bad, 'line')} could not be imported. The others were.`)
+  async function importAndReport(session: Session): Promise<void> {
+    await withProgress('Importing: line', (show) => sendAll(session, show)).catch((error: unknown) => {
+      if (!interruption.aborted) throw isSystemError(error) ? fileError(file, error, ADVICE) : error
+      note('The import was interrupted. It is safe to run it again, which stores the rest.')
+    })
+    const { imported, present, bad, ...left } = counts
+    const rest = Object.entries({ 'already here': present, ...left }).filter(([, count]) => count > 0)
+    report(
+      options,
+      counts,
+      `Imported ${plural(imported, 'snippet')}${rest.map(([why, count]) => `; ${count} ${why}`).join('')}.`,
+    )
+    if (bad > 0)
+      throw new PassTechError(
+        'INVALID_TEXT',
+        `${plural(bad, 'line')} could not be imported. The others were.`,
+      )
+  }
+
+  await withWrites(options, importAndReport, 'store')
 }

@@ -1,5 +1,6 @@
 import { invalidOption, printable } from '../../../common/errors.js'
-import { withSession } from '../../../daemon/session.js'
+import { withSession, type Session } from '../../../daemon/session.js'
+import { withWrites } from '../../connect.js'
 import { existingDataFolder } from '../../data-files.js'
 import { isStandardOutput, save } from '../../files/destination.js'
 import { readInput } from '../../files/input.js'
@@ -31,10 +32,13 @@ async function exportKey(options: Options, file: string): Promise<void> {
 
 async function importKey(options: Options, file: string): Promise<void> {
   const { text: keys } = await readInput(file, { declareWith: 'a byte-order mark' })
-  const { author } = await withSession(options, 'store', (session) => session.call('importKeys', { keys }))
-  report(
-    options,
-    { author },
-    `The author is now ${author}. What was added here before can still be revised and withdrawn.`,
-  )
+  const load = async (session: Session): Promise<void> => {
+    const { author } = await session.call('importKeys', { keys })
+    report(
+      options,
+      { author },
+      `The author is now ${author}. What was added here before can still be revised and withdrawn.`,
+    )
+  }
+  await withWrites(options, load, 'store')
 }

@@ -1,6 +1,6 @@
 import { plural } from '../../../common/format.js'
-import { withSession, type ResultOf } from '../../../daemon/session.js'
-import { withFederation } from '../../connect.js'
+import type { ResultOf, Session } from '../../../daemon/session.js'
+import { withFederation, withWrites } from '../../connect.js'
 import type { Options } from '../../options.js'
 import { note, printJson, printTable, report } from '../../output.js'
 
@@ -18,17 +18,20 @@ function remarksOn({ snippets, waiting, noRoom, fits, unconfirmed }: Followed): 
   ].filter((remark) => typeof remark === 'string')
 }
 
-export async function follow(options: Options & { as?: string }, author: string): Promise<void> {
-  const followed = await withFederation(options, (session) =>
-    session.call('follow', { author, as: options.as }),
-  )
-  const state = [`${plural(followed.snippets, 'snippet')} kept`, ...remarksOn(followed)].join(', ')
-  report(options, followed, `Following ${followed.name ?? followed.author}: ${state}.`)
+export function follow(options: Options & { as?: string }, author: string): Promise<void> {
+  return withWrites(options, async (session) => {
+    const followed = await session.call('follow', { author, as: options.as })
+    const state = [`${plural(followed.snippets, 'snippet')} kept`, ...remarksOn(followed)].join(', ')
+    report(options, followed, `Following ${followed.name ?? followed.author}: ${state}.`)
+  })
 }
 
-export async function unfollow(options: Options, author: string): Promise<void> {
-  const result = await withSession(options, 'store', (session) => session.call('unfollow', { author }))
-  report(options, result, `No longer following ${result.author}.`)
+export function unfollow(options: Options, author: string): Promise<void> {
+  const drop = async (session: Session): Promise<void> => {
+    const result = await session.call('unfollow', { author })
+    report(options, result, `No longer following ${result.author}.`)
+  }
+  return withWrites(options, drop, 'store')
 }
 
 export async function following(options: Options): Promise<void> {
