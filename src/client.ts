@@ -2,7 +2,7 @@
 import { getRecord, multipartOf, write } from './client/requests.js'
 import { hashesTo, portableCrypto, verify } from './client/verify.js'
 import { invalidOption, messageOf, PassTechError, quote } from './common/errors.js'
-import { gatewayRootOf } from './common/gateway-root.js'
+import { gatewayRootOf } from './common/net/gateway-root.js'
 import { checkName, checkText } from './snippet/content.js'
 import { readReference, type Reading } from './snippet/documents/resolve.js'
 import { bodyOf, hasBody, type FileInput } from './snippet/files/form.js'

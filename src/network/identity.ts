@@ -12,6 +12,7 @@ export async function loadKey(data: string): Promise<PrivateKey> {
     const create = async (): Promise<Uint8Array> => privateKeyToProtobuf(await generateKeyPair('Ed25519'))
     return privateKeyFromProtobuf(await readOrCreateSecret(key, create))
   } catch (cause) {
+    if (cause instanceof PassTechError) throw cause
     throw new PassTechError(
       'STORE_FAILED',
       `Could not read the node's key ${key}: ${messageOf(cause)}. Restore it, or remove it to get a new peer id.`,

@@ -12,7 +12,8 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { codeOf, hasCode, messageOf, PassTechError, type ErrorCode } from '../common/errors.js'
+import { isDiskFull, writeFailureOf } from '../common/disk.js'
+import { codeOf, hasCode, PassTechError, type ErrorCode } from '../common/errors.js'
 import { flushPath } from '../okvs/file-tools.js'
 import { pathsOf } from '../common/paths.js'
 import { tryLock, type Release } from './lock.js'
@@ -92,8 +93,6 @@ export function takeDaemonLock(data: string): Promise<Release> {
   })
 }
 
-export const isDiskFull = (error: unknown): boolean => hasCode(error, 'DISK_FULL', 'ENOSPC', 'EDQUOT')
-
 function remedyFor(cause: unknown): [ErrorCode, string] {
   if (isDiskFull(cause)) return ['STORE_FULL', 'Free some space.']
   if (hasCode(cause, 'VERSION_MISMATCH'))
@@ -109,11 +108,11 @@ function remedyFor(cause: unknown): [ErrorCode, string] {
 export function cannotOpen(data: string, cause: unknown): PassTechError {
   if (cause instanceof PassTechError) return cause
   const [code, remedy] = remedyFor(cause)
-  const message = `Could not open the data folder ${pathsOf(data).root}: ${messageOf(cause)}. ${remedy}`
+  const message = `Could not open the data folder ${pathsOf(data).root}: ${writeFailureOf(cause)}. ${remedy}`
   return new PassTechError(code, message, { cause })
 }
 
-/** Reads a secret file. A missing one is made. */
+/** Reads a secret file of a data folder. A missing one is made. */
 export async function readOrCreateSecret(
   path: string,
   create: () => Promise<Uint8Array>,
@@ -124,7 +123,11 @@ export async function readOrCreateSecret(
     if (codeOf(error) !== 'ENOENT') throw error
   }
   const secret = await create()
-  writeSecret(path, secret)
+  try {
+    writeSecret(path, secret)
+  } catch (cause) {
+    throw cannotOpen(dirname(path), cause)
+  }
   return secret
 }
 

@@ -17,7 +17,7 @@ export {
   type LogEntry,
   type Withdrawn,
 } from './entry.js'
-export { isDiskFull, readOrCreateSecret, takeDaemonLock, writeSecret } from './folder.js'
+export { readOrCreateSecret, takeDaemonLock, writeSecret } from './folder.js'
 export type { Settlement } from './following/follow-store.js'
 export type { Followed, FollowKey } from './following/follows.js'
 export type { Holding } from './holdings.js'

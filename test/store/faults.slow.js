@@ -5,7 +5,7 @@ import { until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { send } from '../helpers/http.js'
 import { LOOPBACK, makeSnippet, startNode } from '../helpers/nodes.js'
-import { CLI, run, startDaemon } from '../helpers/processes.js'
+import { CLI, commandsOn, run, startDaemon } from '../helpers/processes.js'
 import { seeded } from '../helpers/random.js'
 import { cleanUp, shared, temporaryFolder } from '../helpers/scope.js'
 import { plainClient } from '../helpers/strangers.js'
@@ -59,6 +59,34 @@ describe('a daemon that runs out of room', () => {
       rmSync(join(daemon.data, 'ballast'))
     })
   })
+})
+
+describe('a file that finds no room', () => {
+  for (const [error, cause] of [
+    ['ENOSPC', /disk is full|no space left/],
+    ['EDQUOT', /disk quota is exceeded/],
+  ]) {
+    it(`is a full disk to each command, on ${error}`, async function () {
+      const [data, cwd] = [temporaryFolder(), temporaryFolder()]
+      const { cli, json } = commandsOn(data)
+      const { uid } = await json(['add'], { input: 'a text' })
+      await cli(['key', 'export', 'key'], { cwd })
+      for (const [path, ...args] of [
+        [join(cwd, 'text'), 'ref', uid, '-o', join(cwd, 'text'), '--data', data],
+        [join(cwd, 'backup/key'), 'backup', 'backup', '--data', data],
+        [join(cwd, 'new/key.new'), 'key', '--data', join(cwd, 'new')],
+        [join(cwd, 'other/author-key.new'), 'key', 'import', 'key', '--data', join(cwd, 'other')],
+      ]) {
+        const inject = ['-f', '-o', '/dev/null', '-P', path, '-e', `inject=openat:error=${error}`]
+        const { status, stderr } = await run(
+          [needTool(this, 'strace'), ...inject, process.execPath, CLI, ...args],
+          { cwd },
+        )
+        assert.deepEqual([status, cause.test(stderr)], [3, true], `${args[0]}: ${stderr}`)
+        assert.doesNotMatch(stderr, /Could not read/)
+      }
+    })
+  }
 })
 
 describe('a data folder', () => {

@@ -1,4 +1,5 @@
-import { codeOf, messageOf, PassTechError, printable } from '../../common/errors.js'
+import { isDiskFull, writeFailureOf } from '../../common/disk.js'
+import { codeOf, PassTechError, printable } from '../../common/errors.js'
 
 const REASONS: Record<string, string> = {
   ENOENT: 'There is no such file or folder.',
@@ -15,8 +16,8 @@ export const isSystemError = (error: unknown): boolean => error instanceof Error
 /** A failure with a file that the user named, or with `-`. It names the file, and adds the `advice` for its code. */
 export function fileError(file: string, cause: unknown, advice: Record<string, string> = {}): PassTechError {
   const why = String(codeOf(cause))
-  const words = [file !== '-' && `${printable(file)}:`, REASONS[why] ?? messageOf(cause), advice[why]]
+  const words = [file !== '-' && `${printable(file)}:`, REASONS[why] ?? writeFailureOf(cause), advice[why]]
   const code =
-    cause instanceof PassTechError ? cause.code : why === 'ENOSPC' ? 'STORE_FULL' : 'INVALID_OPTION'
+    cause instanceof PassTechError ? cause.code : isDiskFull(cause) ? 'STORE_FULL' : 'INVALID_OPTION'
   return new PassTechError(code, words.filter(Boolean).join(' '), { cause })
 }

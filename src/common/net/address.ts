@@ -2,7 +2,7 @@
 import { isIP } from 'node:net'
 import { domainToASCII } from 'node:url'
 import { PassTechError, quote } from '../errors.js'
-import { gatewayRootOf } from '../gateway-root.js'
+import { gatewayRootOf } from './gateway-root.js'
 
 export const DEFAULT_PEER_PORT = 4747
 

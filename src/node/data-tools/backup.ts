@@ -9,9 +9,10 @@ import {
   statSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { hasCode, invalidOption, messageOf, PassTechError } from '../../common/errors.js'
+import { isDiskFull, writeFailureOf } from '../../common/disk.js'
+import { hasCode, invalidOption, PassTechError } from '../../common/errors.js'
 import { pathsOf } from '../../common/paths.js'
-import { flushPath, isDiskFull, writeSecret, type Store } from '../../store/index.js'
+import { flushPath, writeSecret, type Store } from '../../store/index.js'
 import type { Progress } from '../../common/progress.js'
 
 /** Writes a data folder that starts as this node. Its store appears last, so a backup that broke off has none. */
@@ -58,7 +59,7 @@ export async function backUp(
       : ''
     throw new PassTechError(
       code,
-      `Could not write a backup to ${target.root}: ${messageOf(cause)}.${remedy}`,
+      `Could not write a backup to ${target.root}: ${writeFailureOf(cause)}.${remedy}`,
       { cause },
     )
   } finally {

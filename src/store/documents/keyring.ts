@@ -2,6 +2,7 @@
 import { createPrivateKey, randomBytes } from 'node:crypto'
 import { existsSync, readFileSync } from 'node:fs'
 import { equals } from 'uint8arrays/equals'
+import { isDiskFull, writeFailureOf } from '../../common/disk.js'
 import { invalidOption, messageOf, PassTechError } from '../../common/errors.js'
 import { codecs, type Database, type Environment } from '../../okvs/index.js'
 import { editKeyFrom, KEY_BYTES, privateKeyOf, publicKeyOf, tokenFrom } from '../../snippet/documents/keys.js'
@@ -105,8 +106,8 @@ export class Keyring {
     try {
       writeSecret(this.#file, formatKeys(keys))
     } catch (cause) {
-      const code = (cause as NodeJS.ErrnoException).code === 'ENOSPC' ? 'STORE_FULL' : 'STORE_FAILED'
-      throw new PassTechError(code, `Could not save the author key: ${messageOf(cause)}.`, { cause })
+      const code = isDiskFull(cause) ? 'STORE_FULL' : 'STORE_FAILED'
+      throw new PassTechError(code, `Could not save the author key: ${writeFailureOf(cause)}.`, { cause })
     }
     return (this.#keys = keys)
   }
