@@ -3,14 +3,12 @@ import assert from 'node:assert/strict'
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatUid } from 'pass-tech'
-import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { until } from '../helpers/checks.js'
 import { takeCommands } from '../helpers/commands.js'
-import { hostPortOf, LOOPBACK, startNode } from '../helpers/nodes.js'
-import { CLI, commandsOn, start } from '../helpers/processes.js'
+import { folderWith, hostPortOf, LOOPBACK, startNode } from '../helpers/nodes.js'
+import { commandsOn, launch } from '../helpers/processes.js'
 import { temporaryFolder } from '../helpers/scope.js'
 import { scriptedPeer } from '../helpers/strangers.js'
-
-const launch = (args, options) => start([process.execPath, CLI, ...args], options)
 
 /** The environment of a command that is interrupted as soon as it no longer holds the signal back. */
 function interruptedOnRelease() {
@@ -81,10 +79,7 @@ describe('Ctrl+C', () => {
   })
 
   it('finishes a backup, and one that was killed does not open as a node', async () => {
-    const node = await startNode({ listen: [], copies: 0 })
-    await mapConcurrently(range(200), 64, (index) => node.add(`text ${index}\n`))
-    await node.stop()
-    const [data, backup] = [node.dataFolder, join(temporaryFolder(), 'backup')]
+    const [data, backup] = [await folderWith(200), join(temporaryFolder(), 'backup')]
     const backingUp = launch(['backup', backup, '--data', data])
     await until(() => existsSync(backup), { every: 0 })
     await backingUp.stop('SIGINT')

@@ -15,24 +15,15 @@ import {
 import { constants, open } from 'node:fs/promises'
 import { connect } from 'node:net'
 import { join } from 'node:path'
-import { mapConcurrently, range, until } from '../helpers/checks.js'
+import { range, until } from '../helpers/checks.js'
 import { call } from '../helpers/control.js'
 import { silentAddress } from '../helpers/lines.js'
-import { hostPortOf, LOOPBACK, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
-import { CLI, cli, commandsOn, printed, shell, start, startDaemon } from '../helpers/processes.js'
+import { folderWith, hostPortOf, LOOPBACK, startNetwork, startNode, UNKNOWN_UID } from '../helpers/nodes.js'
+import { CLI, cli, commandsOn, launch, printed, shell, start, startDaemon } from '../helpers/processes.js'
 import { cleanUp, temporaryFolder } from '../helpers/scope.js'
 import { needTool } from '../helpers/tools.js'
 
 const ON_LOOPBACK = ['--listen', LOOPBACK, '--http', '127.0.0.1:0']
-const launch = (args, options) => start([process.execPath, CLI, ...args], options)
-
-/** The data folder of a node that has stopped, with this many snippets. */
-async function folderWith(count) {
-  const node = await startNode({ listen: [], copies: 0 })
-  await mapConcurrently(range(count), 64, (index) => node.add(`text ${index}\n`))
-  await node.stop()
-  return node.dataFolder
-}
 
 describe('a terminal that closes', () => {
   /** Runs a line in a shell on a terminal, and closes that once the command's process is `ready`. Returns its id. */

@@ -8,7 +8,7 @@ import { nearest } from '../../dist/common/keyspace.js'
 import { positionOf } from '../../dist/snippet/key.js'
 import { createSnippet } from '../../dist/snippet/record.js'
 import { createToken } from '../../dist/snippet/token.js'
-import { failureOf } from './checks.js'
+import { failureOf, mapConcurrently, range } from './checks.js'
 import { cleanUp, temporaryFolder } from './scope.js'
 
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
@@ -96,3 +96,11 @@ export const hasRecord = (node, uid) => node.store.tables.records.has(uid)
 
 /** Makes a snippet one of a node's own, without a token. */
 export const keepOwn = (node, snippet) => node.store.snippets.keep(snippet, { role: 'own', from: '' })
+
+/** The data folder of a node that has stopped, with this many snippets. */
+export async function folderWith(count) {
+  const node = await startNode({ listen: [], copies: 0 })
+  await mapConcurrently(range(count), 64, (index) => node.add(`text ${index}\n`))
+  await node.stop()
+  return node.dataFolder
+}

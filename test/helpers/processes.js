@@ -62,7 +62,9 @@ export function shell(script, { env, prefix = [], ...options } = {}) {
   })
 }
 
-export const cli = (args, options) => run([process.execPath, CLI, ...args], options)
+export const launch = (args, options) => start([process.execPath, CLI, ...args], options)
+
+export const cli = (args, options) => launch(args, options).exited
 
 /** Options for a process that cannot load the package for file locks, as on Alpine. */
 export function withoutNativeLock() {
